@@ -1,0 +1,15 @@
+// Compiles to dist/. tsc leaves the output of a deleted file behind, and a route left behind would still be served.
+import { spawnSync } from 'node:child_process'
+import { chmodSync, existsSync, readdirSync, rmSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { join } from 'node:path'
+
+const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
+const { status } = spawnSync(process.execPath, [tsc], { stdio: 'inherit' })
+if (status !== 0) process.exit(status ?? 1)
+
+for (const output of readdirSync('dist', { recursive: true })) {
+  const source = output.replace(/\.(js|js\.map|d\.ts)$/, '.ts')
+  if (source !== output && !existsSync(source)) rmSync(join('dist', output))
+}
+chmodSync('dist/src/cli.js', 0o755)
