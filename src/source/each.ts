@@ -1,0 +1,76 @@
+import { describe, expectFunction, expectWholeNumber } from './misuse.js'
+import { joinMembers } from './members.js'
+import { failed, success, type Success } from './outcome.js'
+import { Effect, plan, type Plan } from './plan.js'
+import { passOn, Source, type ValueOf } from './source.js'
+import type { Task } from './task.js'
+
+export interface EachOptions {
+  /** A bound on this list's items in progress, besides the one that all lists of a request share. */
+  concurrency?: number
+}
+
+/** Runs the source that `toSource` makes of each item, a bounded number at a time, and keeps their order. */
+export function each<Item, Result>(
+  items: readonly Item[],
+  toSource: (item: Item, index: number) => Result,
+  { concurrency }: EachOptions = {},
+): Source<ValueOf<Result>[]> {
+  const given: unknown = items
+  if (!Array.isArray(given)) throw new TypeError(`each expects an array; received ${describe(items)}`)
+  expectFunction('each', toSource)
+  if (concurrency !== undefined) expectWholeNumber('The concurrency of each', concurrency)
+
+  // Kept by the request, so that `toSource` sees an item once however many selections reach the list.
+  const madeSoFar = plan<Plan<unknown>[]>(Effect.Reads, (task) => task.settle(success([])))
+  return passOn(Effect.Unknown, (task) =>
+    task.watch(madeSoFar, (outcome) => {
+      const made = (outcome as Success<Plan<unknown>[]>).value
+      const planAt = (index: number) => (made[index] ??= Source.planOf(toSource(items[index]!, index)))
+      runInOrder(task, items.length, planAt, concurrency ?? Infinity)
+    }),
+  )
+}
+
+function runInOrder<T>(
+  task: Task<T[]>,
+  count: number,
+  planAt: (index: number) => Plan<unknown>,
+  concurrency: number,
+) {
+  const parts = new Array<Success<unknown>>(count)
+  let started = 0
+  let finished = 0
+  let waiting = false
+
+  // One item a turn: what the item starts is then counted before the next one asks for room.
+  function advance() {
+    if (finished === count) return task.settle({ ...joinMembers<T[]>(undefined, parts), isDefault: false })
+    if (waiting || started === count || started - finished >= concurrency) return
+    waiting = true
+    task.scope.whenRoom(startItem)
+  }
+
+  function startItem() {
+    if (task.ended) return
+    waiting = false
+    const index = started++
+    try {
+      task.watch(
+        planAt(index),
+        (outcome) => {
+          if (!outcome.ok) return task.settle(outcome)
+          parts[index] = outcome
+          finished++
+          advance()
+        },
+        task.selection,
+      )
+      advance()
+    } catch (error) {
+      task.settle(failed(error))
+    }
+  }
+
+  advance()
+}

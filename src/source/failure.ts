@@ -1,0 +1,66 @@
+export const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
+export const FAILURE_KINDS = [...OUTAGES, 'not-found', 'denied', 'rejected'] as const
+
+export type FailureKind = (typeof FAILURE_KINDS)[number]
+
+export interface FieldFailure {
+  readonly field: string
+  readonly failure: Failure
+}
+
+export interface FailureOptions {
+  /** The name of the service that failed. */
+  upstream?: string
+  cause?: unknown
+  /** @internal */
+  failures?: readonly FieldFailure[]
+}
+
+/** An expected way for a source to fail. Any other exception is a bug, which no default hides. */
+export class Failure extends Error {
+  override readonly name = 'Failure'
+  readonly kind: FailureKind
+  readonly upstream: string | undefined
+  /** From `zipAll`: each member that failed. Otherwise empty. */
+  readonly failures: readonly FieldFailure[]
+
+  constructor(kind: FailureKind, message: string = kind, options: FailureOptions = {}) {
+    if (!FAILURE_KINDS.includes(kind)) {
+      throw new TypeError(`A failure's kind is one of ${FAILURE_KINDS.join(', ')}; received ${String(kind)}`)
+    }
+    // An outage makes thousands of these a second, and a stack of socket callbacks tells nothing.
+    const { stackTraceLimit } = Error
+    Error.stackTraceLimit = 0
+    super(message, 'cause' in options ? { cause: options.cause } : undefined)
+    Error.stackTraceLimit = stackTraceLimit
+    this.kind = kind
+    this.upstream = options.upstream
+    this.failures = options.failures ?? []
+  }
+}
+
+/** Not a `Failure`, so that no default turns a refused request into a partial answer. */
+export class CallLimitError extends Error {
+  override readonly name = 'CallLimitError'
+
+  constructor(limit: number) {
+    super(`This request needs more than ${limit} upstream calls, the limit set by MAX_UPSTREAM_CALLS.`)
+  }
+}
+
+export function isOutage(kind: string): boolean {
+  return (OUTAGES as readonly string[]).includes(kind)
+}
+
+/** One failure that stands for several, with the kind of the first. */
+export function groupFailures(failures: readonly FieldFailure[]): Failure {
+  const { kind, upstream } = failures[0]!.failure
+  const message = failures.map(({ field, failure }) => `${field}: ${failure.message}`).join('; ')
+  return new Failure(kind, message, { upstream, failures })
+}
+
+/** The single failures behind one that may be a group. */
+export function singleFailures(failure: Failure): Failure[] {
+  if (failure.failures.length === 0) return [failure]
+  return failure.failures.flatMap((member) => singleFailures(member.failure))
+}

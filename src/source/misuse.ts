@@ -1,0 +1,29 @@
+const MAX_TIMER_MS = 2 ** 31 - 1
+
+/** Names a wrong argument without printing data that it may hold. */
+export function describe(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value)
+  if (typeof value === 'function') return 'a function'
+  if (typeof value !== 'object' || value === null) return String(value)
+  return `an instance of ${value.constructor?.name ?? 'Object'}`
+}
+
+export function expectFunction(user: string, value: unknown): void {
+  if (typeof value !== 'function')
+    throw new TypeError(`${user} expects a function; received ${describe(value)}`)
+}
+
+export function expectWholeNumber(user: string, value: number): void {
+  if (!Number.isInteger(value) || value < 1 || value > MAX_TIMER_MS) {
+    throw new TypeError(
+      `${user} expects a whole number from 1 to ${MAX_TIMER_MS}; received ${describe(value)}`,
+    )
+  }
+}
+
+/** A promise is already running and cannot be cancelled, and its rejection would go unheard. */
+export function expectNoPromise(user: string, value: unknown): void {
+  if (!(value instanceof Promise)) return
+  value.catch(() => {})
+  throw new TypeError(`${user} cannot take a promise; wrap async work as source((signal) => …)`)
+}

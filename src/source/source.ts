@@ -1,0 +1,145 @@
+import { ownCopy } from './copy.js'
+import { Failure, FAILURE_KINDS, type FailureKind, isOutage, singleFailures } from './failure.js'
+import { describe, expectFunction, expectNoPromise, expectWholeNumber } from './misuse.js'
+import { type Degradation, mergeDegradations, type Outcome, success } from './outcome.js'
+import { Effect, plan, type Plan, settled } from './plan.js'
+
+/** The value of a source, or a plain value itself. */
+export type ValueOf<T> = T extends Source<infer Value> ? Value : T
+
+/** A failure's kind, or `outage` for every kind that is one. */
+export type Covered = FailureKind | 'outage'
+
+/** A lazy, cancellable description of one value. Nothing runs until a request needs it. */
+export class Source<out T> {
+  readonly #plan: Plan<T>
+
+  /** @internal */
+  constructor(plan: Plan<T>) {
+    this.#plan = plan
+  }
+
+  /** @internal */
+  static planOf<T>(member: Source<T> | T): Plan<T> {
+    if (member instanceof Source) return member.#plan
+    expectNoPromise('A record or list of sources', member)
+    return settled(success(member))
+  }
+
+  /** Changes the value. */
+  map<U>(change: (value: T) => U): Source<U> {
+    expectFunction('map', change)
+    const input = this.#plan
+    return new Source(
+      plan(input.effect, (task) =>
+        task.watch(input, (outcome) => {
+          if (!outcome.ok) return task.settle(outcome)
+          const value = change(outcome.value)
+          expectNoPromise('map or flatMap', value)
+          task.settle(success(value, outcome.degradations, outcome.isDefault))
+        }),
+      ),
+    )
+  }
+
+  /** Goes on to the source that `next` makes from the value, the moment the value is there. */
+  flatMap<Next>(next: (value: T) => Next): Source<ValueOf<Next>> {
+    expectFunction('flatMap', next)
+    // A source of its own, so that `next` is called once however many selections reach it.
+    const chosen = this.map(next).#plan
+    return passOn(Math.max(chosen.effect, Effect.Unknown), (task) =>
+      task.watch(chosen, (first) => {
+        if (!first.ok) return task.settle(first)
+        const inner = Source.planOf(first.value as ValueOf<Next>)
+        task.watch(inner, (outcome) => task.settle(degrade(outcome, first.degradations)), task.selection)
+      }),
+    )
+  }
+
+  /** Fails as `timeout` unless the value is there within `ms`, whatever it is waiting for. */
+  timeout(ms: number): Source<T> {
+    expectWholeNumber('timeout', ms)
+    const input = this.#plan
+    return passOn(input.effect, (task) => {
+      const timer = setTimeout(() => task.expire(ms), ms)
+      task.stop = () => clearTimeout(timer)
+      task.watch(input, (outcome) => task.settle(outcome), task.selection)
+    })
+  }
+
+  /**
+   * On a failure, takes a value, another source, or what a function makes of the failure.
+   * Covers the kinds named, or with none named every kind but `denied`. The answer says that it happened.
+   */
+  orElse<Fallback>(
+    fallback: ((failure: Failure) => Fallback) | Fallback,
+    ...kinds: Covered[]
+  ): Source<T | ValueOf<Fallback>> {
+    for (const kind of kinds) {
+      if (kind !== 'outage' && !FAILURE_KINDS.includes(kind)) {
+        throw new TypeError(`orElse covers outage, ${FAILURE_KINDS.join(', ')}; received ${describe(kind)}`)
+      }
+    }
+    const input: Plan<T | ValueOf<Fallback>> = this.#plan
+    const effect = Math.max(input.effect, effectOfFallback(fallback))
+    return passOn(effect, (task) =>
+      task.watch(
+        input,
+        (outcome) => {
+          if (outcome.ok || task.scope.options.strict) return task.settle(outcome)
+          const failure = outcome.error
+          if (!(failure instanceof Failure) || !covers(kinds, failure)) return task.settle(outcome)
+          const taken = (
+            typeof fallback === 'function'
+              ? (fallback as (failure: Failure) => unknown)(failure)
+              : ownCopy(fallback)
+          ) as ValueOf<Fallback>
+          const degradations = singleFailures(failure).map((single) => ({
+            kind: single.kind,
+            failure: single,
+          }))
+          expectNoPromise('orElse', taken)
+          if (!(taken instanceof Source)) return task.settle(success(taken, degradations, true))
+          task.watch(
+            Source.planOf(taken),
+            (second) => task.settle(degrade(second, degradations)),
+            task.selection,
+          )
+        },
+        task.selection,
+      ),
+    )
+  }
+
+  /** A source for each named member of the value, to spread into a flat record. The value is fetched once. */
+  pick<Whole, Key extends keyof Whole>(
+    this: Source<Whole>,
+    ...keys: Key[]
+  ): { [K in Key]: Source<Whole[K]> } {
+    const members = keys.map((key) => [key, this.map((whole) => whole[key])])
+    return Object.fromEntries(members) as { [K in Key]: Source<Whole[K]> }
+  }
+}
+
+/** A source that only hands on the values of others. */
+export function passOn<T>(effect: number, start: Plan<T>['start']): Source<T> {
+  return new Source(plan(effect, start, true))
+}
+
+function degrade<T>(outcome: Outcome<T>, earlier: readonly Degradation[]): Outcome<T> {
+  if (!outcome.ok || earlier.length === 0) return outcome
+  return success(outcome.value, mergeDegradations(earlier, outcome.degradations), outcome.isDefault)
+}
+
+function covers(kinds: readonly Covered[], failure: Failure): boolean {
+  return singleFailures(failure).every(({ kind }) =>
+    kinds.length === 0
+      ? kind !== 'denied'
+      : kinds.includes(kind) || (isOutage(kind) && kinds.includes('outage')),
+  )
+}
+
+function effectOfFallback(fallback: unknown): number {
+  if (typeof fallback === 'function') return Effect.Unknown
+  return fallback instanceof Source ? Source.planOf(fallback).effect : Effect.Reads
+}

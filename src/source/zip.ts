@@ -1,0 +1,52 @@
+import { Failure, groupFailures } from './failure.js'
+import { joinMembers, type Members, membersOf } from './members.js'
+import { failed, type Outcome, success, type Success } from './outcome.js'
+import { Effect } from './plan.js'
+import { passOn, Source, type ValueOf } from './source.js'
+
+export type Zipped<T> = { -readonly [Key in keyof T]: ValueOf<T[Key]> }
+
+/** Runs a record or tuple of sources and plain values at once. The first failure cancels the rest. */
+export function zip<T extends Members>(members: T): Source<Zipped<T>> {
+  return combine('zip', members, false)
+}
+
+/** Like `zip`, but waits for every member, and its failure lists all that failed. */
+export function zipAll<T extends Members>(members: T): Source<Zipped<T>> {
+  return combine('zipAll', members, true)
+}
+
+const LEFT_OUT = success(undefined)
+
+function combine<T>(user: string, members: Members, waitForAll: boolean): Source<T> {
+  const { names, values } = membersOf(user, members)
+  const plans = values.map((value) => Source.planOf(value))
+  const effect = plans.reduce<number>((most, plan) => Math.max(most, plan.effect), Effect.Reads)
+
+  return passOn(effect, (task) => {
+    const { selection, scope } = task
+    const outcomes = new Array<Outcome<unknown>>(plans.length).fill(LEFT_OUT)
+    let pending = 0
+    plans.forEach((plan, index) => {
+      const name = names?.[index]
+      if (name !== undefined && selection?.has(name) === false && scope.maySkip(plan)) return
+      pending++
+      const listener = (outcome: Outcome<unknown>) => {
+        if (!outcome.ok && !(waitForAll && outcome.error instanceof Failure)) return task.settle(outcome)
+        outcomes[index] = outcome
+        if (--pending === 0) task.settle(conclude(names, outcomes))
+      }
+      task.watch(plan, listener, name === undefined ? selection : selection?.get(name))
+    })
+    if (pending === 0) task.settle(conclude(names, outcomes))
+  })
+}
+
+function conclude<T>(names: string[] | undefined, outcomes: Outcome<unknown>[]): Outcome<T> {
+  if (outcomes.every((outcome): outcome is Success<unknown> => outcome.ok))
+    return joinMembers(names, outcomes)
+  const failures = outcomes.flatMap((outcome, index) =>
+    outcome.ok ? [] : { field: names?.[index] ?? String(index), failure: outcome.error as Failure },
+  )
+  return failed(groupFailures(failures))
+}
