@@ -1,0 +1,4 @@
+/** The part of a pino logger that code below the server needs. */
+export type Log = Record<'info' | 'warn', (fields: object, message: string) => void>
+
+export const SILENT: Log = { info() {}, warn() {} }

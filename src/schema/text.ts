@@ -1,0 +1,37 @@
+import { isAscii } from 'node:buffer'
+import { UnreadableError } from './json.js'
+
+const CHARSET = /;\s*charset\s*=\s*"?([^\s";]+)/i
+const utf8 = new TextDecoder('utf-8', { fatal: true })
+
+// Node 20 reads windows-1252 as ISO 8859-1 in some releases; these are the 32 places where they differ.
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ'
+
+/** Decodes by the byte-order mark, else by the charset of `contentType`, else as UTF-8. Never garbles. */
+export function decodeText(bytes: Buffer, contentType?: { toString(): string }): string {
+  // Plain ASCII reads the same in every charset but the wide ones, which have a zero among the first two bytes.
+  if (bytes[0] !== 0 && bytes[1] !== 0 && isAscii(bytes) && !bytes.includes(0x1b))
+    return bytes.toString('latin1')
+  const charset = markedCharset(bytes) ?? CHARSET.exec(contentType?.toString() ?? '')?.[1] ?? 'utf-8'
+  let decoder
+  try {
+    decoder = /^utf-?8$/i.test(charset) ? utf8 : new TextDecoder(charset, { fatal: true })
+  } catch {
+    throw new UnreadableError(`declares the unknown charset ${charset.slice(0, 40)}`)
+  }
+  try {
+    const text = decoder.decode(bytes)
+    if (decoder.encoding !== 'windows-1252') return text
+    return text.replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252[char.charCodeAt(0) - 0x80]!)
+  } catch {
+    throw new UnreadableError(`is not valid ${decoder.encoding}`)
+  }
+}
+
+/** From a byte-order mark, or from the zero byte beside an ASCII first character. */
+export function markedCharset([first, second, third]: Buffer): string | undefined {
+  if (first === 0xef && second === 0xbb && third === 0xbf) return 'utf-8'
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le'
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be'
+  return undefined
+}

@@ -1,0 +1,44 @@
+import { readFileSync } from 'node:fs'
+import { parse } from 'dotenv'
+import { markedCharset } from '../schema/text.js'
+import { StartError, textOf } from './setting.js'
+
+const QUOTED_VALUE = /^([^#=\n]*=[ \t]*)("(?:\\"|[^"])*"|'[^']*'|`[^`]*`)/gm
+const WELL_FORMED_LINE = /^\s*(#.*|(export\s+)?[\w.-]+\s*(=|:\s).*)?$/s
+
+/** Fills in from the file whatever `env` leaves unset or empty. No file is no error. */
+export function loadEnvFile(path: string, env: NodeJS.ProcessEnv): void {
+  let bytes
+  try {
+    bytes = readFileSync(path)
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException
+    if (code === 'ENOENT') return
+    throw new StartError(`${path} cannot be read: ${code}`)
+  }
+  for (const [name, value] of Object.entries(parseEnvFile(bytes, path))) {
+    if (textOf(env, name) === undefined) env[name] = value
+  }
+}
+
+function parseEnvFile(bytes: Buffer, path: string): Record<string, string> {
+  // Lenient, since a stray byte in a comment does no harm; values are checked below.
+  const text = new TextDecoder(markedCharset(bytes) ?? 'utf-8').decode(bytes).replace(/\r\n?/g, '\n')
+
+  // dotenv passes over a line that it cannot read, which would lose a setting without a word.
+  const lines = text
+    .replace(QUOTED_VALUE, (_, name: string, value: string) => name + value.replace(/[^\n]/g, ''))
+    .split('\n')
+  const malformed = lines.findIndex((line) => !WELL_FORMED_LINE.test(line) || line.includes('\0'))
+  if (malformed >= 0) {
+    throw new StartError(
+      `${path}, line ${malformed + 1}: expected NAME=value or a # comment, in UTF-8 or UTF-16`,
+    )
+  }
+
+  const values = parse(text)
+  const garbled = Object.keys(values).filter((name) => values[name]!.includes('\ufffd'))
+  if (garbled.length > 0)
+    throw new StartError(`${path}: ${garbled.join(', ')} is not UTF-8; save the file as UTF-8`)
+  return values
+}

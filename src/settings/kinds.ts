@@ -1,0 +1,82 @@
+import { validateHeaderName, validateHeaderValue } from 'node:http'
+import type { Setting } from './setting.js'
+
+const MAX_TIMER_MS = 2 ** 31 - 1
+
+export function wholeNumber(fallback: number, min: number, max = MAX_TIMER_MS): Setting<number> {
+  return {
+    fallback,
+    accepts: `a whole number from ${min} to ${max}`,
+    parse: (text) => (/^\d+$/.test(text) && +text >= min && +text <= max ? +text : undefined),
+  }
+}
+
+/** A number where 0, or `off`, turns the feature off. */
+export function numberOrOff(fallback: number): Setting<number> {
+  const number = wholeNumber(fallback, 0)
+  return {
+    fallback,
+    accepts: `${number.accepts}, or off`,
+    parse: (text) => (parseFlag(text) === false ? 0 : number.parse(text)),
+  }
+}
+
+export function flag<Fallback extends boolean | undefined>(fallback: Fallback): Setting<boolean | Fallback> {
+  return { fallback, accepts: 'true or false', parse: parseFlag }
+}
+
+export function parseFlag(text: string): boolean | undefined {
+  if (/^(true|1|yes|on)$/i.test(text)) return true
+  return /^(false|0|no|off)$/i.test(text) ? false : undefined
+}
+
+export function oneOf<const Word extends string>(
+  fallback: NoInfer<Word>,
+  words: readonly Word[],
+): Setting<Word> {
+  return {
+    fallback,
+    accepts: `one of ${words.join(', ')}`,
+    parse: (text) => words.find((word) => word === text.toLowerCase()),
+  }
+}
+
+/** Comma-separated items; `off` or `none` is the empty list. */
+export function list(
+  fallback: string[],
+  accepts: string,
+  parseItem: (item: string) => string | undefined,
+): Setting<string[]> {
+  return {
+    fallback,
+    accepts,
+    parse(text) {
+      if (/^(off|none|false)$/i.test(text)) return []
+      const items = text
+        .split(',')
+        .map((item) => item.trim())
+        .filter(Boolean)
+        .map(parseItem)
+      return items.every((item) => item !== undefined) ? [...new Set(items)] : undefined
+    },
+  }
+}
+
+export function parseUrl(text: string, protocols: readonly string[]): URL | undefined {
+  const url = URL.canParse(text) ? new URL(text) : undefined
+  return url?.hostname && protocols.includes(url.protocol) ? url : undefined
+}
+
+// These describe one connection or one body, so passing them on would corrupt the call.
+const CONNECTION_HEADERS =
+  /^(connection|keep-alive|proxy-connection|te|trailer|transfer-encoding|upgrade|expect|content-length|content-encoding)$/
+
+export function isSendableHeader(name: string, value = ''): boolean {
+  try {
+    validateHeaderName(name)
+    validateHeaderValue(name, value)
+  } catch {
+    return false
+  }
+  return !CONNECTION_HEADERS.test(name.toLowerCase())
+}

@@ -1,0 +1,93 @@
+import { isIP } from 'node:net'
+import {
+  flag,
+  isSendableHeader,
+  list,
+  numberOrOff,
+  oneOf,
+  parseFlag,
+  parseUrl,
+  wholeNumber,
+} from './kinds.js'
+import { type Env, envName, readSettings, type Setting, textOf, type Values } from './setting.js'
+
+// Each of these is about Braid's own answer, or is set by Braid on every call.
+const NOT_FORWARDABLE = /^(host|accept|accept-encoding|content-type|range|if-none-match|if-modified-since)$/
+
+const redisUrl: Setting<string | undefined> = {
+  fallback: undefined,
+  accepts: 'a redis:// or rediss:// URL',
+  secret: true,
+  parse: (text) =>
+    /^\/?\d*$/.test(parseUrl(text, ['redis:', 'rediss:'])?.pathname ?? '!') ? text : undefined,
+}
+
+const proxies = list([], 'true, false, or IP addresses and CIDR ranges separated by commas', (item) => {
+  const [address = '', bits = '0', ...rest] = item.split('/')
+  const family = isIP(address)
+  return family && rest.length === 0 && /^\d+$/.test(bits) && +bits <= (family === 4 ? 32 : 128)
+    ? item
+    : undefined
+})
+
+const trustProxy: Setting<boolean | string[]> = {
+  fallback: false,
+  accepts: proxies.accepts,
+  parse: (text) => parseFlag(text) ?? proxies.parse(text),
+}
+
+/** What routes need, in Braid's own server and in a team's Fastify app alike. */
+export const ROUTE_SETTINGS = {
+  requestTimeoutMs: wholeNumber(5000, 1),
+  forwardHeaders: list(
+    ['authorization', 'accept-language'],
+    'header names separated by commas, or none; headers about the connection or the body cannot be passed on',
+    (name) =>
+      isSendableHeader(name) && !NOT_FORWARDABLE.test(name.toLowerCase()) ? name.toLowerCase() : undefined,
+  ),
+  maxUpstreamCalls: wholeNumber(2000, 1),
+  listConcurrency: wholeNumber(32, 1),
+  maxRequestBodyBytes: wholeNumber(1024 * 1024, 1),
+  streamIdleTimeoutMs: wholeNumber(60_000, 1),
+  redisUrl,
+  redisTimeoutMs: wholeNumber(50, 1),
+}
+
+/** What only Braid's own server needs. */
+export const SERVER_SETTINGS = {
+  port: wholeNumber(8080, 0, 65535),
+  host: {
+    fallback: 'localhost',
+    accepts: 'a host name or an IP address',
+    parse: (text) => (isIP(text) || /^[\w.-]+$/.test(text) ? text : undefined),
+  } satisfies Setting<string>,
+  logLevel: oneOf('info', ['fatal', 'error', 'warn', 'info', 'debug', 'trace', 'silent']),
+  corsOrigins: list([], '*, or origins such as https://shop.example separated by commas', (item) => {
+    const url = parseUrl(item, ['http:', 'https:'])
+    return item === '*'
+      ? item
+      : url && url.href === `${url.origin}/` && !item.includes('*')
+        ? url.origin
+        : undefined
+  }),
+  trustProxy,
+  compression: flag(false),
+  maxConcurrentRequests: wholeNumber(4096, 1),
+  maxEventLoopDelayMs: numberOrOff(1000),
+  receiveTimeoutMs: wholeNumber(10_000, 1),
+  keepAliveTimeoutMs: wholeNumber(72_000, 1),
+  shutdownDelayMs: wholeNumber(0, 0),
+  shutdownTimeoutMs: wholeNumber(10_000, 1),
+  demo: flag(undefined),
+}
+
+export type RouteSettings = Values<typeof ROUTE_SETTINGS>
+export type ServerSettings = Values<typeof SERVER_SETTINGS>
+
+export function readEnv<Table extends Record<string, Setting<unknown>>>(
+  table: Table,
+  env: Env,
+  complaints: string[],
+) {
+  return readSettings(table, (key) => ({ name: envName(key), text: textOf(env, envName(key)) }), complaints)
+}
