@@ -1,0 +1,84 @@
+import { isOutage } from '../source/failure.js'
+import { NOTHING_TO_CANCEL, type Policy, type Result, UpstreamFailure } from './policy.js'
+
+const RECENT_CALLS = 100
+const TRIAL_CALLS = 3
+
+/** Whether the upstream is down; `undefined` if the call told nothing about that. */
+type Verdict = boolean | undefined
+
+/** Stops calling an upstream when too many of its recent calls were outages, until a trial call succeeds. */
+export const breaker: Policy = (next, { name, settings, counts }) => {
+  if (!settings.breaker) return next
+  const { breakerFailurePercent, breakerMinCalls, breakerOpenMs } = settings
+  const recent = new Uint8Array(Math.max(RECENT_CALLS, breakerMinCalls))
+  let recorded = 0
+  let outages = 0
+  let opensUntil = 0
+  let trialsLeft = 0
+  // A call speaks only for the state in which it began.
+  let period = 0
+
+  function enter(state: typeof counts.breakerState) {
+    counts.breakerState = state
+    period++
+    recent.fill(0)
+    recorded = outages = 0
+    trialsLeft = TRIAL_CALLS
+    opensUntil = performance.now() + breakerOpenMs
+  }
+
+  function record(isDown: Verdict) {
+    if (counts.breakerState === 'half-open') {
+      // One more than it took: a route that needs many calls at once cancels its trials when the rest are refused.
+      if (isDown === undefined) trialsLeft += 2
+      else enter(isDown ? 'open' : 'closed')
+    } else if (isDown !== undefined) {
+      const place = recorded++ % recent.length
+      outages += +isDown - recent[place]!
+      recent[place] = +isDown
+      const volume = Math.min(recorded, recent.length)
+      if (isDown && volume >= breakerMinCalls && outages * 100 >= volume * breakerFailurePercent)
+        enter('open')
+    }
+  }
+
+  function admits(): boolean {
+    if (counts.breakerState === 'open' && performance.now() >= opensUntil) enter('half-open')
+    if (counts.breakerState === 'open' || trialsLeft === 0) return false
+    trialsLeft--
+    return true
+  }
+
+  return (call, done) => {
+    if (counts.breakerState !== 'closed' && !admits()) {
+      counts.refused['circuit-open']++
+      const retryAfterMs = counts.breakerState === 'open' ? opensUntil - performance.now() : 0
+      done(
+        new UpstreamFailure(name, 'circuit-open', 'not called: the circuit breaker is open', {
+          retryAfterMs,
+        }),
+      )
+      return NOTHING_TO_CANCEL
+    }
+    let speaksFor = period
+    const conclude = (isDown: Verdict) => {
+      if (speaksFor === period) record(isDown)
+      speaksFor = -1
+    }
+    const cancel = next(call, (result) => {
+      conclude(verdictOf(result))
+      done(result)
+    })
+    return (timedOut) => {
+      conclude(timedOut || undefined)
+      cancel(timedOut)
+    }
+  }
+}
+
+function verdictOf(result: Result): Verdict {
+  if (!(result instanceof UpstreamFailure)) return false
+  // A full queue is Braid's own state; opening on it would turn a burst into an outage.
+  return result.kind === 'overloaded' ? undefined : isOutage(result.kind)
+}

@@ -1,0 +1,65 @@
+import { NOTHING_TO_CANCEL, type Policy, UpstreamFailure } from './policy.js'
+
+/** Bounds the calls in flight and the queue behind them, so that a frozen upstream holds only its own share. */
+export const bulkhead: Policy = (next, { name, settings: { concurrency, queue }, counts }) => {
+  const waiting = new Set<() => void>()
+  let admitting = false
+
+  // Not at once: the socket is not free until its answer has been handled, and a caller that is cancelling
+  // a hundred calls should not see each one start the next.
+  function admitSoon() {
+    if (admitting || waiting.size === 0) return
+    admitting = true
+    queueMicrotask(() => {
+      for (const start of waiting) {
+        if (counts.inFlight >= concurrency) break
+        waiting.delete(start)
+        start()
+      }
+      counts.queued = waiting.size
+      admitting = false
+    })
+  }
+
+  return (call, done) => {
+    let cancel = NOTHING_TO_CANCEL
+    let holdsPlace = false
+
+    function release() {
+      if (!holdsPlace) return
+      holdsPlace = false
+      counts.inFlight--
+      admitSoon()
+    }
+
+    function start() {
+      holdsPlace = true
+      counts.inFlight++
+      cancel = next(call, (result) => {
+        release()
+        done(result)
+      })
+    }
+
+    if (counts.inFlight < concurrency && waiting.size === 0) {
+      start()
+    } else if (counts.inFlight + waiting.size < concurrency + queue) {
+      counts.queued = waiting.add(start).size
+    } else {
+      counts.refused.overloaded++
+      done(
+        new UpstreamFailure(
+          name,
+          'overloaded',
+          `not called: ${concurrency} calls in flight and ${queue} queued`,
+        ),
+      )
+    }
+
+    return (timedOut) => {
+      if (waiting.delete(start)) counts.queued = waiting.size
+      cancel(timedOut)
+      release()
+    }
+  }
+}

@@ -1,0 +1,91 @@
+import { LRUCache } from 'lru-cache'
+import { parseJson, stringifyJson } from '../schema/json.js'
+import { isOutage } from '../source/failure.js'
+import type { CacheEntry, Stamp } from './cache-store.js'
+import {
+  type Answer,
+  type Call,
+  keyOf,
+  NOTHING_TO_CANCEL,
+  type Policy,
+  type Result,
+  UpstreamFailure,
+} from './policy.js'
+
+const REMEMBERED_FAILURES = 10_000
+
+/** Serves fresh entries, and stale ones while they are refreshed behind the caller's back or the upstream is down. */
+export const cache: Policy = (
+  next,
+  { settings: { cacheTtlMs, staleMs, timeoutMs }, cache: store, counts },
+) => {
+  if (!store) return next
+  const refreshing = new Set<string>()
+  const failedRefreshes = new LRUCache<string, { storedAt: number; failure: UpstreamFailure }>({
+    max: REMEMBERED_FAILURES,
+  })
+
+  const keep = (call: Call, stamp: Stamp, { value, next, headers }: Answer) =>
+    store.set(call, stamp, { json: stringifyJson(value), storedAt: Date.now(), next, headers })
+
+  /** Acts on a new result for a call that has an entry, or may have. */
+  const update = (call: Call, stamp: Stamp, old: CacheEntry | undefined, result: Result) => {
+    if (!(result instanceof UpstreamFailure) && result.cacheable) keep(call, stamp, result)
+    else if (!old) return
+    else if (result instanceof UpstreamFailure && isOutage(result.kind)) {
+      failedRefreshes.set(keyOf(call), { storedAt: old.storedAt, failure: result })
+    }
+    // Gone, denied or no longer to be stored: that is an answer, and the old one must not outlive it.
+    else store.delete(call)
+  }
+
+  function refresh(call: Call, stamp: Stamp, old: CacheEntry) {
+    const key = keyOf(call)
+    if (refreshing.has(key)) return
+    refreshing.add(key)
+    next({ ...call, deadline: performance.now() + timeoutMs }, (result) => {
+      refreshing.delete(key)
+      update(call, stamp, old, result)
+    })
+  }
+
+  function answerFrom(call: Call, stamp: Stamp, entry: CacheEntry): Answer | undefined {
+    const age = Date.now() - entry.storedAt
+    if (age >= cacheTtlMs + staleMs) return undefined
+    let staleBecause
+    if (age >= cacheTtlMs) {
+      refresh(call, stamp, entry)
+      const failed = failedRefreshes.get(keyOf(call))
+      staleBecause = failed?.storedAt === entry.storedAt ? failed.failure : undefined
+      if (staleBecause && call.strict) return undefined
+    }
+    try {
+      // Read again, since another release, with another schema, may have stored it.
+      const value = call.operation.read!(parseJson(entry.json))
+      counts.cache[age < cacheTtlMs ? 'hit' : 'stale']++
+      return { value, cacheable: true, next: entry.next, headers: entry.headers, staleBecause }
+    } catch {
+      return undefined
+    }
+  }
+
+  return (call, done) => {
+    if (!call.operation.read) return next(call, done)
+    let cancel = NOTHING_TO_CANCEL
+    let cancelled = false
+    store.get(call, (entry, stamp) => {
+      if (cancelled) return
+      const answer = entry && answerFrom(call, stamp, entry)
+      if (answer) return done(answer)
+      counts.cache.miss++
+      cancel = next(call, (result) => {
+        update(call, stamp, entry, result)
+        done(result)
+      })
+    })
+    return (timedOut) => {
+      cancelled = true
+      cancel(timedOut)
+    }
+  }
+}

@@ -1,0 +1,36 @@
+import { type Cancel, NOTHING_TO_CANCEL } from './policy.js'
+
+/** A call that several callers wait for. It goes on until the last of them leaves. */
+export class Flight<Member> {
+  cancel: Cancel = NOTHING_TO_CANCEL
+  /** A caller that left is a hole. */
+  readonly members: (Member | undefined)[] = []
+  #waiting = 0
+  #timedOut = false
+
+  join(member: Member): number {
+    this.#waiting++
+    return this.members.push(member) - 1
+  }
+
+  /** Whether that was the last caller. */
+  leave(place: number, timedOut: boolean): boolean {
+    if (this.members[place] === undefined) return false
+    this.members[place] = undefined
+    this.#timedOut ||= timedOut
+    if (--this.#waiting > 0) return false
+    this.cancel(this.#timedOut)
+    return true
+  }
+
+  /** Visits those still waiting. A visit may make others leave. */
+  land(visit: (member: Member, isLast: boolean) => void): void {
+    this.cancel = NOTHING_TO_CANCEL
+    const { members } = this
+    for (let place = 0; place < members.length; place++) {
+      const member = members[place]
+      members[place] = undefined
+      if (member !== undefined) visit(member, place === members.length - 1)
+    }
+  }
+}

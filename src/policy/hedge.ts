@@ -1,0 +1,36 @@
+import { isOutage } from '../source/failure.js'
+import { type Cancel, NOTHING_TO_CANCEL, type Policy, type Result, UpstreamFailure } from './policy.js'
+
+/** Sends a second copy of a slow read. The first real answer wins, and the other call is cancelled. */
+export const hedge: Policy = (next, { settings: { hedgeMs }, budget, counts }) => {
+  if (hedgeMs === 0) return next
+
+  return (call, done) => {
+    let pending = 1
+    let cancelFirst = NOTHING_TO_CANCEL
+    let cancelSecond = NOTHING_TO_CANCEL
+
+    const timer = setTimeout(() => {
+      if (!budget.spend()) return
+      counts.hedges++
+      pending++
+      cancelSecond = next(call, listener)
+    }, hedgeMs)
+
+    const cancel: Cancel = (timedOut) => {
+      clearTimeout(timer)
+      // The second goes first: it may be queued for the very place that the first gives up.
+      cancelSecond(timedOut)
+      cancelFirst(timedOut)
+    }
+
+    function listener(result: Result) {
+      if (--pending > 0 && result instanceof UpstreamFailure && isOutage(result.kind)) return
+      cancel(false)
+      done(result)
+    }
+
+    cancelFirst = next(call, listener)
+    return cancel
+  }
+}

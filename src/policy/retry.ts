@@ -1,0 +1,36 @@
+import { NOTHING_TO_CANCEL, type Policy, type Result, UpstreamFailure } from './policy.js'
+
+const FIRST_BACKOFF_MS = 50
+const MAX_BACKOFF_MS = 1000
+
+/** Tries a read again after a transient failure, if the wait fits the deadline and the budget allows. */
+export const retry: Policy = (next, { settings: { retries, hedgeMs }, budget, counts }) => {
+  // Hedges draw on the budget too, and this is where first tries are counted.
+  if (retries === 0 && hedgeMs === 0) return next
+
+  return (call, done) => {
+    let retried = 0
+    let cancel = NOTHING_TO_CANCEL
+    let timer: NodeJS.Timeout | undefined
+
+    function listener(result: Result) {
+      if (!(result instanceof UpstreamFailure) || !result.details.transient || retried === retries)
+        return done(result)
+      const backoff = Math.random() * Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** retried)
+      const wait = Math.ceil((result.details.retryAfterMs ?? 0) + backoff)
+      if (performance.now() + wait >= call.deadline || !budget.spend()) return done(result)
+      retried++
+      timer = setTimeout(() => {
+        counts.retries++
+        cancel = next(call, listener)
+      }, wait)
+    }
+
+    budget.noteCall()
+    cancel = next(call, listener)
+    return (timedOut) => {
+      clearTimeout(timer)
+      cancel(timedOut)
+    }
+  }
+}
