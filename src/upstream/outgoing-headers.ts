@@ -1,0 +1,67 @@
+import type { Caller } from './caller.js'
+import type { Invocation } from './invocation.js'
+
+const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}(-[\w-]{1,200})?$/
+/** These differ for every request, and change no answer. */
+const CORRELATION = ['x-request-id', 'traceparent', 'tracestate']
+
+export interface OutgoingHeaders {
+  /** Names and values in turn. */
+  readonly headers: string[]
+  /** Those that may change the answer, as one string. */
+  readonly variant: string
+}
+
+/** Compiles what an upstream is sent. Fixed headers win over a call's own, and those over the caller's. */
+export function compileHeaders(
+  fixed: Record<string, string>,
+  forwardHeaders: readonly string[],
+  isPublic: boolean,
+) {
+  const isFree = (name: string) => !Object.hasOwn(fixed, name) && !CORRELATION.includes(name)
+  // Any header may be a credential, so a public upstream gets only the one that is known not to be.
+  const forReads = forwardHeaders.filter((name) => isFree(name) && (!isPublic || name === 'accept-language'))
+  const forWrites = [...new Set([...forReads, 'idempotency-key'])].filter(isFree)
+  const constant = Object.entries(fixed).flat()
+
+  return ({ operation, body, headers: own }: Invocation, caller: Caller): OutgoingHeaders => {
+    const headers = ['x-request-id', caller.requestId, ...constant]
+    let variant = ''
+    for (const name of operation.isWrite ? forWrites : forReads) {
+      const value = caller.headers[name]
+      if (value === undefined || own?.[name] !== undefined) continue
+      headers.push(name, String(value))
+      variant += `${name}:${String(value)}\n`
+    }
+    for (const name in own) {
+      if (!isFree(name)) continue
+      headers.push(name, own[name]!)
+      variant += `${name}:${own[name]}\n`
+    }
+    if (fixed.accept === undefined && own?.accept === undefined) headers.push('accept', 'application/json')
+    if (body !== undefined && fixed['content-type'] === undefined && own?.['content-type'] === undefined) {
+      headers.push('content-type', 'application/json')
+    }
+    const { traceparent, tracestate } = caller.headers
+    if (typeof traceparent === 'string' && TRACEPARENT.test(traceparent)) {
+      headers.push('traceparent', traceparent)
+      if (tracestate !== undefined) headers.push('tracestate', String(tracestate))
+    }
+    return { headers, variant: body === undefined ? variant : `${variant}\n${body}` }
+  }
+}
+
+/** Takes out of `text` every header value that may be a credential, and each word of it, such as a bare token. */
+export function redact(text: string, headers: readonly string[]): string {
+  for (let index = 0; index < headers.length; index += 2) {
+    if (
+      /^(accept|accept-language|content-type)$/.test(headers[index]!) ||
+      CORRELATION.includes(headers[index]!)
+    )
+      continue
+    const value = headers[index + 1]!
+    const words = value.split(/[\s=;,"]+/).filter((word) => word.length >= 3)
+    for (const secret of value ? [value, ...words] : []) text = text.replaceAll(secret, '[redacted]')
+  }
+  return text
+}

@@ -1,0 +1,70 @@
+const LINK = /<([^<>]*)>((?:[^<"]|"[^"]*")*)/g
+const RELATION = /;\s*rel\s*=\s*(?:"([^"]*)"|([^\s;,]+))/i
+
+/** A response's headers. Those that every call needs are found in one pass that makes no string of the others. */
+export class ResponseHeaders {
+  readonly #raw: Buffer[]
+  contentLength = 0
+  /** Left as bytes, since only a body that is not ASCII needs its charset. */
+  contentType: Buffer | undefined = undefined
+  contentEncoding: string | undefined = undefined
+  noStore = false
+  hasLink = false
+
+  constructor(raw: Buffer[]) {
+    this.#raw = raw
+    for (let index = 0; index < raw.length; index += 2) {
+      const name = raw[index]!
+      const value = raw[index + 1]!
+      if (isNamed(name, 'content-type')) this.contentType = value
+      else if (isNamed(name, 'content-length')) this.contentLength = digitsOf(value)
+      else if (isNamed(name, 'content-encoding')) this.contentEncoding = this.get('content-encoding')
+      else if (isNamed(name, 'cache-control')) this.noStore ||= /no-store/i.test(value.toString('latin1'))
+      else if (isNamed(name, 'link')) this.hasLink = true
+    }
+  }
+
+  get(name: string): string | undefined {
+    const values = this.#all(name)
+    return values.length === 0 ? undefined : values.join(', ')
+  }
+
+  /** Cookies are kept only from a write, since a read's answer may reach other callers. */
+  pick(names: readonly string[], isWrite: boolean): Record<string, string | string[]> {
+    const entries = names
+      .filter((name) => this.#all(name).length > 0 && (isWrite || name !== 'set-cookie'))
+      .map((name) => [name, name === 'set-cookie' ? this.#all(name) : this.get(name)!] as const)
+    return Object.fromEntries(entries)
+  }
+
+  nextLink(base: string): string | undefined {
+    for (const [, target, parameters] of (this.get('link') ?? '').matchAll(LINK)) {
+      const [, quoted, bare] = RELATION.exec(parameters!) ?? []
+      if ((quoted ?? bare)?.toLowerCase().split(/\s+/).includes('next')) return resolveUrl(target!, base)
+    }
+    return undefined
+  }
+
+  #all(name: string): string[] {
+    const values = this.#raw.filter((_, index) => index % 2 === 1 && isNamed(this.#raw[index - 1]!, name))
+    return values.map((value) => value.toString('latin1').trim())
+  }
+}
+
+/** What cannot be resolved is passed on as it is, to be refused as not within the origin. */
+export function resolveUrl(reference: string, base: string): string {
+  return URL.canParse(reference, base) ? new URL(reference, base).href : reference
+}
+
+function isNamed(bytes: Buffer, name: string): boolean {
+  if (bytes.length !== name.length) return false
+  for (let at = 0; at < name.length; at++)
+    if ((bytes[at]! | 0x20) !== (name.charCodeAt(at) | 0x20)) return false
+  return true
+}
+
+function digitsOf(bytes: Buffer): number {
+  let number = 0
+  for (let at = 0; at < bytes.length && bytes[at]! >= 0x30; at++) number = number * 10 + bytes[at]! - 0x30
+  return number
+}
