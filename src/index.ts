@@ -1,0 +1,16 @@
+// Every name here is kept for good. Add one only when a route cannot be written without it.
+
+export { type Static, Type } from 'typebox'
+export { run, type RunOptions } from './run.js'
+export { Id } from './schema/id.js'
+export { braid, type BraidOptions } from './server/plugin.js'
+export { composite, type Route, stream } from './server/route.js'
+export { each } from './source/each.js'
+export { Failure, type FailureKind } from './source/failure.js'
+export { source } from './source/from-async.js'
+export type { Source } from './source/source.js'
+export { concat, type Stream } from './source/stream.js'
+export { zip, zipAll } from './source/zip.js'
+export { zipStreams } from './source/zip-streams.js'
+export { upstream } from './upstream/declare.js'
+export type { Upstream } from './upstream/spec.js'

@@ -1,0 +1,39 @@
+import { hash } from 'node:crypto'
+import { mainDegradation } from '../source/outcome.js'
+import type { FieldReport } from '../telemetry/report.js'
+
+const TOKEN = /^[\w.$-]+$/
+
+/** `user=timeout, product=not-found`, or nothing for a whole answer. */
+export function degradedSources(fields: readonly FieldReport[]): string {
+  let header = ''
+  for (const { name, outcome } of fields) {
+    if (!outcome?.ok || outcome.degradations.length === 0) continue
+    header += `${header && ', '}${tokenOf(name)}=${mainDegradation(outcome.degradations)!.kind}`
+  }
+  return header
+}
+
+/** When each field settled, counted from the request's arrival. */
+export function serverTiming(fields: readonly FieldReport[]): string {
+  let header = ''
+  for (const { name, outcome, ms } of fields) {
+    // Whole numbers turn into text several times faster than fractions do.
+    const tenths = Math.round(ms * 10)
+    header += `${header && ', '}${tokenOf(name)};${outcome ? `dur=${Math.trunc(tenths / 10)}.${tenths % 10}` : 'desc=unsettled'}`
+  }
+  return header
+}
+
+/** Weak, because it names the JSON whatever compression is put on it. */
+export function entityTag(body: string): string {
+  return `W/"${hash('sha1', body, 'base64url')}"`
+}
+
+export function matchesTag(ifNoneMatch: string | undefined, tag: string): boolean {
+  return ifNoneMatch !== undefined && (ifNoneMatch === '*' || ifNoneMatch.includes(tag.slice('W/'.length)))
+}
+
+function tokenOf(name: string): string {
+  return TOKEN.test(name) ? name : encodeURIComponent(name).replace(/[()]/g, '_')
+}

@@ -1,0 +1,75 @@
+import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify'
+import fastifyPlugin from 'fastify-plugin'
+import { collectDefaultMetrics, Registry } from 'prom-client'
+import type { ServerSettings } from '../settings/service.js'
+import type { Env } from '../settings/setting.js'
+import type { Declaration } from '../upstream/declare.js'
+import { serveBrowsers } from './browsers.js'
+import { clientErrorHandler } from './client-errors.js'
+import { manageLifecycle } from './lifecycle.js'
+import type { RouteFiles } from './load-routes.js'
+import { mountRoutes } from './mount.js'
+import { registerOpenApi, serveOpenApi } from './openapi.js'
+import { Problem, problemOfHookError } from './problem.js'
+import { openRuntime } from './runtime.js'
+import { shedOverload } from './shedding.js'
+import { requestIdOf, sendProblem, trackVisits } from './visit.js'
+
+// An id of 128 characters, each of four percent-encoded bytes, with room to refuse a longer one by name.
+const MAX_PARAM_LENGTH = 4096
+
+export interface AppOptions extends RouteFiles {
+  readonly declarations: readonly Declaration[]
+  readonly settings: ServerSettings
+  readonly env: Env
+  readonly log: FastifyBaseLogger
+}
+
+/** Braid's own server, not yet listening. */
+export async function buildApp({ routes, plugins, declarations, settings, env, log }: AppOptions) {
+  const app: FastifyInstance = Fastify({
+    loggerInstance: log,
+    logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: 'requestId' }),
+    genReqId: requestIdOf,
+    trustProxy: settings.trustProxy,
+    keepAliveTimeout: settings.keepAliveTimeoutMs,
+    requestTimeout: settings.receiveTimeoutMs,
+    http: {
+      requestTimeout: settings.receiveTimeoutMs,
+      headersTimeout: settings.receiveTimeoutMs,
+      connectionsCheckingInterval: Math.min(1000, Math.ceil(settings.receiveTimeoutMs / 4)),
+    },
+    routerOptions: { maxParamLength: MAX_PARAM_LENGTH },
+    // A request that reaches us while we stop is better served than refused.
+    return503OnClosing: false,
+    clientErrorHandler: clientErrorHandler(settings.receiveTimeoutMs, log),
+    frameworkErrors({ code }, request, reply) {
+      beginVisit(request, reply)
+      const isLong = code === 'FST_ERR_MAX_PARAM_LENGTH'
+      const detail = isLong
+        ? `A path parameter is longer than ${MAX_PARAM_LENGTH} characters.`
+        : 'The path is not percent-encoded UTF-8.'
+      sendProblem(reply, new Problem(isLong ? 414 : 400, detail))
+    },
+  })
+
+  const registry = new Registry()
+  collectDefaultMetrics({ register: registry })
+  const { clients, telemetry } = await openRuntime(app, declarations, env, registry)
+  const beginVisit = trackVisits(app, telemetry, (request) => request.id)
+  app.setErrorHandler((error, _, reply) => sendProblem(reply, problemOfHookError(error)))
+  app.setNotFoundHandler(({ method }, reply) =>
+    sendProblem(reply, new Problem(404, `No route answers ${method} on this path.`)),
+  )
+
+  await serveBrowsers(app, settings)
+  await registerOpenApi(app)
+  const stop = manageLifecycle(app, settings, registry)
+  await serveOpenApi(app)
+  await app.register(async (api) => {
+    await shedOverload(api, settings, telemetry.metrics)
+    for (const plugin of plugins) await api.register(fastifyPlugin(plugin))
+    mountRoutes(api, routes, clients)
+  })
+  return { app, stop }
+}

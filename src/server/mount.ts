@@ -1,0 +1,61 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { Caller } from '../upstream/caller.js'
+import type { Clients } from '../upstream/clients.js'
+import { routeDocumenter } from './document-route.js'
+import { acceptJsonBodies, problemOfRequestError } from './json-body.js'
+import { prefersStrict } from './negotiation.js'
+import { requestChecks } from './request-checks.js'
+import { Route } from './route.js'
+import { serveComposite } from './serve-composite.js'
+import { serveStream } from './serve-stream.js'
+import { sendProblem, visitOf } from './visit.js'
+
+/** Serves `routes` on `app`, which must be a context of its own and must track visits. */
+export function mountRoutes(app: FastifyInstance, routes: readonly Route[], clients: Clients): void {
+  const { forwardHeaders, maxRequestBodyBytes, streamIdleTimeoutMs } = clients.settings
+  const vary = ['accept', 'prefer', ...forwardHeaders].map(titleCase).join(', ')
+  const documentRoute = routeDocumenter(app)
+  acceptJsonBodies(app)
+  app.setErrorHandler((error, _, reply) =>
+    sendProblem(reply, problemOfRequestError(error, maxRequestBodyBytes)),
+  )
+
+  for (const route of routes.map((route) => Route.definitionOf(route))) {
+    const { method, path, hooks, kind } = route
+    const label = app.prefix + path
+    const serve =
+      kind === 'composite'
+        ? serveComposite(route, streamIdleTimeoutMs)
+        : serveStream(route, streamIdleTimeoutMs)
+
+    function handler(request: FastifyRequest, reply: FastifyReply): void {
+      const visit = visitOf(request)
+      if (visit.isOver) return
+      visit.route = label
+      const caller = (visit.caller = new Caller(clients, request.headers, visit.requestId))
+      caller.span = visit.span
+      caller.expectsWrites = method !== 'GET'
+      caller.strict = prefersStrict(request.headers.prefer)
+      if (caller.strict) reply.header('preference-applied', 'handling=strict')
+      const earlier = reply.getHeader('vary')
+      reply.header('vary', earlier ? `${String(earlier)}, ${vary}` : vary)
+      serve(request, reply, visit, caller)
+    }
+
+    app.route({
+      ...hooks,
+      ...requestChecks(route),
+      method,
+      url: path,
+      config: documentRoute(route),
+      bodyLimit: maxRequestBodyBytes,
+      // Fastify answers HEAD by reading a stream to its end.
+      exposeHeadRoute: kind === 'composite',
+      handler,
+    })
+  }
+}
+
+function titleCase(header: string): string {
+  return header.replace(/\b[a-z]/g, (letter) => letter.toUpperCase())
+}

@@ -1,0 +1,31 @@
+import type { FastifyInstance } from 'fastify'
+import type { Registry } from 'prom-client'
+import type { Env } from '../settings/setting.js'
+import { describe } from '../source/misuse.js'
+import { declarationsOf } from '../upstream/declare.js'
+import { mountRoutes } from './mount.js'
+import type { Route } from './route.js'
+import { openRuntime } from './runtime.js'
+import { requestIdOf, trackVisits } from './visit.js'
+
+export interface BraidOptions {
+  routes: readonly Route[]
+  /** The upstreams whose settings are checked at the start; every declared one unless given. */
+  upstreams?: readonly object[]
+  /** The settings; `process.env` unless given. */
+  env?: Env
+  /** Where to publish Braid's metrics. */
+  registry?: Registry
+}
+
+/** A Fastify plugin that serves routes in an existing app. What it sets up stays within it. */
+export async function braid(
+  app: FastifyInstance,
+  { routes, upstreams, env = process.env, registry }: BraidOptions,
+): Promise<void> {
+  if (!Array.isArray(routes))
+    throw new TypeError(`The option routes is a list of routes; received ${describe(routes)}`)
+  const { clients, telemetry } = await openRuntime(app, declarationsOf(upstreams), env, registry)
+  trackVisits(app, telemetry, (request) => requestIdOf(request.raw))
+  mountRoutes(app, routes, clients)
+}

@@ -1,0 +1,127 @@
+import type { FastifyRequest, RouteShorthandOptions } from 'fastify'
+import type { Static, TObject, TSchema } from 'typebox'
+import type { JsonSchema } from '../schema/json-schema.js'
+import { describe, expectFunction } from '../source/misuse.js'
+import type { Source } from '../source/source.js'
+import type { UpstreamHeaders } from '../upstream/caller.js'
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** The response headers named in each upstream's `keepHeaders`, from the calls answered so far. */
+    readonly upstreamHeaders: UpstreamHeaders
+  }
+}
+
+type Optional = TSchema | undefined
+type StaticOf<Schema> = Schema extends TSchema ? Static<Schema> : unknown
+
+export interface RouteSpec<Params extends Optional, Query extends Optional, Body extends Optional> {
+  /** `GET` unless given. */
+  method?: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'
+  /** Such as `/orders/:orderId`. */
+  path: string
+  params?: Params
+  query?: Query
+  body?: Body
+  hooks?: Pick<RouteShorthandOptions, 'onRequest' | 'preValidation' | 'preHandler' | 'onSend' | 'onResponse'>
+  operationId?: string
+  summary?: string
+  description?: string
+  tags?: string[]
+}
+
+export interface CompositeSpec<Response> {
+  response: Response
+  /** The status of a success; 200 unless given. */
+  status?: number
+  /** The `Cache-Control` of a whole answer; `private, no-cache` unless given. */
+  cacheControl?: string
+}
+
+export type RouteRequest<Params, Query, Body> = FastifyRequest<{
+  Params: StaticOf<Params>
+  Querystring: StaticOf<Query>
+  Body: StaticOf<Body>
+}>
+
+/** Each field of the DTO, as a value or a source. */
+export type Fields<Dto> = { [Key in keyof Dto]: Dto[Key] | Source<Dto[Key]> }
+
+/** What a route returns beyond its DTO must be a call with no result, so that a misspelt field does not compile. */
+export type Effects<Given, Dto> = { [Key in Exclude<keyof Given, keyof Dto>]: Source<void> }
+
+type AnySpec = RouteSpec<JsonSchema, JsonSchema, JsonSchema>
+
+/** @internal */
+export type Definition = AnySpec & { method: string; build(request: FastifyRequest): unknown } & (
+    ({ kind: 'composite' } & CompositeSpec<JsonSchema>) | { kind: 'stream'; item: JsonSchema }
+  )
+
+/** What `composite` and `stream` return, for Braid to serve. */
+export class Route {
+  readonly #definition: unknown
+
+  /** @internal */
+  constructor(definition: Definition) {
+    checkDefinition(definition)
+    this.#definition = definition
+  }
+
+  /** @internal */
+  static definitionOf(route: Route): Definition {
+    if (route instanceof Route) return route.#definition as Definition
+    throw new TypeError(`Expected what composite() or stream() returns; received ${describe(route)}`)
+  }
+}
+
+/** A route that answers with one DTO, whose fields are fetched concurrently. */
+export function composite<
+  Response extends TObject,
+  Given extends Fields<Static<Response>> & Effects<Given, Static<Response>>,
+  Params extends TObject | undefined = undefined,
+  Query extends TObject | undefined = undefined,
+  Body extends Optional = undefined,
+>(
+  spec: RouteSpec<Params, Query, Body> & CompositeSpec<Response>,
+  build: (request: RouteRequest<Params, Query, Body>) => Given,
+): Route {
+  return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'composite', build })
+}
+
+/** A route that answers with NDJSON, an item a line, as fast as the client reads. */
+export function stream<
+  Item extends TSchema,
+  Params extends TObject | undefined = undefined,
+  Query extends TObject | undefined = undefined,
+  Body extends Optional = undefined,
+>(
+  spec: RouteSpec<Params, Query, Body> & { item: Item },
+  build: (request: RouteRequest<Params, Query, Body>) => AsyncIterable<Static<Item>>,
+): Route {
+  return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'stream', build })
+}
+
+export function propertiesOf(schema: JsonSchema | undefined): Record<string, JsonSchema> {
+  return schema?.properties ?? {}
+}
+
+function checkDefinition(definition: Definition): void {
+  const { path, params, query } = definition
+  if (typeof path !== 'string' || !path.startsWith('/') || /\/\{\w+\}/.test(path)) {
+    throw new TypeError(`A route's path reads like /orders/:orderId; received ${describe(path)}`)
+  }
+  const refuse = (why: string) => new TypeError(`Route ${path}: ${why}`)
+  expectFunction(`Route ${path}`, (definition as { build: unknown }).build)
+  const inPath = [...path.matchAll(/(?<!:):(\w+)/g)].map(([, name]) => name!)
+  const declared = Object.keys(propertiesOf(params)).filter((name) => name !== '*')
+  const unmatched = [...inPath, ...declared].find((name) => inPath.includes(name) !== declared.includes(name))
+  if (unmatched) throw refuse(`${unmatched} must be both in the path and in params`)
+  if (definition.body && definition.method === 'GET') throw refuse('a body needs a method other than GET')
+  if (definition.kind === 'stream') {
+    if (!definition.item) throw refuse('item must be a schema')
+  } else {
+    if (!definition.response?.properties) throw refuse('response must be a Type.Object')
+    if ('fields' in propertiesOf(query))
+      throw refuse('the query parameter fields is taken, for choosing fields')
+  }
+}

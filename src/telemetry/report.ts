@@ -1,0 +1,32 @@
+import type { Degradation, Outcome } from '../source/outcome.js'
+
+export interface FieldReport {
+  readonly name: string
+  /** Unset if the field was cancelled. */
+  outcome: Outcome<unknown> | undefined
+  ms: number
+}
+
+/** What became of a request. Logs, metrics and traces all read this, and so they agree. */
+export interface Report {
+  readonly requestId: string
+  /** The route's pattern, if one matched. */
+  readonly route: string | undefined
+  readonly fields: readonly FieldReport[] | undefined
+  /** Of a stream route. */
+  readonly lines: { readonly count: number; readonly degradations: readonly Degradation[] } | undefined
+  readonly problem: (Error & { readonly status: number }) | undefined
+  readonly span: unknown
+}
+
+/** Calls `visit` for each default or stale value in the answer. */
+export function forEachDegradation(
+  { fields, lines }: Report,
+  visit: (field: string, degradation: Degradation) => void,
+) {
+  if (lines) for (const degradation of lines.degradations) visit(degradation.field ?? 'item', degradation)
+  if (!fields) return
+  for (const { name, outcome } of fields) {
+    if (outcome?.ok) for (const degradation of outcome.degradations) visit(name, degradation)
+  }
+}

@@ -1,0 +1,68 @@
+import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
+import { Failure } from '../source/failure.js'
+import { describe } from '../source/misuse.js'
+import { type Degradation, mainDegradation } from '../source/outcome.js'
+import type { FieldReport, Report } from './report.js'
+
+const PROBES = ['/healthz', '/readyz', '/metrics']
+const LOGS_INFO = ['info', 'debug', 'trace']
+
+/** The one line of a request. It holds no header, query or body, since any of them may hold a credential. */
+export function logRequest(
+  log: FastifyBaseLogger,
+  request: FastifyRequest,
+  status: number,
+  ms: number,
+  report: Report,
+) {
+  const { requestId, route, fields, lines, problem } = report
+  const isBug = problem?.status === 500
+  if (!isBug && !LOGS_INFO.includes(log.level)) return
+  const { url } = request
+  const queryAt = url.indexOf('?')
+  const line = {
+    requestId,
+    method: request.method,
+    path: queryAt < 0 ? url : url.slice(0, queryAt),
+    ip: request.ip,
+    status,
+    ms: Math.round(ms),
+    sources: fields && sourcesOf(fields),
+    lines: lines?.count,
+    degraded: lines?.degradations.length
+      ? lines.degradations.map(({ field, ...rest }) => ({ field, ...degraded(rest) }))
+      : undefined,
+    problem: problem?.message,
+    cause: problem?.cause instanceof Failure && !fields?.length ? problem.cause.message : undefined,
+    error: isBug ? bugOf(problem.cause) : undefined,
+  }
+  log[isBug ? 'error' : PROBES.includes(route!) ? 'debug' : 'info'](line, 'request')
+}
+
+function sourcesOf(fields: readonly FieldReport[]): object {
+  const sources: Record<string, object> = {}
+  for (const { name, outcome, ms } of fields) {
+    if (!outcome) sources[name] = { outcome: 'cancelled' }
+    else if (!outcome.ok) sources[name] = { ...failed(outcome.error), ms: Math.round(ms) }
+    else if (outcome.degradations.length === 0) sources[name] = { outcome: 'ok', ms: Math.round(ms) }
+    else sources[name] = { ...degraded(mainDegradation(outcome.degradations)!), ms: Math.round(ms) }
+  }
+  return sources
+}
+
+function failed(error: unknown) {
+  return error instanceof Failure
+    ? { outcome: error.kind, upstream: error.upstream, cause: error.message }
+    : { outcome: 'error' }
+}
+
+function degraded({ kind, failure }: Degradation) {
+  return { ...failed(failure), outcome: kind, degraded: true }
+}
+
+/** Not an error's other properties: those of HTTP clients and SDKs hold the request, with its credentials. */
+function bugOf(error: unknown) {
+  return error instanceof Error
+    ? { message: error.message, stack: error.stack }
+    : { message: describe(error) }
+}
