@@ -1,0 +1,19 @@
+import { Type, upstream } from 'braid-bff'
+import { Order, OrderItem, Product, ProductOption, ProductView, User } from '../dtos/shop.js'
+
+export const users = upstream('user', {
+  byId: { path: '/users/{id}', response: User, batch: '/users?id={id}' },
+})
+
+export const orders = upstream('order', {
+  byId: { path: '/orders/{id}', response: Order, batch: '/orders?id={id}' },
+  items: { path: '/orders/{id}/items', response: Type.Array(OrderItem) },
+  ofUser: { path: '/orders?userId={userId}&_page=1&_limit=50', response: Type.Array(Order) },
+})
+
+export const products = upstream('product', {
+  byId: { path: '/products/{id}', response: Product, batch: '/products?id={id}' },
+  colors: { path: '/products/{id}/colors', response: Type.Array(ProductOption) },
+  sizes: { path: '/products/{id}/sizes', response: Type.Array(ProductOption) },
+  recordView: { method: 'POST', path: '/products/{id}/views', body: ProductView },
+})

@@ -1,0 +1,36 @@
+import { type Env, textOf } from '../settings/setting.js'
+import { upstreamEnvName } from '../settings/upstream.js'
+import type { Declaration } from '../upstream/declare.js'
+
+const DEMO_UPSTREAMS = ['user', 'order', 'product']
+
+/** Whether the demo services stand in for the upstreams. Demo data never mixes with real data. */
+export function usesDemo(
+  demo: boolean | undefined,
+  hasOwnRoutes: boolean,
+  declarations: readonly Declaration[],
+  env: Env,
+  complaints: string[],
+): boolean {
+  const withUrl = declarations.filter(
+    ({ name, options }) => options.url ?? textOf(env, upstreamEnvName(name, 'url')),
+  )
+  const unknown = declarations.filter(({ name }) => !DEMO_UPSTREAMS.includes(name))
+  if (demo === true) {
+    for (const { name } of withUrl)
+      complaints.push(`DEMO is true, but ${upstreamEnvName(name, 'url')} is set; unset one of them`)
+    for (const { name } of unknown)
+      complaints.push(`DEMO is true, but there is no demo service for upstream ${name}`)
+    return true
+  }
+  if (demo === false || hasOwnRoutes || declarations.length === 0 || withUrl.length > 0 || unknown.length > 0)
+    return false
+  if (textOf(env, 'NODE_ENV') !== 'production') return true
+  complaints.push('NODE_ENV is production, where the demo services start only with DEMO=true')
+  return false
+}
+
+/** Lets the other settings be checked before the demo services have their addresses. */
+export const PLACEHOLDER_URLS: Env = Object.fromEntries(
+  DEMO_UPSTREAMS.map((name) => [upstreamEnvName(name, 'url'), 'http://localhost']),
+)

@@ -1,0 +1,63 @@
+import type { Logger } from 'pino'
+import { buildApp } from '../server/app.js'
+import { readEnv, SERVER_SETTINGS } from '../settings/service.js'
+import { refuseBadSettings } from '../settings/setting.js'
+import { createLogger } from '../telemetry/logger.js'
+import { readTraceExport } from '../telemetry/tracing.js'
+import { checkSettings } from '../upstream/clients.js'
+import { declarationsOf } from '../upstream/declare.js'
+import { PLACEHOLDER_URLS, usesDemo } from './demo-mode.js'
+import { explainListenError } from './listen-error.js'
+import { routeFiles } from './route-files.js'
+
+// Node's default of 511 would make a burst of new connections wait a second for their next SYN.
+const BACKLOG = 4096
+
+export async function serve(directory: string | undefined): Promise<void> {
+  const files = await routeFiles(directory)
+  const declarations = declarationsOf()
+
+  const complaints: string[] = []
+  const settings = readEnv(SERVER_SETTINGS, process.env, complaints)
+  const isDemo = usesDemo(settings.demo, directory !== undefined, declarations, process.env, complaints)
+  checkSettings(declarations, isDemo ? { ...process.env, ...PLACEHOLDER_URLS } : process.env, complaints)
+  readTraceExport(process.env, complaints)
+  refuseBadSettings(complaints)
+
+  const log = await createLogger(settings.logLevel)
+  const demo = isDemo ? await (await import('../../demo/services.js')).startDemoServices() : undefined
+  if (demo) log.warn(demo.env, 'No upstream URL is set, so the answers come from the demo services')
+  const { app, stop } = await buildApp({
+    ...files,
+    declarations,
+    settings,
+    log,
+    env: { ...process.env, ...demo?.env },
+  })
+  if (demo && directory === undefined)
+    await app.register((await import('../../demo/playground.js')).playground, { demo })
+
+  stopOnSignal(stop, settings.shutdownDelayMs + settings.shutdownTimeoutMs, log)
+  const listenTextResolver = (address: string) => `Braid is listening at ${address}`
+  await app
+    .listen({ port: settings.port, host: settings.host, backlog: BACKLOG, listenTextResolver })
+    .catch(explainListenError('PORT or HOST'))
+}
+
+function stopOnSignal(stop: () => Promise<void>, limitMs: number, log: Logger): void {
+  let isStopping = false
+  for (const signal of ['SIGTERM', 'SIGINT']) {
+    // Repeats are ignored: npm passes on the Ctrl-C that the terminal has already sent.
+    process.on(signal, () => {
+      if (isStopping) return
+      isStopping = true
+      log.info({ signal }, 'Braid is stopping')
+      const fail = (reason: unknown) => {
+        log.error({ err: reason }, 'Braid did not stop cleanly')
+        process.exit(1)
+      }
+      setTimeout(() => fail(new Error('Requests were still in progress after SHUTDOWN_TIMEOUT_MS')), limitMs)
+      stop().then(() => process.exit(0), fail)
+    })
+  }
+}
