@@ -1,0 +1,54 @@
+import { once } from 'node:events'
+import http from 'node:http'
+import https from 'node:https'
+import { text } from 'node:stream/consumers'
+
+/**
+ * A real server on loopback. `answer(call)` may reply; the test takes any other call with `next()` and replies by hand.
+ * Setting `mock.answer` changes its behaviour.
+ */
+export async function mockUpstream(t, answer, { tls, host = '127.0.0.1', port = 0 } = {}) {
+  const takers = []
+  const mock = { answer, calls: [], sockets: new Set(), connections: 0 }
+
+  function offer() {
+    for (const taker of [...takers]) {
+      const call = mock.calls.find(
+        (call) => !call.taken && !call.response.headersSent && call.url.includes(taker.part),
+      )
+      if (!call) continue
+      call.taken = true
+      takers.splice(takers.indexOf(taker), 1)
+      taker.resolve(call)
+    }
+  }
+
+  async function listener(request, response) {
+    const { method, url, headers, socket } = request
+    const call = { method, url, headers, socket, response }
+    call.abandoned = new Promise((resolve) =>
+      response.on('close', () => response.writableEnded || resolve(true)),
+    )
+    call.send = (status, body, headers) => void response.writeHead(status, headers).end(body)
+    call.json = (value, headers) =>
+      call.send(200, JSON.stringify(value), { 'content-type': 'application/json', ...headers })
+    call.body = await text(request).catch(() => undefined)
+    mock.calls.push(call)
+    mock.answer?.(call)
+    offer()
+  }
+
+  const server = tls ? https.createServer(tls, listener) : http.createServer(listener)
+  server.on('connection', (socket) => {
+    mock.connections++
+    mock.sockets.add(socket.on('close', () => mock.sockets.delete(socket)))
+  })
+  await once(server.listen({ port, host, backlog: 4096 }), 'listening')
+  mock.port = server.address().port
+  mock.url = `${tls ? 'https' : 'http'}://${host}:${mock.port}`
+  mock.urls = () => mock.calls.map(({ url }) => url)
+  mock.next = (part = '') => new Promise((resolve) => (takers.push({ part, resolve }), offer()))
+  mock.stop = () => new Promise((resolve) => (server.close(resolve), server.closeAllConnections()))
+  t.teardown(mock.stop)
+  return mock
+}
