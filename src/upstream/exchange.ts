@@ -144,7 +144,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     let value
     try {
       const text = decodeText(bytes, this.#headers!.contentType)
-      const isEmpty = text.length < 16 && text.trim() === ''
+      const isEmpty = text.trimStart() === ''
       value = this.#call.operation.read!(isEmpty ? null : parseJson(text, this.#wire.settings.maxDepth))
     } catch (error) {
       if (error instanceof UpstreamFailure) return this.#fail(error.kind, error.message)
