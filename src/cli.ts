@@ -52,6 +52,8 @@ async function main(): Promise<void> {
 try {
   await main()
 } catch (error) {
-  console.error(error instanceof StartError ? `braid-bff: ${error.message}` : error)
+  const { code, message } = Object(error) as NodeJS.ErrnoException
+  const isMendable = error instanceof StartError || code === 'FST_ERR_DUPLICATED_ROUTE'
+  console.error(isMendable ? `braid-bff: ${message}` : error)
   process.exit(1)
 }

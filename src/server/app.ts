@@ -64,7 +64,7 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
 
   await serveBrowsers(app, settings)
   await registerOpenApi(app)
-  const stop = manageLifecycle(app, settings, registry)
+  const stop = manageLifecycle(app, settings, registry, telemetry.metrics)
   await serveOpenApi(app)
   await app.register(async (api) => {
     await shedOverload(api, settings, telemetry.metrics)

@@ -4,13 +4,14 @@ import type { Registry } from 'prom-client'
 import type { ServerSettings } from '../settings/service.js'
 import { Problem } from './problem.js'
 
-const IDLE_SWEEP_MS = 50
+const SWEEP_MS = 100
 
 /** Adds the probes and `/metrics`. Returns the function that stops the app without losing a request. */
 export function manageLifecycle(
   app: FastifyInstance,
   { shutdownDelayMs }: ServerSettings,
   registry: Registry,
+  traffic: { readonly inFlight: number },
 ) {
   let isStopping = false
   const hidden = { schema: { hide: true } }
@@ -36,11 +37,16 @@ export function manageLifecycle(
     done()
   })
 
+  // Fastify waits for the first address of `localhost` only.
+  app.addHook('onClose', async () => {
+    while (traffic.inFlight > 0) await setTimeout(SWEEP_MS)
+  })
+
   return async function stop(): Promise<void> {
     isStopping = true
     await setTimeout(shutdownDelayMs)
-    // A stream that began earlier has promised to keep its connection alive.
-    const sweeper = setInterval(() => app.server.closeIdleConnections(), IDLE_SWEEP_MS)
+    // Node would wait for a connection that has never sent a request, and for one that a stream kept alive.
+    const sweeper = setInterval(() => traffic.inFlight === 0 && app.server.closeAllConnections(), SWEEP_MS)
     try {
       await app.close()
     } finally {
