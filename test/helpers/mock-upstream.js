@@ -46,6 +46,7 @@ export async function mockUpstream(t, answer, { tls, host = '127.0.0.1', port = 
   await once(server.listen({ port, host, backlog: 4096 }), 'listening')
   mock.port = server.address().port
   mock.url = `${tls ? 'https' : 'http'}://${host}:${mock.port}`
+  mock.host = host
   mock.urls = () => mock.calls.map(({ url }) => url)
   mock.next = (part = '') => new Promise((resolve) => (takers.push({ part, resolve }), offer()))
   mock.stop = () => new Promise((resolve) => (server.close(resolve), server.closeAllConnections()))
