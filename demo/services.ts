@@ -15,7 +15,7 @@ export interface DemoServices {
 }
 
 const DELAYS_MS = { user: 100, order: 150, product: 200 }
-const SLOW_MS = 900
+const SLOWER_BY_MS = 700
 
 /** Starts the three services on loopback: on `firstPort` and the two after it, or on any free ports. */
 export async function startDemoServices(firstPort = 0): Promise<DemoServices> {
@@ -26,11 +26,12 @@ export async function startDemoServices(firstPort = 0): Promise<DemoServices> {
   for (const [index, name] of (Object.keys(API) as ServiceName[]).entries()) {
     const app = Fastify({ forceCloseConnections: true, routerOptions: { maxParamLength: 4096 } })
     app.addHook('preHandler', (_, reply, done) => {
-      const mood = moods[name]
-      if (mood === 'frozen') return
-      const answer =
-        mood === 'failing' ? () => void reply.code(500).send({ error: 'failing on purpose' }) : done
-      setTimeout(answer, mood === 'slow' ? SLOW_MS : DELAYS_MS[name])
+      // Read after the delay, so that a change of mood also reaches the calls in flight.
+      setTimeout(() => {
+        if (moods[name] === 'healthy') done()
+        else if (moods[name] === 'slow') setTimeout(done, SLOWER_BY_MS)
+        else if (moods[name] === 'failing') void reply.code(500).send({ error: 'failing on purpose' })
+      }, DELAYS_MS[name])
     })
     API[name](app)
     const port = firstPort && firstPort + index

@@ -1,0 +1,92 @@
+// Everything is built from nodes and text, so that no answer can become markup.
+
+const AXIS_STEPS_MS = [100, 200, 250, 500, 1000, 2000, 5000]
+const TOKENS = /("(?:[^"\\]|\\.)*")(:)?|(-?\d[\d.e+-]*|true|false|null)/g
+
+export function element(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties)
+  node.append(...children)
+  return node
+}
+
+function stated(node, state) {
+  node.dataset.state = state
+  return node
+}
+
+function verdictOf({ rows, problem, isOver, ms }) {
+  const time = `${Math.round(ms)} ms`
+  const degraded = rows.filter(({ state }) => state === 'degraded')
+  if (!isOver) return ['pending', time, 'Each field is sent the moment it settles.']
+  if (problem) return ['failed', `${problem.status ?? ''} ${problem.title} · ${time}`, problem.detail]
+  if (degraded.length === 0)
+    return ['ok', `200 whole · ${time}`, 'All real data, in the time of the longest chain of calls.']
+  const named = degraded.map(({ name, cause }) => `${name} (${cause})`).join(', ')
+  return [
+    'degraded',
+    `200 degraded · ${time}`,
+    `The screen still gets its answer, and is told what is made up: ${named}.`,
+  ]
+}
+
+export function showTimeline(run) {
+  const step = AXIS_STEPS_MS.find((one) => one * 4 >= run.ms * 1.05) ?? run.ms / 3
+  const ticks = [0, 1, 2, 3, 4].map((index) =>
+    element('span', {}, `${Math.round(index * step)}${index === 4 ? ' ms' : ''}`),
+  )
+  document.getElementById('axis').replaceChildren(...ticks)
+
+  const rows = run.rows.map(({ name, state, cause, ms = run.ms }) => {
+    const bar = element('span', { className: 'bar' })
+    bar.style.width = `${(100 * ms) / (4 * step)}%`
+    const label = element(
+      'span',
+      { className: 'label' },
+      element('b', {}, name),
+      element('em', {}, cause ?? ''),
+      `${Math.round(ms)} ms`,
+    )
+    return stated(element('li', {}, label, element('span', { className: 'track' }, bar)), state)
+  })
+  document.getElementById('waterfall').replaceChildren(...rows)
+
+  const [state, verdict, explanation] = verdictOf(run)
+  stated(document.getElementById('verdict'), state).textContent = verdict
+  document.getElementById('explanation').textContent = explanation
+}
+
+function highlighted(json) {
+  const nodes = []
+  let from = 0
+  for (const { 0: token, 1: text, 2: colon, index } of json.matchAll(TOKENS)) {
+    nodes.push(
+      json.slice(from, index),
+      element('span', { className: colon ? 'name' : text ? 'text' : 'literal' }, token),
+    )
+    from = index + token.length
+  }
+  return [...nodes, json.slice(from)]
+}
+
+function block(json, state, badge) {
+  const mark = badge ? [element('mark', {}, badge)] : []
+  return stated(element('span', { className: 'block' }, ...mark, ...highlighted(json)), state)
+}
+
+export function showAnswer({ rows, problem, isStream }) {
+  const shown = rows.filter(({ value }) => value !== undefined)
+  const badge = ({ cause }) => cause && `default · ${cause}`
+  const member = (row, index) => {
+    const json = JSON.stringify({ [row.name]: row.value }, null, 2).slice(2, -2)
+    return block(index < shown.length - 1 ? `${json},` : json, row.state, badge(row))
+  }
+  const blocks = isStream
+    ? shown.map((row) =>
+        block(JSON.stringify(row.value, null, shown.length > 10 ? 0 : 2), row.state, badge(row)),
+      )
+    : shown.length > 0
+      ? [block('{', 'ok'), ...shown.map(member), block('}', 'ok')]
+      : []
+  if (problem) blocks.push(block(JSON.stringify(problem, null, 2), 'failed', 'problem'))
+  document.getElementById('json').replaceChildren(...blocks)
+}

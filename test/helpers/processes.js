@@ -6,6 +6,8 @@ import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { ask, until } from './http.js'
 
+const MAX_OUTPUT = 2 ** 24
+
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 export const CLI = join(ROOT, 'dist/src/cli.js')
 
@@ -49,7 +51,8 @@ export async function succeed(command, args, options) {
 export function launch(t, command, args, options) {
   const child = spawn(command, args, { env: plainEnv(), stdio: ['ignore', 'pipe', 'pipe'], ...options })
   const running = { child, output: '', exited: once(child, 'close').then(([code, signal]) => code ?? signal) }
-  for (const stream of [child.stdout, child.stderr]) stream?.on('data', (chunk) => (running.output += chunk))
+  for (const stream of [child.stdout, child.stderr])
+    stream?.on('data', (chunk) => running.output.length < MAX_OUTPUT && (running.output += chunk))
   running.stop = (signal = 'SIGTERM') => (child.kill(signal), running.exited)
   running.says = (pattern) =>
     until(() => {
@@ -61,18 +64,21 @@ export function launch(t, command, args, options) {
   return running
 }
 
-/** The built command, with only the settings given. */
+/** The built command, with only the settings given. With `probed`, `probe(question)` asks probe.js within it. */
 export async function startCli(
   t,
   env,
-  { args = [], cwd = scratch(t), command = [process.execPath, CLI] } = {},
+  { args = [], cwd = scratch(t), command = [process.execPath, CLI], probed } = {},
 ) {
+  const probeEnv = probed && { NODE_OPTIONS: `--expose-gc --import=${new URL('probe.js', import.meta.url)}` }
   const running = launch(t, command[0], [...command.slice(1), ...args], {
     cwd,
-    env: { PATH: process.env.PATH, PORT: '0', HOST: '127.0.0.1', ...env },
+    env: { PATH: process.env.PATH, PORT: '0', HOST: '127.0.0.1', ...probeEnv, ...env },
+    stdio: ['ignore', 'pipe', 'pipe', probed ? 'ipc' : 'ignore'],
   })
   const [, url] = await running.says(/listening at (http:[^"]+)"/)
-  return Object.assign(running, { url, ask: (path, options) => ask(url + path, options) })
+  const probe = async (question) => (running.child.send(question), (await once(running.child, 'message'))[0])
+  return Object.assign(running, { url, probe, ask: (path, options) => ask(url + path, options) })
 }
 
 export function runCli(t, args, env = {}, cwd = scratch(t)) {

@@ -1,0 +1,71 @@
+import t from 'tap'
+import { openPage } from '../helpers/browser.js'
+import { startCli } from '../helpers/processes.js'
+
+const braid = await startCli(t, {})
+const { page, requested, errors } = await openPage(t, braid.url)
+
+const verdict = (state) => page.locator(`#verdict[data-state=${state}]`).waitFor()
+const states = () => page.locator('#waterfall li').evaluateAll((rows) => rows.map((row) => row.dataset.state))
+const setMood = (service, mood) =>
+  Promise.all([
+    page.waitForRequest((request) => !request.url().includes('playground')),
+    page.locator(`#${service}`).getByText(mood).click(),
+  ])
+
+t.test('it opens on a whole answer, beside its waterfall', async (t) => {
+  await verdict('ok')
+  t.strictSame(await states(), ['ok', 'ok', 'ok'])
+  t.equal(JSON.parse(await page.locator('#json').innerText()).user.name, 'John Doe')
+})
+
+t.test('fast fields show while a frozen one is pending, and its default is marked', async (t) => {
+  await setMood('user', 'frozen')
+  await page.locator('#waterfall li[data-state=pending] + li[data-state=ok] + li[data-state=ok]').waitFor()
+  await verdict('degraded')
+  t.strictSame(await states(), ['degraded', 'ok', 'ok'])
+  t.match(await page.locator('#json [data-state=degraded]').innerText(), /default · timeout.*Timeout User/s)
+})
+
+t.test('without defaults, a failing service is a problem', async (t) => {
+  await setMood('user', 'failing')
+  await page.getByLabel('No defaults').check()
+  await verdict('failed')
+  t.match(await page.locator('#verdict').innerText(), /^502/)
+  t.equal((await states())[0], 'failed')
+  await page.getByLabel('No defaults').uncheck()
+  await setMood('user', 'healthy')
+})
+
+t.test('every route can be picked', async (t) => {
+  const rows = {
+    'Unknown product': 3,
+    'Product page': 5,
+    'Record a view': 5,
+    'Order details': 3,
+    Dashboard: 2,
+    'Order history': 120,
+    Rows: 3,
+  }
+  for (const [title, count] of Object.entries(rows)) {
+    await page.locator('#routes').getByText(title, { exact: true }).click()
+    await verdict(/Unknown|Rows/.test(title) ? 'degraded' : 'ok')
+    t.equal((await states()).length, count, title)
+  }
+})
+
+t.test('text stays text, and nothing comes from outside', async (t) => {
+  t.strictSame(
+    errors.filter((error) => !error.includes('status of 502')),
+    [],
+  )
+  await page.getByLabel('Path').fill('/combined-data?fields=<img src=x>')
+  await page.getByRole('button', { name: 'Send' }).click()
+  await verdict('failed')
+  t.match(await page.locator('#explanation').innerText(), '<img src=x>')
+  t.equal(await page.locator('img').count(), 0)
+  t.strictSame(
+    requested.filter((url) => !url.startsWith(braid.url)),
+    [],
+  )
+})
