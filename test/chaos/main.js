@@ -1,0 +1,182 @@
+// Bounded, seeded load on the built service while its upstreams misbehave. docs/resilience.md says what it checks.
+import http from 'node:http'
+import { setTimeout } from 'node:timers/promises'
+import { parseArgs } from 'node:util'
+import { withCleanup } from '../helpers/cleanup.js'
+import { ask, until } from '../helpers/http.js'
+import { startCli } from '../helpers/processes.js'
+import { forEachService } from '../helpers/shop.js'
+import { judge } from './judge.js'
+import { REQUESTS } from './truth.js'
+import { MOODS, unrulyUpstream } from './unruly-upstream.js'
+
+const CONCURRENCY = 64
+const MAX_RUN_MS = 20 * 60_000
+const WARM_UP_REQUESTS = 5000
+const REQUESTS_PER_MOOD = 500
+const DEADLINE_MS = 400
+// The client and the upstreams share one busy thread.
+const DEADLINE_SLACK_MS = 150
+const HEAP_SLACK_BYTES = 4 * 2 ** 20
+const SETTINGS = {
+  REQUEST_TIMEOUT_MS: String(DEADLINE_MS),
+  ...forEachService('TIMEOUT_MS', '250'),
+  ...forEachService('BREAKER_OPEN_MS', '100'),
+  ...forEachService('CONNECTION_TTL_MS', '3000'),
+  USER_SERVICE_HEDGE_MS: '40',
+  USER_SERVICE_CONCURRENCY: '24',
+  USER_SERVICE_QUEUE: '16',
+  ORDER_SERVICE_BATCH: 'true',
+  PRODUCT_SERVICE_BATCH: 'true',
+  PRODUCT_SERVICE_CACHE_TTL_MS: '100',
+  PRODUCT_SERVICE_STALE_MS: '2000',
+  PRODUCT_SERVICE_CACHE_MAX_BYTES: '500000',
+}
+
+const { values } = parseArgs({
+  options: {
+    requests: { type: 'string', default: '200000' },
+    seed: { type: 'string', default: '1' },
+    'no-timing': { type: 'boolean' },
+  },
+})
+for (const name of ['requests', 'seed']) {
+  if (!/^[1-9]\d{0,6}$/.test(values[name]))
+    throw new Error(`--${name} must be a whole number from 1 to 9999999`)
+}
+
+/** The Lehmer generator: enough to repeat a run's choices. */
+function seeded(stream) {
+  let state = (Number(values.seed) * 7919 + stream) % 2147483647
+  const random = () => (state = (state * 48271) % 2147483647) / 2147483647
+  random()
+  return random
+}
+
+const random = seeded(0)
+const pick = (list) => list[Math.floor(random() * list.length)]
+const faults = []
+const tally = { whole: 0, degraded: 0, failed: 0, abandoned: 0 }
+const writes = new Map()
+let slowestMs = 0
+let serial = 0
+
+function nextRequest() {
+  // Few ids and callers, so that requests meet in shared calls, batches and the cache.
+  const caller = 1 + Math.floor(random() * 4)
+  const request = pick(REQUESTS)(1 + Math.floor(random() ** 3 * 500), caller)
+  const [requestId, isStrict, isProgressive] = [`r${serial++}`, random() < 0.1, random() < 0.2]
+  const headers = { authorization: caller, 'x-request-id': requestId, 'idempotency-key': requestId }
+  if (isStrict) headers.prefer = 'handling=strict'
+  if (isProgressive) headers.accept = 'application/x-ndjson'
+  return {
+    ...request,
+    requestId,
+    isStrict,
+    headers,
+    leavesAfterMs: random() < 0.02 ? Math.floor(random() * 30) : undefined,
+  }
+}
+
+async function send(braid, agent, request) {
+  const { path, json, headers, leavesAfterMs, requestId, rows } = request
+  const signal = AbortSignal.timeout(leavesAfterMs ?? 30_000)
+  const began = performance.now()
+  let answer
+  try {
+    answer = await ask(braid.url + path, { agent, json, headers, signal })
+    const ms = performance.now() - began
+    const verdict = judge(request, answer)
+    if (json && verdict !== 'failed' && !writes.has(requestId)) throw new Error('a write was skipped')
+    if (!rows) slowestMs = Math.max(slowestMs, ms)
+    // Each stream here takes two steps.
+    if (!values['no-timing'] && ms > DEADLINE_MS * (rows ? 2 : 1) + DEADLINE_SLACK_MS)
+      throw new Error(`missed deadline: ${Math.round(ms)} ms`)
+    return verdict
+  } catch (error) {
+    if (answer || leavesAfterMs === undefined)
+      faults.push(`${error.message}: ${path} ${JSON.stringify(headers)} ${answer?.text ?? ''}`)
+    return 'abandoned'
+  }
+}
+
+/** Sends `count` requests under changing moods, then lets the upstreams heal and waits for the service to come to rest. */
+async function storm(braid, upstreams, count, onVerdict) {
+  const agent = new http.Agent({ keepAlive: true })
+  const endsAt = Date.now() + MAX_RUN_MS
+  let changes = Promise.resolve()
+  let sent = 0
+  async function work() {
+    while (sent < count && faults.length < 20 && braid.child.exitCode === null && Date.now() < endsAt) {
+      if (sent++ % REQUESTS_PER_MOOD === 0) {
+        const moods = upstreams.map(() => (random() < 0.5 ? 'healthy' : pick(Object.keys(MOODS))))
+        changes = changes.then(() =>
+          Promise.all(upstreams.map((upstream, index) => upstream.setMood(moods[index]))),
+        )
+      }
+      onVerdict(await send(braid, agent, nextRequest()))
+    }
+  }
+  await Promise.all(Array.from({ length: CONCURRENCY }, work))
+  agent.destroy()
+  if (braid.child.exitCode !== null) throw new Error(`The service crashed:\n${braid.output.slice(-2000)}`)
+  if (sent < count) faults.push(`stopped after ${sent} of ${count} requests`)
+
+  await changes
+  await Promise.all(upstreams.map((upstream) => upstream.setMood('healthy')))
+  await until(async () => {
+    const { status, degraded } = await braid.ask('/combined-data', { headers: { authorization: 1 } })
+    return status === 200 && !degraded
+  }, 'whole answers once the upstreams are healthy')
+}
+
+async function comeToRest(braid, idle) {
+  let now
+  const isAtRest = async () =>
+    (now = await braid.probe('rest')).descriptors <= idle.descriptors && now.timers <= idle.timers
+  for (let waited = 0; waited < 20 && !(await isAtRest()); waited++) await setTimeout(1000)
+  if (!(await isAtRest()))
+    faults.push(`not at rest: ${JSON.stringify(now)}, against ${JSON.stringify(idle)} at the start`)
+  const busy = (await braid.ask('/metrics')).text.match(
+    /^braid_upstream_calls_(in_flight|queued)\S* (?!0$).*/gm,
+  )
+  if (busy) faults.push(`not at rest: ${busy.join(', ')}`)
+  return now
+}
+
+await withCleanup(async (scope) => {
+  const onWrite = (key) =>
+    writes.has(key) ? faults.push(`the write of ${key} was repeated`) : writes.set(key)
+  const upstreams = await Promise.all(
+    [1, 2, 3].map((stream) => unrulyUpstream(scope, seeded(stream), onWrite)),
+  )
+  const [USER_SERVICE_URL, ORDER_SERVICE_URL, PRODUCT_SERVICE_URL] = upstreams.map(({ url }) => url)
+  const braid = await startCli(
+    scope,
+    { ...SETTINGS, USER_SERVICE_URL, ORDER_SERVICE_URL, PRODUCT_SERVICE_URL },
+    { probed: true },
+  )
+  const idle = await braid.probe('rest')
+
+  // Compiled code and the cache fill the heap once; growth after that is a leak.
+  await storm(braid, upstreams, WARM_UP_REQUESTS, () => {})
+  const before = await comeToRest(braid, idle)
+  const began = performance.now()
+  await storm(braid, upstreams, Number(values.requests), (verdict) => tally[verdict]++)
+  const seconds = Math.round((performance.now() - began) / 1000)
+  const after = await comeToRest(braid, idle)
+
+  const megabytes = ({ heapBytes }) => `${(heapBytes / 2 ** 20).toFixed(1)} MB`
+  if (after.heapBytes > before.heapBytes + HEAP_SLACK_BYTES) faults.push('the heap did not return to rest')
+  if (values.requests >= WARM_UP_REQUESTS && Object.values(tally).includes(0))
+    faults.push('some kind of answer never occurred')
+  console.log(`${values.requests} requests with seed ${values.seed} in ${seconds} s:`, tally)
+  console.log(
+    `slowest composite answer: ${Math.round(slowestMs)} ms, against a deadline of ${DEADLINE_MS} ms`,
+  )
+  console.log(`heap at rest: ${megabytes(before)} before, ${megabytes(after)} after`)
+  console.log(`open files and sockets: ${idle.descriptors} before, ${after.descriptors} after`)
+})
+
+console.log(faults.length === 0 ? 'no faults' : `FAULTS\n${faults.slice(0, 20).join('\n')}`)
+process.exitCode = faults.length === 0 ? 0 : 1
