@@ -1,0 +1,31 @@
+import { chmodSync } from 'node:fs'
+import { delimiter } from 'node:path'
+import { ask, until } from './http.js'
+import { launch, scratch } from './processes.js'
+
+/** Real nginx with `http` as the body of its http block, which must listen on `port`. */
+export async function startNginx(t, port, http, { main = '', prefix = [] } = {}) {
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (name) => `${name}_temp_path ${name};`,
+  )
+  const directory = scratch(t, {
+    'nginx.conf': `${main}
+      daemon off; pid nginx.pid; worker_processes 1; worker_rlimit_nofile 16384;
+      events { worker_connections 16000; }
+      http { access_log off; ${temporary.join(' ')}\n${http}\n}`,
+  })
+  // The worker is not root.
+  chmodSync(directory, 0o755)
+  const [command, ...args] = [...prefix, 'nginx', '-p', directory, '-c', 'nginx.conf', '-e', 'stderr']
+  // Killing the master outright would leave its worker behind.
+  const nginx = launch(t, command, args, {
+    killSignal: 'SIGTERM',
+    env: { PATH: `${process.env.PATH}${delimiter}/usr/sbin` },
+  })
+  const url = `http://127.0.0.1:${port}`
+  await until(() => {
+    if (nginx.child.exitCode !== null) throw new Error(`nginx ended:\n${nginx.output}`)
+    return ask(`${url}/ready`).catch(() => false)
+  })
+  return Object.assign(nginx, { url })
+}
