@@ -154,7 +154,7 @@ await withCleanup(async (scope) => {
   const braid = await startCli(
     scope,
     { ...SETTINGS, USER_SERVICE_URL, ORDER_SERVICE_URL, PRODUCT_SERVICE_URL },
-    { probed: true },
+    { probed: true, logFile: 'log' },
   )
   const idle = await braid.probe('rest')
 

@@ -1,12 +1,10 @@
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdirSync, mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { ask, until } from './http.js'
-
-const MAX_OUTPUT = 2 ** 24
+import { ask, freePort, until } from './http.js'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 export const CLI = join(ROOT, 'dist/src/cli.js')
@@ -51,8 +49,7 @@ export async function succeed(command, args, options) {
 export function launch(t, command, args, options) {
   const child = spawn(command, args, { env: plainEnv(), stdio: ['ignore', 'pipe', 'pipe'], ...options })
   const running = { child, output: '', exited: once(child, 'close').then(([code, signal]) => code ?? signal) }
-  for (const stream of [child.stdout, child.stderr])
-    stream?.on('data', (chunk) => running.output.length < MAX_OUTPUT && (running.output += chunk))
+  for (const stream of [child.stdout, child.stderr]) stream?.on('data', (chunk) => (running.output += chunk))
   running.stop = (signal = 'SIGTERM') => (child.kill(signal), running.exited)
   running.says = (pattern) =>
     until(() => {
@@ -64,19 +61,26 @@ export function launch(t, command, args, options) {
   return running
 }
 
-/** The built command, with only the settings given. With `probed`, `probe(question)` asks probe.js within it. */
-export async function startCli(
-  t,
-  env,
-  { args = [], cwd = scratch(t), command = [process.execPath, CLI], probed } = {},
-) {
+/**
+ * The built command, with only the settings given. With `probed`, `probe(question)` asks probe.js within it.
+ * With `logFile`, its log goes there unread.
+ */
+export async function startCli(t, env, options = {}) {
+  const { args = [], cwd = scratch(t), command = [process.execPath, CLI], probed, logFile } = options
   const probeEnv = probed && { NODE_OPTIONS: `--expose-gc --import=${new URL('probe.js', import.meta.url)}` }
+  const PORT = logFile ? await freePort() : 0
   const running = launch(t, command[0], [...command.slice(1), ...args], {
     cwd,
-    env: { PATH: process.env.PATH, PORT: '0', HOST: '127.0.0.1', ...probeEnv, ...env },
-    stdio: ['ignore', 'pipe', 'pipe', probed ? 'ipc' : 'ignore'],
+    env: { PATH: process.env.PATH, PORT, HOST: '127.0.0.1', ...probeEnv, ...env },
+    stdio: [
+      'ignore',
+      logFile ? openSync(join(cwd, logFile), 'w') : 'pipe',
+      'pipe',
+      probed ? 'ipc' : 'ignore',
+    ],
   })
-  const [, url] = await running.says(/listening at (http:[^"]+)"/)
+  const url = logFile ? `http://127.0.0.1:${PORT}` : (await running.says(/listening at (http:[^"]+)"/))[1]
+  if (logFile) await until(() => ask(`${url}/readyz`).catch(() => false), `${command.join(' ')} answers`)
   const probe = async (question) => (running.child.send(question), (await once(running.child, 'message'))[0])
   return Object.assign(running, { url, probe, ask: (path, options) => ask(url + path, options) })
 }

@@ -1,0 +1,73 @@
+// The benchmark. docs/performance.md gives the method.
+import { readFileSync, writeFileSync } from 'node:fs'
+import { availableParallelism, cpus } from 'node:os'
+import { parseArgs } from 'node:util'
+import { withCleanup } from '../test/helpers/cleanup.js'
+import { execute, succeed } from '../test/helpers/processes.js'
+import { chart } from './chart.js'
+import { table } from './figures.js'
+import { LOAD_CORE, startRig } from './rig.js'
+import { scale } from './scenarios/scale.js'
+import { throughput } from './scenarios/throughput.js'
+import { trouble } from './scenarios/trouble.js'
+
+const SCENARIOS = { throughput, trouble, scale }
+const DOC = new URL('../docs/performance.md', import.meta.url)
+
+function refuse(why) {
+  console.error(why)
+  process.exit(1)
+}
+
+const { values } = parseArgs({
+  options: { only: { type: 'string' }, rounds: { type: 'string', default: '9' }, write: { type: 'boolean' } },
+})
+const rounds = Number(values.rounds)
+if (!Number.isInteger(rounds) || rounds < 1 || rounds > 50)
+  refuse('--rounds must be a whole number from 1 to 50')
+if (values.only && !Object.hasOwn(SCENARIOS, values.only))
+  refuse(`--only must be one of ${Object.keys(SCENARIOS).join(', ')}`)
+if (values.only && values.write) refuse('--write records one whole run, so it cannot go with --only')
+if (availableParallelism() < 2) refuse('The benchmark needs two cores')
+if (
+  (
+    await execute('sh', [
+      '-c',
+      'PATH=$PATH:/usr/sbin; command -v taskset && command -v wrk && command -v nginx',
+    ])
+  ).code !== 0
+) {
+  refuse(
+    'The benchmark needs Linux with wrk and nginx with Lua: apt-get install wrk nginx-light libnginx-mod-http-lua',
+  )
+}
+await succeed('taskset', ['-a', '-p', '-c', LOAD_CORE, String(process.pid)])
+
+const sections = {
+  machine: `${cpus()[0].model}, ${cpus().length} logical cores, Node ${process.version}; ${rounds} rounds.`,
+}
+const targets = []
+let bars
+for (const [name, scenario] of Object.entries(SCENARIOS)) {
+  if (values.only && values.only !== name) continue
+  console.error(name)
+  const result = await withCleanup(async (scope) => scenario(await startRig(scope), { rounds }))
+  sections[name] = result.table
+  targets.push(...result.targets)
+  bars ??= result.bars
+}
+sections.targets = table(['Target', 'Wanted', 'Measured', 'Result'], targets)
+console.log(Object.values(sections).join('\n\n'))
+if (bars) console.log('\n* Compares a feature of Braid with peers that lack it.')
+
+if (values.write) {
+  const between = /(<!-- (\w+) -->).*?(<!-- end -->)/gs
+  writeFileSync(
+    DOC,
+    readFileSync(DOC, 'utf8').replace(
+      between,
+      (_, start, name, end) => `${start}\n\n${sections[name]}\n\n${end}`,
+    ),
+  )
+  writeFileSync(new URL('performance.svg', DOC), chart(bars))
+}

@@ -1,0 +1,12 @@
+import { Pool } from 'undici'
+import { DEFAULTS, TIMEOUT_MS, UPSTREAM } from './shared.js'
+
+const pools = Object.fromEntries(Object.keys(DEFAULTS).map((collection) => [collection, new Pool(UPSTREAM)]))
+
+export async function getByRequest(collection, id) {
+  const options = { method: 'GET', path: `/${collection}/${id}`, signal: AbortSignal.timeout(TIMEOUT_MS) }
+  const { statusCode, body } = await pools[collection].request(options)
+  if (statusCode === 200) return body.json()
+  await body.dump()
+  throw new Error(`status ${statusCode}`)
+}

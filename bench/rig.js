@@ -1,0 +1,92 @@
+import { readFileSync } from 'node:fs'
+import { fileURLToPath } from 'node:url'
+import { ask, freePort } from '../test/helpers/http.js'
+import { startNginx } from '../test/helpers/nginx.js'
+import { CLI, startCli, succeed } from '../test/helpers/processes.js'
+import { shopUrls } from '../test/helpers/shop.js'
+
+export const ENTRANT_CORE = '0'
+export const LOAD_CORE = '1'
+
+const MODULES = process.env.NGINX_MODULES ?? '/usr/lib/nginx/modules'
+const LUA = `load_module ${MODULES}/ndk_http_module.so; load_module ${MODULES}/ngx_http_lua_module.so; pcre_jit on;`
+const TICKS_PER_SECOND = 100
+const here = (path) => fileURLToPath(new URL(path, import.meta.url))
+const pinned = (core) => ['taskset', '-c', core]
+
+async function startLuaNginx(scope, file, core, upstream = '') {
+  const port = await freePort()
+  const http = readFileSync(here(file), 'utf8')
+    .replace('$LISTEN', `127.0.0.1:${port}`)
+    .replace('$UPSTREAM', upstream)
+  const nginx = await startNginx(scope, port, http, { main: LUA, prefix: pinned(core) })
+  const { pid } = nginx.child
+  return { url: nginx.url, pid: Number(readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8')) }
+}
+
+/** The upstream on the load's core, and the means to start entrants on the other and to measure them. */
+export async function startRig(scope) {
+  const upstream = await startLuaNginx(scope, 'upstream.conf', LOAD_CORE)
+  const upstreamCalls = async () =>
+    Number(/ (\d+) \nReading/.exec((await ask(`${upstream.url}/ready`)).text)[1])
+  let firstId = 1_000_000
+
+  async function startNode(file, env, probed) {
+    const command = [...pinned(ENTRANT_CORE), process.execPath, file]
+    const running = await startCli(
+      scope,
+      { NODE_ENV: 'production', ...env },
+      { command, probed, logFile: 'log' },
+    )
+    return Object.assign(running, { pid: running.child.pid })
+  }
+
+  return {
+    upstream: upstream.url,
+    peer: (name) => startNode(here(`peers/${name}.js`), { UPSTREAM: upstream.url }),
+    nginx: () => startLuaNginx(scope, 'peers/lua.conf', ENTRANT_CORE, new URL(upstream.url).host),
+    braid: (env, probed) => startNode(CLI, { ...shopUrls(upstream.url), LOG_LEVEL: 'warn', ...env }, probed),
+
+    /** One run of wrk. Fails unless every answer was right. */
+    async load({ url, pid }, seconds, { connections = 64, ids = 1_000_000, ...options } = {}) {
+      // Fresh ids for each run, unless the run is about a few hot ones.
+      const first = ids < 1_000_000 ? 1 : (firstId += ids)
+      const script = Object.entries({ first, ids, ...options }).map((pair) => pair.join('='))
+      const before = [await upstreamCalls(), cpuSeconds(pid)]
+      const wrk = [
+        'wrk',
+        '-t1',
+        `-c${connections}`,
+        `-d${seconds}s`,
+        '--timeout',
+        '10s',
+        '-s',
+        here('load.lua'),
+        url,
+        '--',
+        ...script,
+      ]
+      const [command, ...args] = [...pinned(LOAD_CORE), ...wrk]
+      const result = JSON.parse((await succeed(command, args)).trim().split('\n').at(-1))
+      if (result.wrong > 0 || result.requests === 0)
+        throw new Error(`${result.wrong} of ${result.requests} answers of ${url} were wrong`)
+      return {
+        rate: result.requests / result.seconds,
+        p50: result.p50,
+        p99: result.p99,
+        calls: ((await upstreamCalls()) - before[0] - 1) / result.requests,
+        busy: (cpuSeconds(pid) - before[1]) / result.seconds,
+        megabytes: peakMegabytes(pid),
+      }
+    },
+  }
+}
+
+function cpuSeconds(pid) {
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11)
+  return (Number(user) + Number(system)) / TICKS_PER_SECOND
+}
+
+export function peakMegabytes(pid) {
+  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024
+}

@@ -1,0 +1,67 @@
+import { forEachService } from '../../test/helpers/shop.js'
+import { interleave, ms, table, target, times, whole } from '../figures.js'
+
+/** `/combined-data` as fast as one core serves it. */
+export async function throughput(rig, { rounds }) {
+  const entrants = {
+    fetch: { title: 'Fastify, `fetch`', server: await rig.peer('fetch') },
+    mercurius: { title: 'Mercurius, JIT', server: await rig.peer('mercurius'), options: { graphql: 1 } },
+    request: { title: 'Fastify, `undici.request`', server: await rig.peer('request') },
+    log: { title: 'Braid, access log on', server: await rig.braid({ LOG_LEVEL: 'info' }) },
+    braid: { title: 'Braid', server: await rig.braid() },
+    floor: { title: 'Fastify, bare `Pool.dispatch` (the floor)', server: await rig.peer('floor') },
+    batch: { title: 'Braid, batching on *', server: await rig.braid(forEachService('BATCH', 'true')) },
+    nginx: { title: 'nginx with Lua', server: await rig.nginx() },
+    cache: {
+      title: 'Braid, cache on, 100 hot ids *',
+      server: await rig.braid(forEachService('CACHE_TTL_MS', '5000')),
+      options: { ids: 100 },
+    },
+  }
+  const { typical, peak, ratio } = await interleave(rig, entrants, { rounds })
+  const names = Object.keys(entrants).sort((a, b) => typical(a, 'rate') - typical(b, 'rate'))
+  const rows = names.map((name) => [
+    entrants[name].title,
+    whole(typical(name, 'rate')),
+    times(ratio(name, 'braid')),
+    ms(typical(name, 'p50')),
+    ms(typical(name, 'p99')),
+    `${whole(peak(name, 'megabytes'))} MB`,
+    typical(name, 'calls').toFixed(2),
+    `${whole(100 * typical(name, 'busy'))}%`,
+  ])
+  const atLeast = (what, name, other, wanted) =>
+    target(what, `at least ${wanted}×`, times(ratio(name, other)), ratio(name, other) >= wanted)
+  const [memory, peerMemory] = [peak('braid', 'megabytes'), peak('request', 'megabytes')]
+
+  return {
+    table: table(
+      ['Entrant', 'req/s', 'To Braid', 'p50', 'p99', 'Peak resident', 'Calls a request', 'Its core busy'],
+      rows,
+    ),
+    bars: names.map((name) => ({
+      title: entrants[name].title.replaceAll('`', ''),
+      rate: typical(name, 'rate'),
+    })),
+    targets: [
+      atLeast('Rate, to `undici.request`', 'braid', 'request', 1.5),
+      atLeast('Rate, to Mercurius', 'braid', 'mercurius', 1.7),
+      atLeast('Rate, to the floor', 'braid', 'floor', 0.85),
+      target(
+        'p99, to `undici.request`',
+        'at most 1×',
+        times(ratio('braid', 'request', 'p99')),
+        ratio('braid', 'request', 'p99') <= 1,
+      ),
+      target(
+        'Memory',
+        'at most 160 MB, and `undici.request`',
+        `${whole(memory)} MB`,
+        memory <= Math.min(160, peerMemory),
+      ),
+      atLeast('Rate with the access log, to without', 'log', 'braid', 0.85),
+      atLeast('Rate with batching *, to nginx', 'batch', 'nginx', 1.2),
+      atLeast('Rate with the cache *, to nginx', 'cache', 'nginx', 1.5),
+    ],
+  }
+}
