@@ -1,3 +1,4 @@
+import { atEndOfTurn } from '../turn.js'
 import { Flight } from './flight.js'
 import {
   type Batch,
@@ -7,6 +8,7 @@ import {
   type Policy,
   type Result,
   UpstreamFailure,
+  withValue,
 } from './policy.js'
 
 interface Lookup {
@@ -52,7 +54,7 @@ export const batch: Policy = (next, { settings, basePath, counts }) => {
       flight.land((lookup) => {
         if (!(result instanceof UpstreamFailure)) {
           const value = (result.value as BatchValues)(lookup.call.id!)
-          lookup.done(value instanceof UpstreamFailure ? value : { ...result, value })
+          lookup.done(value instanceof UpstreamFailure ? value : withValue(result, value))
         } else if (isMixed && (result.kind === 'rejected' || result.kind === 'not-found')) {
           // One caller's odd id must not fail the others, so each asks alone.
           lookup.cancel = next(lookup.call, lookup.done)
@@ -65,7 +67,7 @@ export const batch: Policy = (next, { settings, basePath, counts }) => {
 
   return (call, done) => {
     if (call.id === undefined) return next(call, done)
-    if (gathered.size === 0) setImmediate(flush)
+    if (gathered.size === 0) atEndOfTurn(flush)
     const lookup: Lookup = { call, done, cancel: undefined, cancelled: false }
     const { name } = call.operation
     append(gathered, call.variant === '' ? name : `${name}\n${call.variant}`, lookup)

@@ -1,8 +1,8 @@
 import type { Answer, Call } from './policy.js'
 
 export interface CacheEntry {
-  /** The stripped value as JSON, which no reader can change for the next. */
-  readonly json: string
+  /** Stripped and checked. Readers get copies. */
+  readonly value: unknown
   /** By the wall clock, which replicas share. */
   readonly storedAt: number
   readonly next: Answer['next']

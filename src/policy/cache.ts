@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import { parseJson, stringifyJson } from '../schema/json.js'
+import { ownCopy } from '../source/copy.js'
 import { isOutage } from '../source/failure.js'
 import type { CacheEntry, Stamp } from './cache-store.js'
 import {
@@ -26,7 +26,7 @@ export const cache: Policy = (
   })
 
   const keep = (call: Call, stamp: Stamp, { value, next, headers }: Answer) =>
-    store.set(call, stamp, { json: stringifyJson(value), storedAt: Date.now(), next, headers })
+    store.set(call, stamp, { value: ownCopy(value), storedAt: Date.now(), next, headers })
 
   /** Acts on a new result for a call that has an entry, or may have. */
   const update = (call: Call, stamp: Stamp, old: CacheEntry | undefined, result: Result) => {
@@ -60,8 +60,8 @@ export const cache: Policy = (
       if (staleBecause && call.strict) return undefined
     }
     try {
-      // Read again, since another release, with another schema, may have stored it.
-      const value = call.operation.read!(parseJson(entry.json))
+      // Reading makes the caller's copy, and refuses what a release with another schema has stored.
+      const value = call.operation.read!(entry.value)
       counts.cache[age < cacheTtlMs ? 'hit' : 'stale']++
       return { value, cacheable: true, next: entry.next, headers: entry.headers, staleBecause }
     } catch {

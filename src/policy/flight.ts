@@ -4,19 +4,22 @@ import { type Cancel, NOTHING_TO_CANCEL } from './policy.js'
 export class Flight<Member> {
   cancel: Cancel = NOTHING_TO_CANCEL
   /** A caller that left is a hole. */
-  readonly members: (Member | undefined)[] = []
+  #members: (Member | undefined)[] | undefined = undefined
   #waiting = 0
   #timedOut = false
 
   join(member: Member): number {
     this.#waiting++
-    return this.members.push(member) - 1
+    // Most have one member, and an array that is pushed to makes room for seventeen.
+    if (this.#members) return this.#members.push(member) - 1
+    this.#members = [member]
+    return 0
   }
 
   /** Whether that was the last caller. */
   leave(place: number, timedOut: boolean): boolean {
-    if (this.members[place] === undefined) return false
-    this.members[place] = undefined
+    if (this.#members?.[place] === undefined) return false
+    this.#members[place] = undefined
     this.#timedOut ||= timedOut
     if (--this.#waiting > 0) return false
     this.cancel(this.#timedOut)
@@ -26,7 +29,7 @@ export class Flight<Member> {
   /** Visits those still waiting. A visit may make others leave. */
   land(visit: (member: Member, isLast: boolean) => void): void {
     this.cancel = NOTHING_TO_CANCEL
-    const { members } = this
+    const members = this.#members!
     for (let place = 0; place < members.length; place++) {
       const member = members[place]
       members[place] = undefined

@@ -22,10 +22,7 @@ export class MemoryStore implements CacheStore {
   constructor(maxBytes: number) {
     this.#entries = new LRUCache({
       maxSize: maxBytes,
-      // Two bytes a character is the most that a string takes.
-      sizeCalculation: ({ entry }, key) =>
-        ENTRY_OVERHEAD_BYTES +
-        2 * (key.length + entry.json.length + JSON.stringify([entry.next, entry.headers]).length),
+      sizeCalculation: ({ entry }, key) => ENTRY_OVERHEAD_BYTES + heapBytes(key) + heapBytes(entry),
     })
   }
 
@@ -54,4 +51,13 @@ export class MemoryStore implements CacheStore {
       stamp >= Math.max(this.#oldestValid, this.#validFrom.get(resource) ?? 0)
     )
   }
+}
+
+/** At least what a parsed JSON value takes on V8's heap. */
+function heapBytes(value: unknown): number {
+  if (typeof value === 'string') return 32 + 2 * value.length
+  if (typeof value !== 'object' || value === null) return 24
+  let bytes = 64
+  for (const [name, member] of Object.entries(value)) bytes += 2 * name.length + heapBytes(member)
+  return bytes
 }

@@ -8,8 +8,8 @@ export interface Call {
   /** With its query, from the root of the upstream's origin. */
   readonly path: string
   readonly body: string | undefined
-  /** Names and values in turn. */
-  readonly headers: readonly string[]
+  /** Names and values in turn. Made on demand, since a cached, shared or batched call sends none. */
+  readonly headers: () => string[]
   /** The operation and path: what is asked for, whoever asks. */
   readonly resource: string
   /** The headers and body that may change the answer. Calls that differ here never meet. */
@@ -115,4 +115,8 @@ export const NOTHING_TO_CANCEL: Cancel = () => {}
 
 export function keyOf({ resource, variant }: Call): string {
   return variant === '' ? resource : `${resource}\n${variant}`
+}
+
+export function withValue({ cacheable, next, headers, staleBecause }: Answer, value: unknown): Answer {
+  return { value, cacheable, next, headers, staleBecause }
 }

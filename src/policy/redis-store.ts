@@ -1,4 +1,5 @@
 import { hash, randomUUID } from 'node:crypto'
+import { parseJson, stringifyJson } from '../schema/json.js'
 import type { UpstreamSettings } from '../settings/upstream.js'
 import type { CacheEntry, CacheStore, Stamp } from './cache-store.js'
 import type { Call } from './policy.js'
@@ -24,7 +25,7 @@ export class RedisStore implements CacheStore {
   constructor(redis: RedisLink, upstream: string, settings: UpstreamSettings) {
     this.#redis = redis
     this.#prefix = `${KEY_PREFIX}:${upstream}`
-    this.#address = new URL(settings.url).origin
+    this.#address = settings.url
     this.#fixedHeaders = JSON.stringify(settings.headers)
     this.#maxBytes = settings.cacheMaxBytes
     this.#entryLifeMs = settings.cacheTtlMs + settings.staleMs
@@ -42,8 +43,8 @@ export class RedisStore implements CacheStore {
   }
 
   set(call: Call, stamp: Stamp, entry: CacheEntry): void {
-    if (stamp === undefined || entry.json.length > this.#maxBytes) return
-    const text = JSON.stringify({ ...entry, stamp })
+    const text = stringifyJson({ ...entry, stamp })
+    if (stamp === undefined || text.length > this.#maxBytes) return
     void this.#redis.send(['SET', this.#entryKey(call), text, 'PX', String(this.#entryLifeMs)])
   }
 
@@ -77,8 +78,8 @@ function digest(...parts: string[]): string {
 
 function parseEntry(text: string | null): (CacheEntry & { stamp: Stamp }) | undefined {
   try {
-    const entry = JSON.parse(text ?? 'null') as (CacheEntry & { stamp: Stamp }) | null
-    return typeof entry?.json === 'string' && typeof entry.storedAt === 'number' ? entry : undefined
+    const entry = parseJson(text ?? 'null') as (CacheEntry & { stamp: Stamp }) | null
+    return typeof entry?.storedAt === 'number' && 'value' in entry ? entry : undefined
   } catch {
     return undefined
   }

@@ -1,13 +1,18 @@
 import { ownCopy } from '../source/copy.js'
 import { Flight } from './flight.js'
-import { keyOf, type Policy, type Result, UpstreamFailure } from './policy.js'
+import { keyOf, type Policy, type Result, UpstreamFailure, withValue } from './policy.js'
 
 type SharedRead = Flight<(result: Result) => void>
+
+// Each table that a V8 Map outgrows points at the next and keeps its entries. Once one is in the old generation, every
+// finished request survives the young collections through that chain. Copying the Map now and then cuts it.
+const RENEW_AFTER = 256
 
 /** Identical reads in flight become one call. */
 export const share: Policy = (next, { settings, counts }) => {
   if (!settings.share) return next
-  const joinable = new Map<string, SharedRead>()
+  let joinable = new Map<string, SharedRead>()
+  let untilRenewal = RENEW_AFTER
   let epoch = 0
 
   function closeToNewcomers(key: string, flight: SharedRead) {
@@ -27,15 +32,17 @@ export const share: Policy = (next, { settings, counts }) => {
     if (underWay) {
       counts.shared++
     } else {
+      if (--untilRenewal === 0) {
+        joinable = new Map(joinable)
+        untilRenewal = RENEW_AFTER + 4 * joinable.size
+      }
       joinable.set(key, flight)
       flight.cancel = next(call, (result) => {
         closeToNewcomers(key, flight)
         // Only the last gets the original: a route may change its value before the next caller is served.
         flight.land((listener, isLast) =>
           listener(
-            isLast || result instanceof UpstreamFailure
-              ? result
-              : { ...result, value: ownCopy(result.value) },
+            isLast || result instanceof UpstreamFailure ? result : withValue(result, ownCopy(result.value)),
           ),
         )
       })

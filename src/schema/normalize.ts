@@ -1,3 +1,4 @@
+import { compileFunction } from 'node:vm'
 import { ownCopy } from '../source/copy.js'
 import { compileCheck } from './check.js'
 import { exactNumber } from './json.js'
@@ -45,6 +46,10 @@ export function compileNormalizer(
 
   function union(schema: JsonSchema, alternatives: JsonSchema[]): Normalize {
     const whole = compileCheck(schema, definitions)
+    // The common unions, an id and something that may be null, are settled by the value's type alone.
+    const takes = (type: string) => notation === 'json' && alternatives.some((one) => one.type === type)
+    const [takesNumber, takesNull] = [takes('integer') || takes('number'), takes('null')]
+    const takesString = takes('string') && !takesNumber
     // The fullest first, so that a member which also fits a smaller alternative keeps its fields.
     const candidates = alternatives
       .toSorted((a, b) => Object.keys(b.properties ?? {}).length - Object.keys(a.properties ?? {}).length)
@@ -53,6 +58,14 @@ export function compileNormalizer(
         check: compileCheck(alternative, definitions),
       }))
     return (value) => {
+      if (
+        typeof value === 'number'
+          ? takesNumber
+          : typeof value === 'string'
+            ? takesString
+            : value === null && takesNull
+      )
+        return value
       const isObject = typeof value === 'object' && value !== null
       if (!isObject && notation === 'json' && whole.passes(value)) return value
       let closest = value
@@ -67,11 +80,7 @@ export function compileNormalizer(
   }
 
   function object({ properties = {}, patternProperties = {}, additionalProperties }: JsonSchema): Normalize {
-    const declared = Object.entries(properties).map(([name, schema]) => ({
-      name,
-      normalize: compile(schema),
-      fallback: schema.default,
-    }))
+    const copyDeclared = compileCopier(properties, compile)
     const open = Object.entries(patternProperties).map(([pattern, schema]) => ({
       pattern: new RegExp(pattern, 'u'),
       normalize: compile(schema),
@@ -82,15 +91,10 @@ export function compileNormalizer(
         normalize: additionalProperties === true ? ownCopy : compile(additionalProperties),
       })
     }
+    if (open.length === 0) return copyDeclared
     return (value) => {
       if (!isRecord(value)) return value
-      const copy: Fields = {}
-      for (const { name, normalize, fallback } of declared) {
-        const member = value[name]
-        if (member !== undefined) copy[name] = normalize(member)
-        else if (fallback !== undefined) copy[name] = ownCopy(fallback)
-      }
-      if (open.length === 0) return copy
+      const copy = copyDeclared(value) as Fields
       for (const name of Object.keys(value)) {
         const rule =
           name !== '__proto__' &&
@@ -112,6 +116,35 @@ export function compileNormalizer(
   }
 
   return compile(root)
+}
+
+/** Generated, as validators are: a loop over names would look each one up anew, on every call. */
+function compileCopier(
+  properties: Record<string, JsonSchema>,
+  compile: (schema: JsonSchema) => Normalize,
+): Normalize {
+  const members = Object.entries(properties).filter(([name]) => name !== '__proto__')
+  const steps = members.map(([name, schema], index) => {
+    const key = JSON.stringify(name)
+    const own = name in Object.prototype ? `Object.hasOwn(value, ${key}) && ` : ''
+    const fallback = schema.default === undefined ? '' : ` else copy[${key}] = ownCopy(defaults[${index}])`
+    return `if (${own}(member = value[${key}]) !== undefined) copy[${key}] = normalize${index}(member);${fallback}`
+  })
+  const code = `return (value) => {
+    if (!isRecord(value)) return value
+    const copy = {}
+    let member
+    ${steps.join('\n')}
+    return copy
+  }`
+  const names = ['isRecord', 'ownCopy', 'defaults', ...members.map((_, index) => `normalize${index}`)]
+  const make = compileFunction(code, names) as (...parts: unknown[]) => Normalize
+  return make(
+    isRecord,
+    ownCopy,
+    members.map(([, schema]) => schema.default),
+    ...members.map(([, schema]) => compile(schema)),
+  )
 }
 
 export function isRecord(value: unknown): value is Fields {

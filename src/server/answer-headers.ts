@@ -1,26 +1,24 @@
 import { hash } from 'node:crypto'
 import { mainDegradation } from '../source/outcome.js'
-import type { FieldReport } from '../telemetry/report.js'
-
-const TOKEN = /^[\w.$-]+$/
+import type { Field } from './gather.js'
 
 /** `user=timeout, product=not-found`, or nothing for a whole answer. */
-export function degradedSources(fields: readonly FieldReport[]): string {
+export function degradedSources(fields: readonly Field[]): string {
   let header = ''
-  for (const { name, outcome } of fields) {
+  for (const { token, outcome } of fields) {
     if (!outcome?.ok || outcome.degradations.length === 0) continue
-    header += `${header && ', '}${tokenOf(name)}=${mainDegradation(outcome.degradations)!.kind}`
+    header += `${header && ', '}${token}=${mainDegradation(outcome.degradations)!.kind}`
   }
   return header
 }
 
 /** When each field settled, counted from the request's arrival. */
-export function serverTiming(fields: readonly FieldReport[]): string {
+export function serverTiming(fields: readonly Field[]): string {
   let header = ''
-  for (const { name, outcome, ms } of fields) {
+  for (const { token, outcome, ms } of fields) {
     // Whole numbers turn into text several times faster than fractions do.
     const tenths = Math.round(ms * 10)
-    header += `${header && ', '}${tokenOf(name)};${outcome ? `dur=${Math.trunc(tenths / 10)}.${tenths % 10}` : 'desc=unsettled'}`
+    header += `${header && ', '}${token};${outcome ? `dur=${Math.trunc(tenths / 10)}.${tenths % 10}` : 'desc=unsettled'}`
   }
   return header
 }
@@ -32,8 +30,4 @@ export function entityTag(body: string): string {
 
 export function matchesTag(ifNoneMatch: string | undefined, tag: string): boolean {
   return ifNoneMatch !== undefined && (ifNoneMatch === '*' || ifNoneMatch.includes(tag.slice('W/'.length)))
-}
-
-function tokenOf(name: string): string {
-  return TOKEN.test(name) ? name : encodeURIComponent(name).replace(/[()]/g, '_')
 }

@@ -1,8 +1,10 @@
-import Fastify, { type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify'
+import Fastify, { type FastifyInstance, LogController } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
+import type { Logger } from 'pino'
 import { collectDefaultMetrics, Registry } from 'prom-client'
 import type { ServerSettings } from '../settings/service.js'
 import type { Env } from '../settings/setting.js'
+import { LazyChild } from '../telemetry/lazy-child.js'
 import type { Declaration } from '../upstream/declare.js'
 import { serveBrowsers } from './browsers.js'
 import { clientErrorHandler } from './client-errors.js'
@@ -22,13 +24,13 @@ export interface AppOptions extends RouteFiles {
   readonly declarations: readonly Declaration[]
   readonly settings: ServerSettings
   readonly env: Env
-  readonly log: FastifyBaseLogger
+  readonly log: Logger
 }
 
 /** Braid's own server, not yet listening. */
 export async function buildApp({ routes, plugins, declarations, settings, env, log }: AppOptions) {
   const app: FastifyInstance = Fastify({
-    loggerInstance: log,
+    childLoggerFactory: (_, bindings) => new LazyChild(log, bindings) as unknown as Logger,
     logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: 'requestId' }),
     genReqId: requestIdOf,
     trustProxy: settings.trustProxy,
@@ -52,6 +54,9 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
       sendProblem(reply, new Problem(isLong ? 414 : 400, detail))
     },
   })
+
+  // Not through Fastify's option, which would also time every response for a line of its own that is turned off.
+  app.log = log
 
   const registry = new Registry()
   collectDefaultMetrics({ register: registry })

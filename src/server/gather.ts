@@ -10,9 +10,14 @@ import { onlyDefaultsProblem } from './problem.js'
 import { trim } from './selection.js'
 
 /** The fields of a DTO, in its order. */
-export type Dto = ReadonlyMap<string, { readonly shape: Shape; readonly isRequired: boolean }>
+export type Dto = ReadonlyMap<
+  string,
+  { readonly shape: Shape; readonly isRequired: boolean; readonly token: string }
+>
 
 export interface Field extends FieldReport {
+  /** Its name as it stands in a header. */
+  readonly token: string
   /** What the answer shows: stripped to the DTO and the selection. Unset for a field that it does not show. */
   shown: unknown
 }
@@ -31,7 +36,7 @@ export function compileDto({ properties = {}, required = [] }: JsonSchema): Dto 
   return new Map(
     Object.entries(properties).map(([name, schema]) => [
       name,
-      { shape: compileShape(schema), isRequired: required.includes(name) },
+      { shape: compileShape(schema), isRequired: required.includes(name), token: tokenOf(name) },
     ]),
   )
 }
@@ -53,7 +58,13 @@ export function gather(
       const isShown = declared !== undefined && (!selection || selection.has(name))
       if (declared && !isShown && task.scope.maySkip(member)) return
       const wanted = selection?.get(name)
-      const field: Field = { name, outcome: undefined, ms: 0, shown: undefined }
+      const field: Field = {
+        name,
+        token: declared?.token ?? tokenOf(name),
+        outcome: undefined,
+        ms: 0,
+        shown: undefined,
+      }
       fields.push(field)
       pending++
       const listener = (outcome: Outcome<unknown>) => {
@@ -105,4 +116,8 @@ export function refuseOnlyDefaults(degradations: readonly Degradation[]) {
   return onlyDefaultsProblem(
     groupFailures(degradations.map(({ field = 'item', failure }) => ({ field, failure }))),
   )
+}
+
+function tokenOf(name: string): string {
+  return encodeURIComponent(name).replace(/[()]/g, '_')
 }

@@ -3,6 +3,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { stringifyJson } from '../schema/json.js'
 import { mainDegradation, type Outcome } from '../source/outcome.js'
 import { Scope } from '../source/scope.js'
+import { atEndOfTurn } from '../turn.js'
 import type { Caller } from '../upstream/caller.js'
 import { degradedSources, entityTag, matchesTag, serverTiming } from './answer-headers.js'
 import { compileDto, type Field, gather } from './gather.js'
@@ -11,6 +12,7 @@ import { JSON_TYPE, prefersNdjson } from './negotiation.js'
 import { problemOf } from './problem.js'
 import type { Definition } from './route.js'
 import { parseSelection, pathsOf } from './selection.js'
+
 import { sendProblem, type Visit } from './visit.js'
 
 type Composite = Definition & { kind: 'composite' }
@@ -40,12 +42,17 @@ export function serveComposite(route: Composite, streamIdleMs: number) {
       fields,
       onField: writer.onField,
     })
-    visit.work = new Scope(caller).run(root, (outcome) => {
+    const scope = new Scope(caller)
+    const answer = (outcome: Outcome<void>) => {
       try {
-        writer.onEnd(outcome)
+        if (!visit.isOver) writer.onEnd(outcome)
       } catch (error) {
         sendProblem(reply, problemOf(error))
       }
+    }
+    atEndOfTurn(() => {
+      if (!visit.isOver)
+        visit.work = scope.run(root, (outcome) => atEndOfTurn(() => scope.within(answer, outcome)))
     })
   }
 }

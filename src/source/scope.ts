@@ -1,5 +1,7 @@
+import { AsyncResource } from 'node:async_hooks'
 import { failed, type Outcome } from './outcome.js'
 import { Effect, type Plan, type Selection } from './plan.js'
+import { TaskIndex } from './task-index.js'
 import { FULL_LOAD, type Need, Task } from './task.js'
 
 export interface Limits {
@@ -38,9 +40,10 @@ export class Scope {
   expired = false
   calls = 0
   load = 0
-  readonly #tasks = new Map<Plan<unknown>, Task<unknown>>()
-  #lookups: Map<string, Task<unknown>> | undefined = undefined
-  #ready: Need[] = []
+  readonly #context = new AsyncResource('BraidScope')
+  readonly #tasks = new TaskIndex()
+  #firstReady: Need | undefined = undefined
+  #lastReady: Need | undefined = undefined
   #waitingForRoom: (() => void)[] | undefined = undefined
   #whenQuiet: (() => void) | undefined = undefined
   #busy = false
@@ -56,28 +59,28 @@ export class Scope {
   run<T>(root: Plan<T>, listener: (outcome: Outcome<T>) => void): Task<unknown> {
     const owner = new Task(this, Effect.Reads, undefined)
     const outermost = this.enter()
-    owner.watch(root, listener)
+    this.#context.runInAsyncScope(() => owner.watch(root, listener))
     if (outermost) this.drain()
     return owner
+  }
+
+  /**
+   * Calls `step` in the async context in which the scope was made. Sockets and shared calls belong to other requests,
+   * whose `AsyncLocalStorage` a route's functions would see otherwise.
+   */
+  within<Argument>(step: (argument: Argument) => void, argument: Argument): void {
+    this.#context.runInAsyncScope(step, undefined, argument)
   }
 
   /** The task that stands for `plan`, started if need be. A cancelled one left no result, so it starts anew. */
   taskOf<T>(plan: Plan<T>, selection: Selection): Task<T> {
     if (selection && plan.prunable) return this.#start(plan, new Task(this, plan.effect, selection))
-    const own = this.#tasks.get(plan)
+    const own = this.#tasks.ofPlan(plan)
     if (usable(own)) return own as Task<T>
-    const twin =
-      plan.key === undefined
-        ? undefined
-        : ((this.#lookups ??= new Map()).get(plan.key) as Task<T> | undefined)
-    if (usable(twin)) {
-      this.#tasks.set(plan, twin)
-      return twin
-    }
-    const task = new Task<T>(this, plan.effect, undefined)
-    this.#tasks.set(plan, task)
-    if (plan.key !== undefined) this.#lookups!.set(plan.key, task)
-    return this.#start(plan, task)
+    const twin = plan.key === undefined ? undefined : this.#tasks.ofKey(plan.key)
+    const task = usable(twin) ? (twin as Task<T>) : new Task<T>(this, plan.effect, undefined)
+    this.#tasks.add(plan, task)
+    return task === twin ? task : this.#start(plan, task)
   }
 
   /** Whether leaving `plan` out is sure to leave no write undone. */
@@ -87,7 +90,7 @@ export class Scope {
 
   /** After a write, the same lookup may have another answer. */
   forgetLookups(): void {
-    this.#lookups?.clear()
+    this.#tasks.forgetKeys()
   }
 
   /** Calls `step` once fewer calls than the list bound are in flight. Waiting lists take turns. */
@@ -100,8 +103,11 @@ export class Scope {
     this.#whenQuiet = step
   }
 
-  notify(need: Need): void {
-    this.#ready.push(need)
+  /** Queues the needs from `first` to `last`, which are linked already. */
+  notify(first: Need, last: Need): void {
+    if (this.#lastReady) this.#lastReady.next = first
+    else this.#firstReady = first
+    this.#lastReady = last
   }
 
   /** Holds notifications back. Whoever gets `true` must call `drain`. */
@@ -110,8 +116,12 @@ export class Scope {
   }
 
   drain(): void {
+    this.#context.runInAsyncScope(this.#drain, this)
+  }
+
+  #drain(): void {
     for (;;) {
-      if (this.#ready.length > 0) this.#deliverReady()
+      this.#deliverReady()
       const step = this.#whenQuiet ?? this.#nextWithRoom()
       if (!step) break
       this.#whenQuiet = undefined
@@ -128,13 +138,13 @@ export class Scope {
   expire(): void {
     this.expired = true
     this.enter()
-    for (const task of this.#tasks.values()) task.expire(this.limits.deadlineMs, true)
+    for (const task of this.#tasks.tasks()) task.expire(this.limits.deadlineMs, true)
     this.drain()
   }
 
   #deliverReady(): void {
     // The list grows while it is read.
-    for (const need of this.#ready) {
+    for (let need = this.#firstReady; need; need = need.next) {
       if (need.parent.ended) continue
       try {
         need.listener(need.child.outcome!)
@@ -142,7 +152,7 @@ export class Scope {
         need.parent.settle(failed(error))
       }
     }
-    this.#ready = []
+    this.#firstReady = this.#lastReady = undefined
   }
 
   #nextWithRoom(): (() => void) | undefined {

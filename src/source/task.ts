@@ -3,11 +3,15 @@ import { failed, type Outcome } from './outcome.js'
 import { Effect, type Plan, type Selection } from './plan.js'
 import type { Scope } from './scope.js'
 
-/** One task waiting for another. */
+/** One task waiting for another. Needs link to each other, since an array for each task would be most of its cost. */
 export interface Need {
   readonly parent: Task<unknown>
   readonly child: Task<unknown>
   listener(outcome: Outcome<unknown>): void
+  /** The parent's need before this one. */
+  readonly earlier: Need | undefined
+  /** The next to be told: among the child's dependents, and then in the scope's queue. */
+  next: Need | undefined
 }
 
 /** The load of one call. A whole number, so that the shares of a batch add up exactly. */
@@ -25,8 +29,9 @@ export class Task<T> {
   readonly #writes: boolean
   #upstream: string | undefined = undefined
   #load = 0
-  #needs: Need[] | undefined = undefined
-  #dependents: Need[] | undefined = undefined
+  #latestNeed: Need | undefined = undefined
+  #firstDependent: Need | undefined = undefined
+  #lastDependent: Need | undefined = undefined
   #neededBy = 0
 
   constructor(scope: Scope, effect: number, selection: Selection) {
@@ -38,13 +43,12 @@ export class Task<T> {
   /** `listener` is called later, never from within this call, and not at all once this task has ended. */
   watch<U>(plan: Plan<U>, listener: (outcome: Outcome<U>) => void, selection?: Selection): void {
     const child = this.scope.taskOf(plan, selection)
-    const need: Need = { parent: this, child, listener }
-    if (child.ended) return this.scope.notify(need)
+    const need: Need = { parent: this, child, listener, earlier: this.#latestNeed, next: undefined }
+    if (child.ended) return this.scope.notify(need, need)
     child.#neededBy++
-    if (child.#dependents) child.#dependents.push(need)
-    else child.#dependents = [need]
-    if (this.#needs) this.#needs.push(need)
-    else this.#needs = [need]
+    if (child.#lastDependent) child.#lastDependent.next = need
+    else child.#firstDependent = need
+    child.#lastDependent = this.#latestNeed = need
   }
 
   /** Asks to do outside work. If the request is out of time or of calls, fails the task and returns false. */
@@ -63,7 +67,7 @@ export class Task<T> {
     this.outcome = outcome
     const outermost = this.scope.enter()
     this.#end(expiredMs)
-    if (this.#dependents) for (const need of this.#dependents) this.scope.notify(need)
+    if (this.#firstDependent) this.scope.notify(this.#firstDependent, this.#lastDependent!)
     if (outermost) this.scope.drain()
   }
 
@@ -86,7 +90,8 @@ export class Task<T> {
   }
 
   #awaitedUpstream(): string | undefined {
-    const pending = this.#needs?.find(({ child }) => !child.ended)
+    let pending = this.#latestNeed
+    while (pending?.child.ended) pending = pending.earlier
     return pending ? pending.child.#awaitedUpstream() : this.#upstream
   }
 
@@ -94,7 +99,9 @@ export class Task<T> {
     this.ended = true
     this.scope.load -= this.#load
     this.stop?.(expiredMs)
-    if (!this.#needs) return
-    for (const { child } of this.#needs) if (--child.#neededBy === 0) child.cancel(expiredMs)
+    // Latest first, so that no call still in a queue takes the place that an earlier one gives up.
+    for (let need = this.#latestNeed; need; need = need.earlier) {
+      if (--need.child.#neededBy === 0) need.child.cancel(expiredMs)
+    }
   }
 }

@@ -86,10 +86,10 @@ export async function startOpenTelemetry({
         )
         const context: Record<string, string> = {}
         propagator.inject(trace.setSpan(ROOT_CONTEXT, span), context, defaultTextMapSetter)
-        const others = call.headers.filter(
-          (_, index) => !TRACE_HEADERS.includes(call.headers[index - (index % 2)]!),
-        )
-        const traced = { ...call, headers: [...others, ...Object.entries(context).flat()] }
+        const others = call
+          .headers()
+          .filter((_, index, all) => !TRACE_HEADERS.includes(all[index - (index % 2)]!))
+        const traced = { ...call, headers: () => [...others, ...Object.entries(context).flat()] }
         return observeCall(
           (listener) => next(traced, listener),
           done,

@@ -35,7 +35,7 @@ export class Client {
   readonly counts = new Counts()
   readonly #origin: string
   readonly #basePath: string
-  readonly #headersFor: ReturnType<typeof compileHeaders>
+  readonly #headers: ReturnType<typeof compileHeaders>
   readonly #transport: Transport
   readonly #cache: CacheStore | undefined
   readonly #chain: Send
@@ -52,7 +52,7 @@ export class Client {
     this.settings = settings
     this.#origin = url.origin
     this.#basePath = url.pathname.replace(/\/+$/, '')
-    this.#headersFor = compileHeaders(settings.headers, forwardHeaders, options.public ?? false)
+    this.#headers = compileHeaders(settings.headers, forwardHeaders, options.public ?? false)
     this.#transport = new Transport(name, settings, options.keepHeaders ?? [])
     this.#cache = cache
     this.#log = log
@@ -78,15 +78,15 @@ export class Client {
     deadline: number,
     done: (result: Result) => void,
   ): Cancel {
-    const { operation, body, id } = invocation
-    const { headers, variant } = this.#headersFor(invocation, caller)
+    const { operation, path, resource, body, id } = invocation
+
     const call: Call = {
       operation,
-      path: this.#pathOf(invocation),
+      path: invocation.isAbsolute ? path : this.#basePath + path,
       body,
-      headers,
-      resource: this.#resourceOf(invocation),
-      variant,
+      headers: () => this.#headers.listOf(invocation, caller),
+      resource,
+      variant: this.#headers.variantOf(invocation, caller),
       id,
       epoch: this.#epoch,
       deadline: Math.min(deadline, now + this.settings.timeoutMs),
@@ -98,7 +98,7 @@ export class Client {
 
   async invalidate(invocation: Invocation): Promise<void> {
     this.#epoch++
-    await this.#cache?.invalidate(this.#resourceOf(invocation))
+    await this.#cache?.invalidate(invocation.resource)
   }
 
   pathWithin(url: string): string | undefined {
@@ -129,13 +129,5 @@ export class Client {
       done(result)
       finish()
     }
-  }
-
-  #pathOf({ path, isAbsolute }: Invocation): string {
-    return isAbsolute ? path : this.#basePath + path
-  }
-
-  #resourceOf(invocation: Invocation): string {
-    return `${invocation.operation.name} ${this.#pathOf(invocation)}`
   }
 }

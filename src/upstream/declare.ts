@@ -69,13 +69,15 @@ function bind(declaration: Declaration, name: string, spec: OperationSpec) {
 
   function invoke(args: unknown[]): Invocation {
     const extras = args[template.names.length] as Extras | undefined
-    const path = template.fill(args)
+    const filled = template.fill(args)
+    const path = query
+      ? withQuery(filled, conform(query, extras?.query ?? {}, `The query of ${label}`) as object)
+      : filled
     return {
       declaration,
       operation,
-      path: query
-        ? withQuery(path, conform(query, extras?.query ?? {}, `The query of ${label}`) as object)
-        : path,
+      path,
+      resource: label + path,
       isAbsolute: false,
       id: operation.batch && encodeValue(label, args[0]),
       body: body && stringifyJson(conform(body, extras?.body, `The body of ${label}`)),

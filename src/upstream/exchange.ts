@@ -4,6 +4,7 @@ import { parseJson, UnreadableError } from '../schema/json.js'
 import { decodeText } from '../schema/text.js'
 import type { UpstreamSettings } from '../settings/upstream.js'
 import type { FailureKind } from '../source/failure.js'
+import { atEndOfTurn } from '../turn.js'
 import { decompress } from './decompress.js'
 import { redact } from './outgoing-headers.js'
 import { ResponseHeaders } from './response-headers.js'
@@ -73,7 +74,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#wantsBody = status < 300 && this.#call.operation.read !== undefined
     if (!this.#wantsBody) {
       // The status is the answer. Only what came with it is waited for, to quote in the log.
-      setImmediate(() => this.#concludeFromStatus())
+      atEndOfTurn(() => this.#concludeFromStatus())
       this.#discardTimer = setTimeout(() => this.#abort!(ABANDONED), MAX_DISCARD_MS).unref()
     } else if (this.#headers.contentLength > this.#wire.settings.maxBodyBytes) {
       this.#refuseSize()
@@ -97,7 +98,8 @@ export class Exchange implements Dispatcher.DispatchHandler {
     const chunks = this.#chunks
     const bytes = !chunks ? NO_BYTES : chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks, this.#length)
     const { contentEncoding } = this.#headers!
-    if (contentEncoding === undefined || bytes.length === 0) return this.#concludeFromBody(bytes)
+    if (contentEncoding === undefined || bytes.length === 0)
+      return atEndOfTurn(() => this.#concludeFromBody(bytes))
     decompress(bytes, contentEncoding, this.#wire.settings.maxBodyBytes).then(
       (plain) => this.#concludeFromBody(plain),
       (error: Error) => this.#fail('invalid', `the body ${error.message}`),
@@ -141,6 +143,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
   }
 
   #concludeFromBody(bytes: Buffer): void {
+    if (!this.#done) return
     let value
     try {
       const text = decodeText(bytes, this.#headers!.contentType)
@@ -159,7 +162,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   #excerpt(bytes: Buffer | undefined): string {
     if (!bytes?.length) return ''
-    return `: ${redact(bytes.toString('utf8', 0, MAX_DISCARD_BYTES), this.#call.headers).slice(0, EXCERPT_LENGTH)}`
+    return `: ${redact(bytes.toString('utf8', 0, MAX_DISCARD_BYTES), this.#call.headers()).slice(0, EXCERPT_LENGTH)}`
   }
 
   #succeed(value: unknown): void {

@@ -14,6 +14,8 @@ export interface Invocation {
   readonly path: string
   /** The path starts at the origin's root, not at the base URL. */
   readonly isAbsolute: boolean
+  /** The upstream, operation and path, as one string that is hashed once for all who look it up. */
+  readonly resource: string
   readonly id: string | undefined
   readonly body: string | undefined
   readonly headers: Readonly<Record<string, string>> | undefined
@@ -65,7 +67,8 @@ export function invalidationOf(invocation: Invocation): Source<void> {
   )
 }
 
-function lookupKey({ declaration, operation, path, body, headers }: Invocation): string {
-  const key = `${declaration.name} ${operation.name} ${path}`
-  return body === undefined && headers === undefined ? key : `${key} ${JSON.stringify([body, headers])}`
+function lookupKey({ resource, body, headers }: Invocation): string {
+  return body === undefined && headers === undefined
+    ? resource
+    : `${resource} ${JSON.stringify([body, headers])}`
 }

@@ -5,12 +5,7 @@ const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}
 /** These differ for every request, and change no answer. */
 const CORRELATION = ['x-request-id', 'traceparent', 'tracestate']
 
-export interface OutgoingHeaders {
-  /** Names and values in turn. */
-  readonly headers: string[]
-  /** Those that may change the answer, as one string. */
-  readonly variant: string
-}
+const NONE: readonly string[] = []
 
 /** Compiles what an upstream is sent. Fixed headers win over a call's own, and those over the caller's. */
 export function compileHeaders(
@@ -24,30 +19,39 @@ export function compileHeaders(
   const forWrites = [...new Set([...forReads, 'idempotency-key'])].filter(isFree)
   const constant = Object.entries(fixed).flat()
 
-  return ({ operation, body, headers: own }: Invocation, caller: Caller): OutgoingHeaders => {
-    const headers = ['x-request-id', caller.requestId, ...constant]
-    let variant = ''
+  /** Names and values that may change the answer. */
+  function varying({ operation, headers: own }: Invocation, caller: Caller): readonly string[] {
+    let pairs = NONE
     for (const name of operation.isWrite ? forWrites : forReads) {
       const value = caller.headers[name]
-      if (value === undefined || own?.[name] !== undefined) continue
-      headers.push(name, String(value))
-      variant += `${name}:${String(value)}\n`
+      if (value !== undefined && own?.[name] === undefined) pairs = pairs.concat(name, String(value))
     }
-    for (const name in own) {
-      if (!isFree(name)) continue
-      headers.push(name, own[name]!)
-      variant += `${name}:${own[name]}\n`
-    }
-    if (fixed.accept === undefined && own?.accept === undefined) headers.push('accept', 'application/json')
-    if (body !== undefined && fixed['content-type'] === undefined && own?.['content-type'] === undefined) {
-      headers.push('content-type', 'application/json')
-    }
-    const { traceparent, tracestate } = caller.headers
-    if (typeof traceparent === 'string' && TRACEPARENT.test(traceparent)) {
-      headers.push('traceparent', traceparent)
-      if (tracestate !== undefined) headers.push('tracestate', String(tracestate))
-    }
-    return { headers, variant: body === undefined ? variant : `${variant}\n${body}` }
+    if (own)
+      for (const [name, value] of Object.entries(own)) if (isFree(name)) pairs = pairs.concat(name, value)
+    return pairs
+  }
+
+  return {
+    variantOf(invocation: Invocation, caller: Caller): string {
+      const pairs = varying(invocation, caller)
+      const variant = pairs === NONE ? '' : pairs.join('\n')
+      return invocation.body === undefined ? variant : `${variant}\r${invocation.body}`
+    },
+
+    listOf(invocation: Invocation, caller: Caller): string[] {
+      const { body, headers: own } = invocation
+      const headers = ['x-request-id', caller.requestId, ...constant, ...varying(invocation, caller)]
+      if (fixed.accept === undefined && own?.accept === undefined) headers.push('accept', 'application/json')
+      if (body !== undefined && fixed['content-type'] === undefined && own?.['content-type'] === undefined) {
+        headers.push('content-type', 'application/json')
+      }
+      const { traceparent, tracestate } = caller.headers
+      if (typeof traceparent === 'string' && TRACEPARENT.test(traceparent)) {
+        headers.push('traceparent', traceparent)
+        if (tracestate !== undefined) headers.push('tracestate', String(tracestate))
+      }
+      return headers
+    },
   }
 }
 

@@ -41,5 +41,10 @@ function nextPage(
   if (followed.has(path)) throw refuse('goes round in a circle')
   if (followed.add(path).size >= client.settings.maxPages)
     throw refuse(`passes ${client.settings.maxPages} pages`)
-  return fetchPage({ ...invocation, path, isAbsolute: true })
+  return fetchPage({
+    ...invocation,
+    path,
+    isAbsolute: true,
+    resource: `${invocation.operation.name} ${next}`,
+  })
 }

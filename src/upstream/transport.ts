@@ -44,7 +44,7 @@ export class Transport {
     const exchange = new Exchange(wire, call, done)
     const { path, body, headers, operation } = call
     this.#pool.dispatch(
-      { path, method: operation.method, headers: headers as string[], body, idempotent: !operation.isWrite },
+      { path, method: operation.method, headers: headers(), body, idempotent: !operation.isWrite },
       exchange,
     )
     return () => exchange.cancel()

@@ -49,7 +49,7 @@ export function chainWith(options) {
       resource: path,
       variant: '',
       epoch: 0,
-      headers: [],
+
       deadline,
       ...more,
     }

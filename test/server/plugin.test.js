@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
 import swagger from '@fastify/swagger'
 import Fastify from 'fastify'
 import { Registry } from 'prom-client'
@@ -5,6 +6,7 @@ import t from 'tap'
 import { braid, composite, Id, Type, upstream } from 'braid-bff'
 import { ask } from '../helpers/http.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
+import { pipelined } from '../helpers/pipelined.js'
 
 const Reading = Type.Object({ celsius: Type.Number() }, { $id: 'Reading' })
 const sensors = upstream(
@@ -76,3 +78,26 @@ t.test('a missing setting or a wrong option stops the start', async (t) => {
   await t.rejects(start({ routes: [{}], upstreams: [] }), /Expected what composite\(\) or stream\(\) returns/)
   await t.rejects(start({ upstreams: [sensors, upstream('Sensor', {})] }), /Sensor is declared twice/)
 })
+
+t.test(
+  "a route's functions see their own request's AsyncLocalStorage, also after a shared call",
+  async (t) => {
+    const storage = new AsyncLocalStorage()
+    const mock = await mockUpstream(t, (call) => call.json({ celsius: 21 }))
+    const response = Type.Object({ before: Type.String(), after: Type.String() })
+    const own = composite({ path: '/', response }, () => ({
+      before: storage.getStore(),
+      after: sensors.latest(1).map(() => storage.getStore()),
+    }))
+    const app = Fastify().addHook('onRequest', ({ headers }, _, done) => storage.run(headers['x-name'], done))
+    t.teardown(() => app.close())
+    await app.register(braid, { routes: [own], upstreams: [], env: { SENSOR_SERVICE_URL: mock.url } })
+    const url = await app.listen({ host: '127.0.0.1', port: 0 })
+    const names = ['ann', 'bob', 'cy']
+    const bodies = await pipelined(
+      url,
+      names.map((name) => ['/', { 'x-name': name }]),
+    )
+    t.strictSame([bodies, mock.calls.length], [names.map((name) => ({ before: name, after: name })), 1])
+  },
+)

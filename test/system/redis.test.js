@@ -86,7 +86,7 @@ t.test(
     await world.cli('flushall')
     await textOf(a)
     await world.stored(1)
-    for (const junk of ['junk', JSON.stringify({ json: '{"id":1}', storedAt: Date.now(), stamp: '' })]) {
+    for (const junk of ['junk', JSON.stringify({ value: { id: 1 }, storedAt: Date.now(), stamp: '' })]) {
       await world.cli('set', (await world.entries())[0], junk)
       t.equal(await textOf(a), 'v2')
     }
