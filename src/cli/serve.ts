@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8'
 import type { Logger } from 'pino'
 import { buildApp } from '../server/app.js'
 import { readEnv, SERVER_SETTINGS } from '../settings/service.js'
@@ -14,6 +15,10 @@ import { routeFiles } from './route-files.js'
 const BACKLOG = 4096
 
 export async function serve(directory: string | undefined): Promise<void> {
+  // In a burst V8 sees a request's objects outlive a collection, and from then on makes them in the old generation,
+  // where they keep all that they touch alive. docs/performance.md has the cost.
+  setFlagsFromString('--no-allocation-site-pretenuring')
+
   const files = await routeFiles(directory)
   const declarations = declarationsOf()
 
