@@ -37,7 +37,7 @@ export async function interleave(rig, entrants, { rounds, seconds = 2 }) {
     console.error(`  round ${round + 1} of ${rounds}`)
     for (const name of round % 2 ? names.toReversed() : names) {
       const { server, options } = entrants[name]
-      await rig.load(server, 1, options)
+
       results[name].push(await rig.load(server, seconds, options))
     }
   }

@@ -1,11 +1,21 @@
 -- For wrk. Asks for /combined-data and checks every answer. Arguments are name=value:
 --   first, ids  the ids to cycle through      think  the longest pause before a request, in ms
+--   warm        seconds not to measure         seconds  those to measure after that
 --   graphql     ask as a GraphQL client does  frozen the user must be a default, and flagged as one
 local QUERY = "query($u:Int!,$o:Int!,$p:Int!){user(id:$u){id name email} order(id:$o){id userId totalAmount} product(id:$p){id name price}}"
 local USER = '{"user":{"id":%d,"name":"John Doe","email":"john.doe@example.com"},'
 local REST = '"order":{"id":%d,"userId":1,"totalAmount":99.99},"product":{"id":%d,"name":"Wireless Headphones","price":149.99}}'
-local options, serial, thread = {}, 0, nil
-wrong = 0
+local options, serial, sentAt, thread, began = {}, 0, {}, nil, nil
+-- Counts of answers by tenths of a millisecond. wrk's own would include the time in which its connections open.
+wrong, latencies = 0, {}
+
+local ffi = require("ffi")
+ffi.cdef("typedef struct { long s; long ns; } moment; int clock_gettime(int clock, moment *into);")
+local moment = ffi.new("moment")
+local function now()
+  ffi.C.clock_gettime(1, moment)
+  return tonumber(moment.s) + tonumber(moment.ns) / 1e9
+end
 
 function setup(made) thread = made end
 
@@ -14,12 +24,14 @@ function init(args)
     local name, value = argument:match("(%w+)=(.*)")
     options[name] = tonumber(value) or value
   end
+  began = now() + options.warm
   if options.think then delay = function() return math.random(0, options.think) end end
 end
 
 function request()
   serial = serial + 1
   local id = options.first + serial % options.ids
+  sentAt[id] = now()
   if options.graphql then
     local body = string.format('{"query":"%s","variables":{"u":%d,"o":%d,"p":%d}}', QUERY, id, id + 1, id + 2)
     return "POST /graphql HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: " .. #body .. "\r\n\r\n" .. body
@@ -37,11 +49,18 @@ function response(status, headers, body)
     isRight = not flag and body:find(string.format(USER .. REST, id, id + 1, id + 2), 1, true)
   end
   if status ~= 200 or not isRight then wrong = wrong + 1 end
+
+  local time, sent = now(), sentAt[id]
+  if options.ids > 1000 then sentAt[id] = nil end
+  if sent and time >= began and time < began + options.seconds then
+    local tenths = math.ceil((time - sent) * 10000)
+    latencies[tenths] = (latencies[tenths] or 0) + 1
+  end
 end
 
-function done(summary, latency)
-  local errors = summary.errors
-  io.write(string.format('{"requests":%d,"seconds":%f,"p50":%f,"p99":%f,"wrong":%d}\n',
-    summary.requests, summary.duration / 1e6, latency:percentile(50) / 1000, latency:percentile(99) / 1000,
-    thread:get("wrong") + errors.connect + errors.read + errors.write + errors.timeout))
+function done(summary)
+  local errors, counts = summary.errors, {}
+  for tenths, count in pairs(thread:get("latencies")) do counts[#counts + 1] = string.format('"%d":%d', tenths, count) end
+  io.write(string.format('{"requests":%d,"duration":%f,"wrong":%d,"latencies":{%s}}\n', summary.requests, summary.duration / 1e6,
+    thread:get("wrong") + errors.connect + errors.read + errors.write + errors.timeout, table.concat(counts, ",")))
 end

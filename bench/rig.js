@@ -47,17 +47,17 @@ export async function startRig(scope) {
     nginx: () => startLuaNginx(scope, 'peers/lua.conf', ENTRANT_CORE, new URL(upstream.url).host),
     braid: (env, probed) => startNode(CLI, { ...shopUrls(upstream.url), LOG_LEVEL: 'warn', ...env }, probed),
 
-    /** One run of wrk. Fails unless every answer was right. */
-    async load({ url, pid }, seconds, { connections = 64, ids = 1_000_000, ...options } = {}) {
+    /** One run of wrk, measured for `seconds` after `warm` seconds that open its connections. Fails unless every answer was right. */
+    async load({ url, pid }, seconds, { connections = 64, ids = 1_000_000, warm = 1, ...options } = {}) {
       // Fresh ids for each run, unless the run is about a few hot ones.
       const first = ids < 1_000_000 ? 1 : (firstId += ids)
-      const script = Object.entries({ first, ids, ...options }).map((pair) => pair.join('='))
+      const script = Object.entries({ first, ids, warm, seconds, ...options }).map((pair) => pair.join('='))
       const before = [await upstreamCalls(), cpuSeconds(pid)]
       const wrk = [
         'wrk',
         '-t1',
         `-c${connections}`,
-        `-d${seconds}s`,
+        `-d${warm + seconds}s`,
         '--timeout',
         '10s',
         '-s',
@@ -70,16 +70,22 @@ export async function startRig(scope) {
       const result = JSON.parse((await succeed(command, args)).trim().split('\n').at(-1))
       if (result.wrong > 0 || result.requests === 0)
         throw new Error(`${result.wrong} of ${result.requests} answers of ${url} were wrong`)
+      const measured = Object.values(result.latencies).reduce((sum, count) => sum + count)
       return {
-        rate: result.requests / result.seconds,
-        p50: result.p50,
-        p99: result.p99,
+        rate: measured / seconds,
+        p50: latencyAt(result.latencies, measured * 0.5),
+        p99: latencyAt(result.latencies, measured * 0.99),
         calls: ((await upstreamCalls()) - before[0] - 1) / result.requests,
-        busy: (cpuSeconds(pid) - before[1]) / result.seconds,
+        busy: (cpuSeconds(pid) - before[1]) / result.duration,
         megabytes: peakMegabytes(pid),
       }
     },
   }
+}
+
+/** The latency of the answer at `rank`, from counts by tenths of a millisecond. */
+function latencyAt(latencies, rank) {
+  return Object.entries(latencies).find(([, count]) => (rank -= count) <= 0)[0] / 10
 }
 
 function cpuSeconds(pid) {

@@ -10,8 +10,7 @@ export async function trouble(rig, { rounds }) {
   const slow = await rig.braid(shopUrls(`${rig.upstream}/delayed`))
   const crowd = { connections: 1000, think: 200 }
   await rig.load(slow, 10, { ...crowd, think: 1000 })
-  await rig.load(slow, 5, crowd)
-  const delayed = await rig.load(slow, DELAYED_SECONDS, crowd)
+  const delayed = await rig.load(slow, DELAYED_SECONDS, { ...crowd, warm: 5 })
   await slow.stop()
 
   const frozenUser = { USER_SERVICE_URL: `${rig.upstream}/frozen`, USER_SERVICE_TIMEOUT_MS: '100' }
