@@ -4,7 +4,11 @@ import { mkdirSync, mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import processOnSpawn from 'process-on-spawn'
 import { ask, freePort, until } from './http.js'
+
+// tap would put its loaders into every process that a test starts; these should run as a user's do.
+processOnSpawn.removeAllListeners()
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 export const CLI = join(ROOT, 'dist/src/cli.js')

@@ -1,0 +1,91 @@
+import { once } from 'node:events'
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { parseEnv } from 'node:util'
+import jsonServer from 'json-server'
+import { ask } from './http.js'
+import { execute, ROOT, startCli, succeed } from './processes.js'
+
+export const readDoc = (name) => readFileSync(join(ROOT, name), 'utf8').replaceAll('\r\n', '\n')
+
+export function blocksOf(name, language) {
+  return [...readDoc(name).matchAll(/^```(\w+)\n(.*?)^```/gms)]
+    .filter((match) => match[1] === language)
+    .map((match) => match[2])
+}
+
+/** Sends each `$ curl` of a page to `url`, and compares what the page shows: with -i, some headers and perhaps a body. */
+export async function runRequests(t, name, url) {
+  const examples = blocksOf(name, 'console').flatMap((block) => block.split(/^\$ curl /m).slice(1))
+  t.ok(examples.length > 0)
+  for (const example of examples) {
+    const [command, ...shown] = example.trimEnd().split('\n')
+    const words = command.match(/'[^']*'|\S+/g).map((word) => word.replace(/^'|'$/g, ''))
+    const after = (flag) => words.filter((_, index) => words[index - 1] === flag)
+    const path = words.find((word) => word.startsWith('localhost:8080')).slice('localhost:8080'.length)
+    const headers = Object.fromEntries(after('-H').map((header) => header.split(': ')))
+    const answer = await ask(url + path, { headers, body: after('-d')[0] })
+
+    const [head, body] = words.includes('-i') ? shown.join('\n').split('\n\n') : ['', shown.join('\n')]
+    for (const line of head.split('\n').filter(Boolean)) {
+      const [header, value] = line.split(': ')
+      if (value) t.equal(answer.headers[header], value, `${path}: ${header}`)
+      else t.equal(String(answer.status), line.split(' ')[1], `${path}: status`)
+    }
+    if (body) t.equal(answer.text.trimEnd(), body, path)
+  }
+}
+
+/** The project that docs/routes.md builds, by file name. */
+export function guideFiles() {
+  const sources = blocksOf('docs/routes.md', 'ts').map((block) => [/^\/\/ (\S+)/.exec(block)[1], block])
+  const compilerOptions = {
+    strict: true,
+    module: 'nodenext',
+    declaration: true,
+    rootDir: '.',
+    outDir: 'out',
+    types: ['node'],
+  }
+  return {
+    ...Object.fromEntries(sources),
+    'package.json': '{"type":"module"}',
+    'tsconfig.json': JSON.stringify({ compilerOptions }),
+  }
+}
+
+/** Compiles and runs that project, in a directory that has its files and its packages. */
+export async function followGuide(t, cwd, command) {
+  const router = jsonServer.router(JSON.parse(blocksOf('docs/routes.md', 'json')[0]))
+  const server = jsonServer.create().use(router).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  t.teardown(() => void server.close())
+  const settings = blocksOf('docs/routes.md', 'ini')[0].replaceAll(':4000', `:${server.address().port}`)
+
+  const { paths } = JSON.parse(
+    await succeed(command[0], [...command.slice(1), 'openapi', '--routes', 'routes'], { cwd }),
+  )
+  t.strictSame(Object.keys(paths).sort(), [
+    '/chart',
+    '/days/{day}/films',
+    '/films/{id}',
+    '/programme',
+    '/screenings/{id}/bookings',
+  ])
+  const unset = await execute(command[0], [...command.slice(1), '--routes', 'routes'], { cwd })
+  t.strictSame(unset.stderr.match(/\w+_SERVICE_URL/g), ['FILM_SERVICE_URL', 'SCHEDULE_SERVICE_URL'])
+
+  writeFileSync(join(cwd, '.env'), settings)
+  const braid = await startCli(t, {}, { cwd, command, args: ['--routes', 'routes'] })
+  await runRequests(t, 'docs/routes.md', braid.url)
+  t.equal((await braid.ask('/combined-data')).status, 404)
+
+  await succeed(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc')], { cwd })
+  for (const name of ['script', 'app']) {
+    const [, printed] = /^console\.log.*\n\/\/ (.*)/m.exec(guideFiles()[`${name}.ts`])
+    t.equal(
+      await succeed(process.execPath, [`out/${name}.js`], { cwd, env: parseEnv(settings) }),
+      `${printed}\n`,
+    )
+  }
+}

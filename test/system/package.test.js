@@ -1,0 +1,48 @@
+import { cpSync, existsSync, mkdirSync, readdirSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import t from 'tap'
+import { followGuide, guideFiles, runRequests } from '../helpers/guide.js'
+import { ROOT, scratch, startCli, succeed } from '../helpers/processes.js'
+
+async function packed(t) {
+  const directory = scratch(t)
+  await succeed('npm', ['pack', '--pack-destination', directory], { cwd: ROOT })
+  return join(directory, readdirSync(directory)[0])
+}
+
+/** A repository of the work tree as it is now, committed or not. */
+async function inGit(t) {
+  const cwd = scratch(t)
+  const files = await succeed('git', ['ls-files', '--cached', '--others', '--exclude-standard'], {
+    cwd: ROOT,
+  })
+  for (const file of files.split('\n').filter((file) => file && existsSync(join(ROOT, file)))) {
+    mkdirSync(dirname(join(cwd, file)), { recursive: true })
+    cpSync(join(ROOT, file), join(cwd, file))
+  }
+  await succeed(
+    'sh',
+    [
+      '-c',
+      'git init -q && git add . && git -c user.name=test -c user.email=test@localhost commit -qm Snapshot',
+    ],
+    { cwd },
+  )
+  return `git+${pathToFileURL(cwd)}`
+}
+
+for (const makeSource of [packed, inGit]) {
+  t.test(`installed elsewhere (${makeSource.name}), it runs the demo and a team's own routes`, async (t) => {
+    const cwd = scratch(t, guideFiles())
+    await succeed('npm', ['install', await makeSource(t), '@fastify/jwt'], { cwd })
+    const command = [join(cwd, 'node_modules/.bin/braid-bff')]
+    t.match(await succeed(command[0], ['--version']), /^\d+\.\d+\.\d+\n$/)
+
+    const demo = await startCli(t, {}, { cwd, command })
+    await runRequests(t, 'README.md', demo.url)
+    for (const path of ['/', '/playground/main.js', '/docs', '/docs/static/swagger-ui-bundle.js'])
+      t.equal((await demo.ask(path)).status, 200)
+    await followGuide(t, cwd, command)
+  })
+}
