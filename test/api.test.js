@@ -1,0 +1,51 @@
+import { writeFileSync } from 'node:fs'
+import { join, relative } from 'node:path'
+import t from 'tap'
+import ts from 'typescript'
+import { readDoc } from './helpers/guide.js'
+import { ROOT } from './helpers/processes.js'
+
+const SNAPSHOT = 'test/api.snapshot.txt'
+
+/** The names that the package exports, then their declarations and those of all our types that these mention. */
+function publicApi() {
+  const entry = join(ROOT, 'dist/src/index.d.ts')
+  const program = ts.createProgram([entry], { module: ts.ModuleKind.NodeNext, types: [] })
+  const checker = program.getTypeChecker()
+  const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind.LineFeed })
+  const isOurs = ({ fileName }) => relative(ROOT, fileName).startsWith('dist')
+  const statements = new Set()
+
+  function include(symbol) {
+    const target = symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol
+    for (const declaration of target.declarations ?? []) {
+      const statement = ts.findAncestor(declaration, ({ parent }) => parent && ts.isSourceFile(parent))
+      if (statement && isOurs(statement.parent)) statements.add(statement)
+    }
+  }
+  function includeMentioned(node) {
+    const symbol = ts.isIdentifier(node) && checker.getSymbolAtLocation(node)
+    if (symbol) include(symbol)
+    ts.forEachChild(node, includeMentioned)
+  }
+
+  const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)))
+  exported.forEach(include)
+  for (const file of program.getSourceFiles().filter(isOurs))
+    file.statements.filter(ts.isModuleDeclaration).forEach((one) => statements.add(one))
+  for (const statement of statements) includeMentioned(statement)
+  const printed = [...statements].map((one) =>
+    printer.printNode(ts.EmitHint.Unspecified, one, one.parent).replace(/^(export )?(declare )?/, ''),
+  )
+  return `Exports: ${exported
+    .map(({ name }) => name)
+    .sort()
+    .join(', ')}\n\n${printed.sort().join('\n\n')}\n`
+}
+
+t.test('the public API is as recorded, and has no any', async (t) => {
+  const api = publicApi()
+  if (process.env.UPDATE_API) writeFileSync(join(ROOT, SNAPSHOT), api)
+  t.equal(api, readDoc(SNAPSHOT), 'what is released is kept for good; see docs/architecture.md')
+  t.notMatch(api, /\bany\b/)
+})
