@@ -2,8 +2,9 @@ import Fastify, { type FastifyInstance, LogController } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { Logger } from 'pino'
 import { collectDefaultMetrics, Registry } from 'prom-client'
-import type { ServerSettings } from '../settings/service.js'
+import { readEnv, ROUTE_SETTINGS, type ServerSettings } from '../settings/service.js'
 import type { Env } from '../settings/setting.js'
+import { MAX_TIMER_MS } from '../source/misuse.js'
 import { LazyChild } from '../telemetry/lazy-child.js'
 import type { Declaration } from '../upstream/declare.js'
 import { serveBrowsers } from './browsers.js'
@@ -29,6 +30,7 @@ export interface AppOptions extends RouteFiles {
 
 /** Braid's own server, not yet listening. */
 export async function buildApp({ routes, plugins, declarations, settings, env, log }: AppOptions) {
+  const { requestTimeoutMs, streamIdleTimeoutMs } = readEnv(ROUTE_SETTINGS, env, [])
   const app: FastifyInstance = Fastify({
     childLoggerFactory: (_, bindings) => new LazyChild(log, bindings) as unknown as Logger,
     logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: 'requestId' }),
@@ -36,6 +38,8 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
     trustProxy: settings.trustProxy,
     keepAliveTimeout: settings.keepAliveTimeoutMs,
     requestTimeout: settings.receiveTimeoutMs,
+    // Silence for this long means that the caller is not reading its answer.
+    connectionTimeout: Math.min(requestTimeoutMs + streamIdleTimeoutMs, MAX_TIMER_MS),
     http: {
       requestTimeout: settings.receiveTimeoutMs,
       headersTimeout: settings.receiveTimeoutMs,

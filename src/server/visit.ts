@@ -7,6 +7,7 @@ import type { FieldReport, Report } from '../telemetry/report.js'
 import { logRequest } from '../telemetry/request-log.js'
 import type { Tracing } from '../telemetry/tracing.js'
 import type { Caller } from '../upstream/caller.js'
+import { whenOver } from './when-over.js'
 import { type Problem, PROBLEM_TYPE } from './problem.js'
 
 const VISIT = Symbol('visit')
@@ -64,14 +65,13 @@ export function trackVisits(
     visit.span = tracing?.startRequest(request.method, request.headers)
     metrics.inFlight++
     reply.header('x-request-id', visit.requestId)
-    // Not `request.signal`, which also fires when a body has been read.
-    response.on('close', () => {
+    whenOver(request.raw, response, (isAnswered) => {
       visit.isOver = true
       visit.work?.cancel()
       visit.route ??= request.routeOptions.url
       metrics.inFlight--
       // 499 is nginx's word for a caller that left before the answer was complete.
-      const status = response.writableEnded ? response.statusCode : 499
+      const status = isAnswered ? response.statusCode : 499
       const ms = performance.now() - visit.began
       metrics.countRequest(request.method, status, ms, visit)
       tracing?.endRequest(request.method, status, visit)

@@ -1,7 +1,6 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http'
+import { MAX_TIMER_MS } from '../source/misuse.js'
 import type { Setting } from './setting.js'
-
-const MAX_TIMER_MS = 2 ** 31 - 1
 
 export function wholeNumber(fallback: number, min: number, max = MAX_TIMER_MS): Setting<number> {
   return {

@@ -1,4 +1,4 @@
-const MAX_TIMER_MS = 2 ** 31 - 1
+export const MAX_TIMER_MS = 2 ** 31 - 1
 
 /** Names a wrong argument without printing data that it may hold. */
 export function describe(value: unknown): string {

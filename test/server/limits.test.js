@@ -82,3 +82,31 @@ t.test("the caller's address comes from a proxy only if that is trusted", async 
     )
   }
 })
+
+t.test('pipelined requests whose caller leaves are all cancelled, and give their places back', async (t) => {
+  const env = {
+    MAX_CONCURRENT_REQUESTS: '20',
+    TRUST_PROXY: '10.0.0.0/8',
+    USER_SERVICE_TIMEOUT_MS: '600000',
+    REQUEST_TIMEOUT_MS: '600000',
+  }
+  const shop = await startShop(t, { held: ['users'], env })
+  const socket = net.connect(new URL(shop.url).port, '127.0.0.1')
+  for (let id = 0; id < 20; id++)
+    socket.write(
+      `GET /combined-data?userId=${id} HTTP/1.1\r\nhost: a\r\nx-forwarded-for: 203.0.113.9\r\n\r\n`,
+    )
+  await until(() => shop.users.calls.length === 20)
+  socket.destroy()
+  await until(() => shop.logs.filter(({ status }) => status === 499).length === 20)
+  await Promise.all(shop.users.calls.map(({ abandoned }) => abandoned))
+  t.equal((await shop.ask('/products/1')).status, 200)
+})
+
+t.test('a caller that never reads a large answer is cut off', async (t) => {
+  const shop = await startShop(t, { env: { REQUEST_TIMEOUT_MS: '1500', STREAM_IDLE_TIMEOUT_MS: '100' } })
+  shop.users.answer = (call) => call.json({ id: 1, name: 'x'.repeat(9_000_000), email: null })
+  const response = await shop.open('/combined-data')
+  response.on('error', () => {})
+  t.equal((await shop.logOf(response)).status, 499)
+})

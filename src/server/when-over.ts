@@ -1,0 +1,34 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
+
+const queuedOn = new WeakMap<Socket, Set<() => void>>()
+
+/**
+ * Calls `listener` once, when the answer has gone or its caller has.
+ * Fastify's `request.signal` will not do, since it also fires when a body has been read.
+ */
+export function whenOver(
+  { socket }: IncomingMessage,
+  response: ServerResponse,
+  listener: (isAnswered: boolean) => void,
+): void {
+  if (response.closed) return listener(false)
+  let isAnswered = false
+  let isOver = false
+  const end = () => {
+    if (!isOver) listener(isAnswered)
+    isOver = true
+  }
+  response.on('finish', () => (isAnswered = !socket.destroyed))
+  response.on('close', end)
+  if (response.socket !== null) return
+
+  // A pipelined response that waits behind another has no socket yet, and Node never closes it if the caller leaves.
+  const queued = queuedOn.get(socket) ?? new Set()
+  if (!queuedOn.has(socket)) {
+    queuedOn.set(socket, queued)
+    socket.once('close', () => queued.forEach((endQueued) => endQueued()))
+  }
+  queued.add(end)
+  response.on('close', () => queued.delete(end))
+}
