@@ -15,7 +15,8 @@ export function decodeText(bytes: Buffer, contentType?: { toString(): string }):
   const charset = markedCharset(bytes) ?? CHARSET.exec(contentType?.toString() ?? '')?.[1] ?? 'utf-8'
   let decoder
   try {
-    decoder = /^utf-?8$/i.test(charset) ? utf8 : new TextDecoder(charset, { fatal: true })
+    // Bytes beyond ASCII under that label would be read as windows-1252, though they are nearly always UTF-8.
+    decoder = /^(utf-?8|(us-)?ascii)$/i.test(charset) ? utf8 : new TextDecoder(charset, { fatal: true })
   } catch {
     throw new UnreadableError(`declares the unknown charset ${charset.slice(0, 40)}`)
   }

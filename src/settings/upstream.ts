@@ -16,7 +16,7 @@ const url: Setting<string> = {
 
 const headers: Setting<Record<string, string>> = {
   fallback: {},
-  accepts: 'a JSON object of header names and text values, such as {"x-api-key":"…"}',
+  accepts: 'a JSON object of header names and one-line Latin-1 strings, such as {"x-api-key":"…"}',
   secret: true,
   parse(text) {
     try {

@@ -71,6 +71,7 @@ t.test('any charset gives the same text, and bytes that do not decode are invali
   const table = [
     [`\ufeff${cafe}`, {}],
     [`\ufeff${cafe}`, type('iso-8859-1')],
+    [cafe, type('us-ascii')],
     [utf16, {}],
     [Buffer.from(utf16).swap16(), type('utf-16')],
     [utf16.subarray(2), type('UTF-16LE')],
