@@ -1,3 +1,5 @@
+import { join } from 'node:path'
+import { succeed } from '../../test/helpers/processes.js'
 import { forEachService } from '../../test/helpers/shop.js'
 import { interleave, ms, table, target, times, whole } from '../figures.js'
 
@@ -19,6 +21,7 @@ export async function throughput(rig, { rounds }) {
     },
   }
   const { typical, peak, ratio } = await interleave(rig, entrants, { rounds })
+  await expectEveryLine(entrants.log.server)
   const names = Object.keys(entrants).sort((a, b) => typical(a, 'rate') - typical(b, 'rate'))
   const rows = names.map((name) => [
     entrants[name].title,
@@ -64,4 +67,14 @@ export async function throughput(rig, { rounds }) {
       atLeast('Rate with the cache *, to nginx', 'cache', 'nginx', 1.5),
     ],
   }
+}
+
+/** A log that fell behind would drop lines, and so look faster than it is. */
+async function expectEveryLine(braid) {
+  const counts = (await braid.ask('/metrics')).text.matchAll(
+    /^braid_requests_total.*combined-data.* (\d+)$/gm,
+  )
+  const served = [...counts].reduce((sum, [, count]) => sum + Number(count), 0)
+  const logged = Number(await succeed('grep', ['-c', 'combined-data', join(braid.cwd, 'log')]))
+  if (logged !== served) throw new Error(`${served} requests were served, but ${logged} logged`)
 }

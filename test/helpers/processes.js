@@ -86,7 +86,7 @@ export async function startCli(t, env, options = {}) {
   const url = logFile ? `http://127.0.0.1:${PORT}` : (await running.says(/listening at (http:[^"]+)"/))[1]
   if (logFile) await until(() => ask(`${url}/readyz`).catch(() => false), `${command.join(' ')} answers`)
   const probe = async (question) => (running.child.send(question), (await once(running.child, 'message'))[0])
-  return Object.assign(running, { url, probe, ask: (path, options) => ask(url + path, options) })
+  return Object.assign(running, { url, cwd, probe, ask: (path, options) => ask(url + path, options) })
 }
 
 export function runCli(t, args, env = {}, cwd = scratch(t)) {
