@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import type { FastifyPluginCallback } from 'fastify'
-import { type DemoServices, type Mood, MOODS } from './services.js'
+import { type Mood, MOODS } from './services.js'
+import type { DemoThread } from './thread.js'
 
 // This file runs from dist/demo/.
 const ASSETS = new URL('../../demo/playground/', import.meta.url)
@@ -12,7 +13,8 @@ const FILES = {
 } as const
 
 /** The page at `/`, and the switches with which it makes a demo service misbehave. */
-export const playground: FastifyPluginCallback<{ demo: DemoServices }> = (app, { demo: { moods } }, done) => {
+export const playground: FastifyPluginCallback<{ demo: DemoThread }> = (app, { demo }, done) => {
+  const { moods } = demo
   const hidden = { schema: { hide: true } }
   for (const [path, [file, type]] of Object.entries(FILES)) {
     const content = readFileSync(new URL(file, ASSETS))
@@ -28,12 +30,13 @@ export const playground: FastifyPluginCallback<{ demo: DemoServices }> = (app, {
   app.put<{ Params: { service: string; mood: Mood } }>(
     '/playground/moods/:service/:mood',
     hidden,
-    ({ params }) => {
+    async ({ params }) => {
       if (!Object.hasOwn(moods, params.service) || !MOODS.includes(params.mood)) {
         const message = `The service is one of ${Object.keys(moods).join(', ')}, and the mood one of ${MOODS.join(', ')}.`
         throw Object.assign(new Error(message), { statusCode: 400 })
       }
-      return Object.assign(moods, { [params.service]: params.mood })
+      await demo.setMoods({ [params.service]: params.mood })
+      return moods
     },
   )
   done()

@@ -30,7 +30,7 @@ export async function serve(directory: string | undefined): Promise<void> {
   refuseBadSettings(complaints)
 
   const log = await createLogger(settings.logLevel)
-  const demo = isDemo ? await (await import('../../demo/services.js')).startDemoServices() : undefined
+  const demo = isDemo ? await (await import('../../demo/thread.js')).startDemoThread() : undefined
   if (demo) log.warn(demo.env, 'No upstream URL is set, so the answers come from the demo services')
   const { app, stop } = await buildApp({
     ...files,
