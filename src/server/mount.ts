@@ -30,7 +30,6 @@ export function mountRoutes(app: FastifyInstance, routes: readonly Route[], clie
 
     function handler(request: FastifyRequest, reply: FastifyReply): void {
       const visit = visitOf(request)
-      if (visit.isOver) return
       visit.route = label
       const caller = (visit.caller = new Caller(clients, request.headers, visit.requestId))
       caller.span = visit.span

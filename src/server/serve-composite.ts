@@ -12,7 +12,6 @@ import { JSON_TYPE, prefersNdjson } from './negotiation.js'
 import { problemOf } from './problem.js'
 import type { Definition } from './route.js'
 import { parseSelection, pathsOf } from './selection.js'
-
 import { sendProblem, type Visit } from './visit.js'
 
 type Composite = Definition & { kind: 'composite' }
@@ -51,8 +50,10 @@ export function serveComposite(route: Composite, streamIdleMs: number) {
       }
     }
     atEndOfTurn(() => {
-      if (!visit.isOver)
-        visit.work = scope.run(root, (outcome) => atEndOfTurn(() => scope.within(answer, outcome)))
+      // A write that was asked for is made, even if its caller has not waited.
+      if (visit.isOver && !caller.expectsWrites) return
+      visit.work = scope.run(root, (outcome) => atEndOfTurn(() => scope.within(answer, outcome)))
+      if (visit.isOver) visit.work.cancel()
     })
   }
 }

@@ -56,6 +56,7 @@ export function serveStream(route: Definition & { kind: 'stream' }, idleMs: numb
   }
 
   return (request: FastifyRequest, reply: FastifyReply, visit: Visit, caller: Caller) => {
+    if (visit.isOver) return
     const steps = new Steps(caller)
     const lines = linesOf(request, visit, steps)
     visit.work = {

@@ -4,7 +4,7 @@ import { FAILURE_KINDS } from '../source/failure.js'
 
 const text = (description: string) => ({ type: 'string', description })
 
-export const DEGRADED = { enum: [...FAILURE_KINDS, 'stale'], type: 'string' }
+const DEGRADED = { enum: [...FAILURE_KINDS, 'stale'], type: 'string' }
 
 export const PROBLEM = {
   $id: 'Problem',

@@ -1,4 +1,4 @@
-export const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
+const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
 export const FAILURE_KINDS = [...OUTAGES, 'not-found', 'denied', 'rejected'] as const
 
 export type FailureKind = (typeof FAILURE_KINDS)[number]

@@ -30,7 +30,7 @@ export const STANDALONE: ScopeOptions = {
  * All that one request has started, and its results.
  *
  * Outcomes pass through a queue that the outermost caller drains. So an operator is never re-entered, the stack
- * stays shallow, and an answer that is ready goes out with no promise or turn of the event loop on its way.
+ * stays shallow, and no promise is made on the way.
  */
 export class Scope {
   readonly options: ScopeOptions

@@ -1,4 +1,5 @@
 import http from 'node:http'
+import net from 'node:net'
 import t from 'tap'
 import { PROGRESSIVE, until } from '../helpers/http.js'
 import { answerShop, DEFAULTS, order, product, startShop, user } from '../helpers/shop.js'
@@ -194,4 +195,16 @@ t.test('a malformed or oversized body is a clear 4xx, and writes nothing', async
   for (const [options, status, detail] of table)
     t.match(await shop.ask('/products/5/views', options), { status, body: { detail } })
   t.strictSame(shop.products.calls, [])
+})
+
+t.test('a view is recorded even if its caller leaves the moment it is sent, as a beacon does', async (t) => {
+  const shop = await startShop(t)
+  const socket = net.connect(new URL(shop.url).port, '127.0.0.1')
+  const head =
+    'POST /products/5/views HTTP/1.1\r\nhost: a\r\ncontent-type: application/json\r\ncontent-length: 12'
+  socket.write(`${head}\r\n\r\n{"userId":1}`, () => socket.resetAndDestroy())
+  t.equal(
+    (await until(() => shop.products.calls.find(({ method }) => method === 'POST'))).body,
+    '{"userId":1}',
+  )
 })
