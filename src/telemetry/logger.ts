@@ -1,7 +1,7 @@
 import { destination, type DestinationStream, type Logger, pino } from 'pino'
-import { atEndOfTurn } from '../turn.js'
 
 const MEBIBYTE = 1024 * 1024
+const GATHER_MS = 25
 
 /** JSON lines, or readable text on a terminal. */
 export async function createLogger(level: string): Promise<Logger> {
@@ -15,7 +15,7 @@ export async function createLogger(level: string): Promise<Logger> {
 function standardOutput(): DestinationStream {
   // It makes one write a turn, and at its default of 16 KB each would fall behind a busy service for good.
   const output = destination({ sync: false, maxWrite: MEBIBYTE, maxLength: 16 * MEBIBYTE })
-  // A turn's lines go as one, since it measures all that it holds whenever it is given more.
+  // Lines go in bundles: each write wakes a thread, and it measures all that it holds whenever it is given more.
   let lines = ''
   const handOver = () => {
     if (lines) output.write(lines)
@@ -24,7 +24,7 @@ function standardOutput(): DestinationStream {
   process.prependListener('exit', handOver)
   return {
     write(line) {
-      if (!lines) atEndOfTurn(handOver)
+      if (!lines) setTimeout(handOver, GATHER_MS)
       lines += line
     },
   }
