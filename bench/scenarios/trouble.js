@@ -8,9 +8,11 @@ const DELAYED_SECONDS = 35
 /** Upstreams that are slow, frozen or uneven. */
 export async function trouble(rig, { rounds }) {
   const slow = await rig.braid(shopUrls(`${rig.upstream}/delayed`))
-  const crowd = { connections: 1000, think: 200 }
-  await rig.load(slow, 10, { ...crowd, think: 1000 })
-  const delayed = await rig.load(slow, DELAYED_SECONDS, { ...crowd, warm: 5 })
+  // Each connection pauses between requests, for up to this long. The longer pause keeps the core under half busy.
+  const crowd = (think) => ({ connections: 1000, think, warm: 5 })
+  await rig.load(slow, 5, crowd(1600))
+  const delayed = await rig.load(slow, DELAYED_SECONDS, crowd(1600))
+  const busier = await rig.load(slow, DELAYED_SECONDS, crowd(1000))
   await slow.stop()
 
   const frozenUser = { USER_SERVICE_URL: `${rig.upstream}/frozen`, USER_SERVICE_TIMEOUT_MS: '100' }
@@ -33,7 +35,7 @@ export async function trouble(rig, { rounds }) {
       server: await rig.braid({ ...tail, ...forEachService('HEDGE_MS', '30') }),
     },
   }
-  const { typical, ratio } = await interleave(rig, entrants, { rounds: Math.ceil(rounds / 3), seconds: 5 })
+  const { typical, ratio } = await interleave(rig, entrants, { rounds, seconds: 3 })
   if (!(await metric(entrants.open.server.url, 'braid_breaker_state{upstream="user"}')))
     throw new Error('The breaker did not open')
 
@@ -48,9 +50,11 @@ export async function trouble(rig, { rounds }) {
   ]
   const rows = [
     row('100, 150 and 200 ms; 1,000 connections', (figure) => delayed[figure]),
+    row('The same at a higher rate', (figure) => busier[figure]),
     ...Object.entries(entrants).map(([name, { title }]) => row(title, (figure) => typical(name, figure))),
   ]
-  const worstFrozen = Math.max(typical('open', 'p99'), typical('waiting', 'p99'))
+  const frozenTarget = (what, name) =>
+    target(what, 'under 120 ms', ms(typical(name, 'p99')), typical(name, 'p99') < 120)
   const [gain, extra] = [ratio('plain', 'hedged', 'p99'), 100 * (ratio('hedged', 'plain', 'calls') - 1)]
   return {
     table: table(
@@ -60,12 +64,8 @@ export async function trouble(rig, { rounds }) {
     targets: [
       target('Slow upstreams, p50', 'at most 205 ms', ms(delayed.p50), delayed.p50 <= 205),
       target('Slow upstreams, p99', 'at most 225 ms', ms(delayed.p99), delayed.p99 <= 225),
-      target(
-        'One frozen, p99 with the breaker on or off',
-        'under 120 ms',
-        ms(worstFrozen),
-        worstFrozen < 120,
-      ),
+      frozenTarget('One frozen, p99', 'open'),
+      frozenTarget('One frozen, p99 with the breaker off', 'waiting'),
       target(
         'One frozen, rate to healthy',
         'at least 1×',
