@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { availableParallelism, cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { withCleanup } from '../test/helpers/cleanup.js'
-import { execute, succeed } from '../test/helpers/processes.js'
+import { execute, ROOT, succeed } from '../test/helpers/processes.js'
 import { chart } from './chart.js'
 import { table } from './figures.js'
 import { LOAD_CORE, startRig } from './rig.js'
@@ -20,7 +20,11 @@ function refuse(why) {
 }
 
 const { values } = parseArgs({
-  options: { only: { type: 'string' }, rounds: { type: 'string', default: '9' }, write: { type: 'boolean' } },
+  options: {
+    only: { type: 'string' },
+    rounds: { type: 'string', default: '11' },
+    write: { type: 'boolean' },
+  },
 })
 const rounds = Number(values.rounds)
 if (!Number.isInteger(rounds) || rounds < 1 || rounds > 50)
@@ -70,4 +74,5 @@ if (values.write) {
     ),
   )
   writeFileSync(new URL('performance.svg', DOC), chart(bars))
+  await succeed('npx', ['prettier', '--write', 'docs/performance.md'], { cwd: ROOT })
 }

@@ -8,7 +8,7 @@ const DELAYED_SECONDS = 35
 /** Upstreams that are slow, frozen or uneven. */
 export async function trouble(rig, { rounds }) {
   const slow = await rig.braid(shopUrls(`${rig.upstream}/delayed`))
-  // Each connection pauses between requests, for up to this long. The longer pause keeps the core under half busy.
+  // Each connection pauses between requests, for up to this long. The longer pause leaves the core room to spare.
   const crowd = (think) => ({ connections: 1000, think, warm: 5 })
   await rig.load(slow, 5, crowd(1600))
   const delayed = await rig.load(slow, DELAYED_SECONDS, crowd(1600))
