@@ -6,7 +6,7 @@ import type { UpstreamSettings } from '../settings/upstream.js'
 import type { FailureKind } from '../source/failure.js'
 import { atEndOfTurn } from '../turn.js'
 import { decompress } from './decompress.js'
-import { redact } from './outgoing-headers.js'
+import { excerptOf, looksLikeJson } from './excerpt.js'
 import { ResponseHeaders } from './response-headers.js'
 import { meaningOf } from './status.js'
 
@@ -23,7 +23,7 @@ export interface Wire {
 // An unwanted body is read to its end to keep the connection, unless a new connection would be cheaper.
 const MAX_DISCARD_BYTES = 64 * 1024
 const MAX_DISCARD_MS = 1000
-const EXCERPT_LENGTH = 200
+
 const NO_BYTES = Buffer.alloc(0)
 // Made once, as undici would make one with a stack for each abort.
 const ABANDONED = new Error('The call was abandoned')
@@ -135,11 +135,8 @@ export class Exchange implements Dispatcher.DispatchHandler {
     // A refusal is the likeliest body to repeat a credential.
     const quotable = kind !== 'denied' && this.#headers!.contentEncoding === undefined
     const note = details.location === undefined ? '' : ', a redirect that is not followed'
-    this.#fail(
-      kind,
-      `status ${this.#status}${note}${quotable ? this.#excerpt(this.#chunks?.[0]) : ''}`,
-      details,
-    )
+    const excerpt = quotable ? excerptOf(this.#chunks?.[0], this.#call.headers()) : ''
+    this.#fail(kind, `status ${this.#status}${note}${excerpt}`, details)
   }
 
   #concludeFromBody(bytes: Buffer): void {
@@ -153,16 +150,10 @@ export class Exchange implements Dispatcher.DispatchHandler {
       if (error instanceof UpstreamFailure) return this.#fail(error.kind, error.message)
       if (!(error instanceof UnreadableError))
         return this.#fail('invalid', `the body cannot be read: ${String(error)}`)
-      // Broken JSON is not quoted: it would show the very fields that the schema drops.
-      const looksLikeJson = /[[{]\s*["[{]/.test(bytes.toString('latin1', 0, EXCERPT_LENGTH))
-      return this.#fail('invalid', `the body ${error.message}${looksLikeJson ? '' : this.#excerpt(bytes)}`)
+      const excerpt = looksLikeJson(bytes) ? '' : excerptOf(bytes, this.#call.headers())
+      return this.#fail('invalid', `the body ${error.message}${excerpt}`)
     }
     this.#succeed(value)
-  }
-
-  #excerpt(bytes: Buffer | undefined): string {
-    if (!bytes?.length) return ''
-    return `: ${redact(bytes.toString('utf8', 0, MAX_DISCARD_BYTES), this.#call.headers()).slice(0, EXCERPT_LENGTH)}`
   }
 
   #succeed(value: unknown): void {

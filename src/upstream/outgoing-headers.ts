@@ -3,7 +3,7 @@ import type { Invocation } from './invocation.js'
 
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}(-[\w-]{1,200})?$/
 /** These differ for every request, and change no answer. */
-const CORRELATION = ['x-request-id', 'traceparent', 'tracestate']
+export const CORRELATION = ['x-request-id', 'traceparent', 'tracestate']
 
 const NONE: readonly string[] = []
 
@@ -53,19 +53,4 @@ export function compileHeaders(
       return headers
     },
   }
-}
-
-/** Takes out of `text` every header value that may be a credential, and each word of it, such as a bare token. */
-export function redact(text: string, headers: readonly string[]): string {
-  for (let index = 0; index < headers.length; index += 2) {
-    if (
-      /^(accept|accept-language|content-type)$/.test(headers[index]!) ||
-      CORRELATION.includes(headers[index]!)
-    )
-      continue
-    const value = headers[index + 1]!
-    const words = value.split(/[\s=;,"]+/).filter((word) => word.length >= 3)
-    for (const secret of value ? [value, ...words] : []) text = text.replaceAll(secret, '[redacted]')
-  }
-  return text
 }

@@ -223,3 +223,10 @@ t.test('no answer can crash the service or pass for data', async (t) => {
   )
   await t.resolves(fc.assert(property, { seed: 7, numRuns: 200 }))
 })
+
+t.test('a quoted body is short, and masks a credential even where the quote cuts it', async (t) => {
+  const token = `${'red act '.repeat(500)}${'s3cr3t'.repeat(100)}`
+  shop.products.answer = (call) => call.send(500, `${'red '.repeat(45)}for ${token.slice(-600)}`)
+  const line = await shop.logOf(await shop.ask('/combined-data', { headers: { authorization: token } }))
+  t.match(line.sources.product.cause, /status 500: (\*{3} ){45}for \*{16}$/)
+})
