@@ -1,15 +1,13 @@
-import { compileFunction } from 'node:vm'
 import { ownCopy } from '../source/copy.js'
 import { compileCheck } from './check.js'
+import { compileCopier, isRecord, type Normalize } from './copier.js'
 import { exactNumber } from './json.js'
 import { alternativesOf, type JsonSchema } from './json-schema.js'
 
 /** In `text` (a URL's path or query) every value arrives as a string, and a list may be comma-separated. */
 export type Notation = 'json' | 'text'
 
-type Normalize = (value: unknown) => unknown
-type Fields = Record<string, unknown>
-
+const SCALARS: unknown[] = ['string', 'number', 'integer', 'boolean', 'null']
 const INTEGER = /^(?:0|-?[1-9]\d*)$/
 const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?$/
 
@@ -56,24 +54,20 @@ export function compileNormalizer(
       .map((alternative) => ({
         normalize: compile(alternative),
         check: compileCheck(alternative, definitions),
+        isScalar: SCALARS.includes(alternative.type),
       }))
     return (value) => {
-      if (
-        typeof value === 'number'
-          ? takesNumber
-          : typeof value === 'string'
-            ? takesString
-            : value === null && takesNull
-      )
-        return value
+      if (typeof value === 'number' && takesNumber) return value
+      if (typeof value === 'string' && takesString) return value
+      if (value === null && takesNull) return value
       const isObject = typeof value === 'object' && value !== null
       if (!isObject && notation === 'json' && whole.passes(value)) return value
       let closest = value
-      for (const { normalize, check } of candidates) {
+      for (const { normalize, check, isScalar } of candidates) {
         const candidate = normalize(value)
         if (check.passes(candidate)) return candidate
         // A record cut down by a selection fits no alternative, yet must lose its undeclared fields.
-        if (isObject && closest === value) closest = candidate
+        if (isObject && !isScalar && closest === value) closest = candidate
       }
       return closest
     }
@@ -94,7 +88,7 @@ export function compileNormalizer(
     if (open.length === 0) return copyDeclared
     return (value) => {
       if (!isRecord(value)) return value
-      const copy = copyDeclared(value) as Fields
+      const copy = copyDeclared(value) as Record<string, unknown>
       for (const name of Object.keys(value)) {
         const rule =
           name !== '__proto__' &&
@@ -116,39 +110,6 @@ export function compileNormalizer(
   }
 
   return compile(root)
-}
-
-/** Generated, as validators are: a loop over names would look each one up anew, on every call. */
-function compileCopier(
-  properties: Record<string, JsonSchema>,
-  compile: (schema: JsonSchema) => Normalize,
-): Normalize {
-  const members = Object.entries(properties).filter(([name]) => name !== '__proto__')
-  const steps = members.map(([name, schema], index) => {
-    const key = JSON.stringify(name)
-    const own = name in Object.prototype ? `Object.hasOwn(value, ${key}) && ` : ''
-    const fallback = schema.default === undefined ? '' : ` else copy[${key}] = ownCopy(defaults[${index}])`
-    return `if (${own}(member = value[${key}]) !== undefined) copy[${key}] = normalize${index}(member);${fallback}`
-  })
-  const code = `return (value) => {
-    if (!isRecord(value)) return value
-    const copy = {}
-    let member
-    ${steps.join('\n')}
-    return copy
-  }`
-  const names = ['isRecord', 'ownCopy', 'defaults', ...members.map((_, index) => `normalize${index}`)]
-  const make = compileFunction(code, names) as (...parts: unknown[]) => Normalize
-  return make(
-    isRecord,
-    ownCopy,
-    members.map(([, schema]) => schema.default),
-    ...members.map(([, schema]) => compile(schema)),
-  )
-}
-
-export function isRecord(value: unknown): value is Fields {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
 function intersection(parts: Normalize[]): Normalize {

@@ -1,5 +1,5 @@
 import { alternativesOf, definitionsOf, type JsonSchema } from '../schema/json-schema.js'
-import { isRecord } from '../schema/normalize.js'
+import { isRecord } from '../schema/copier.js'
 import type { Selection } from '../source/plan.js'
 import { Problem } from './problem.js'
 

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { stringifyJson } from '../schema/json.js'
-import { isRecord } from '../schema/normalize.js'
+import { isRecord } from '../schema/copier.js'
 import { compileShape, conform } from '../schema/shape.js'
 import { Failure, groupFailures } from '../source/failure.js'
 import {

@@ -78,3 +78,8 @@ t.test('a misfit is explained by its place, without its value', async (t) => {
   )
   t.throws(() => compileShape(Type.Ref('Missing')), /refers to Missing/)
 })
+
+t.test('a part of a value, as ?fields= leaves it, is stripped too', async (t) => {
+  const rows = Type.Union([Type.Null(), Type.Array(Type.Object({ inner: Named, count: Type.Number() }))])
+  t.strictSame(compileShape(rows).normalize([{ inner: leaky }]), [{ inner: { name: 'a' } }])
+})
