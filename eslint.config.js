@@ -12,7 +12,7 @@ const mayNotImport = (folder, others) => ({
 export default defineConfig(
   { ignores: ['dist', '.tap'] },
   js.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  { languageOptions: { globals: globals.node }, rules: { curly: ['error', 'multi-line'] } },
   { files: ['demo/playground/**', 'test/system/**'], languageOptions: { globals: globals.browser } },
   { files: ['**/*.ts'], extends: [ts.configs.recommended] },
   {

@@ -27,10 +27,12 @@ const { values } = parseArgs({
   },
 })
 const rounds = Number(values.rounds)
-if (!Number.isInteger(rounds) || rounds < 1 || rounds > 50)
+if (!Number.isInteger(rounds) || rounds < 1 || rounds > 50) {
   refuse('--rounds must be a whole number from 1 to 50')
-if (values.only && !Object.hasOwn(SCENARIOS, values.only))
+}
+if (values.only && !Object.hasOwn(SCENARIOS, values.only)) {
   refuse(`--only must be one of ${Object.keys(SCENARIOS).join(', ')}`)
+}
 if (values.only && values.write) refuse('--write records one whole run, so it cannot go with --only')
 if (availableParallelism() < 2) refuse('The benchmark needs two cores')
 if (

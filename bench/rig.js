@@ -68,8 +68,9 @@ export async function startRig(scope) {
       ]
       const [command, ...args] = [...pinned(LOAD_CORE), ...wrk]
       const result = JSON.parse((await succeed(command, args)).trim().split('\n').at(-1))
-      if (result.wrong > 0 || result.requests === 0)
+      if (result.wrong > 0 || result.requests === 0) {
         throw new Error(`${result.wrong} of ${result.requests} answers of ${url} were wrong`)
+      }
       const measured = Object.values(result.latencies).reduce((sum, count) => sum + count)
       return {
         rate: measured / seconds,

@@ -40,8 +40,9 @@ async function main(): Promise<void> {
   const command = positionals.join(' ')
   if (values.help) return console.log(HELP)
   if (values.version) return console.log(VERSION)
-  if (values.port !== undefined && command !== 'demo')
+  if (values.port !== undefined && command !== 'demo') {
     throw new StartError('--port is for the demo command; set PORT instead.')
+  }
   loadEnvFile('.env', process.env)
   if (command === '') return (await import('./cli/serve.js')).serve(values.routes)
   if (command === 'openapi') return (await import('./cli/print-openapi.js')).printOpenApi(values.routes)

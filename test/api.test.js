@@ -31,8 +31,9 @@ function publicApi() {
 
   const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)))
   exported.forEach(include)
-  for (const file of program.getSourceFiles().filter(isOurs))
+  for (const file of program.getSourceFiles().filter(isOurs)) {
     file.statements.filter(ts.isModuleDeclaration).forEach((one) => statements.add(one))
+  }
   for (const statement of statements) includeMentioned(statement)
   const printed = [...statements].map((one) =>
     printer.printNode(ts.EmitHint.Unspecified, one, one.parent).replace(/^(export )?(declare )?/, ''),

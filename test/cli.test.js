@@ -138,8 +138,9 @@ t.test('a routes directory that cannot be served is named', async (t) => {
       /^braid-bff: .*already declared for route '\/healthz'/,
     ],
   ]
-  for (const [files, stderr] of table)
+  for (const [files, stderr] of table) {
     t.match(await runCli(t, ['--routes', 'routes'], {}, scratch(t, files)), { code: 1, stderr })
+  }
 })
 
 t.test('SIGTERM lets requests on kept-alive connections finish, then exits with 0', async (t) => {

@@ -47,12 +47,14 @@ async function round(braid, agent, { path, mark }, size) {
   for (; performance.now() - began < ROUND_MS; count++) {
     const response = await open(braid.url + path(size), { agent })
     body = await buffer(response)
-    if (response.statusCode !== 200 || response.headers['x-degraded-sources'])
+    if (response.statusCode !== 200 || response.headers['x-degraded-sources']) {
       throw new Error(`${path(size)} was not whole`)
+    }
   }
   const elapsed = performance.now() - began
-  if (body.toString().split(mark).length - 1 !== size)
+  if (body.toString().split(mark).length - 1 !== size) {
     throw new Error(`${path(size)} did not hold ${size} items`)
+  }
   return { ms: elapsed / count, megabytes: (await braid.probe('allocated')).bytes / count / 2 ** 20 }
 }
 
@@ -63,8 +65,9 @@ export async function scale(rig, { rounds }) {
   const targets = []
   for (const work of WORK) {
     const sides = []
-    for (const size of [work.size, work.size * 10])
+    for (const size of [work.size, work.size * 10]) {
       sides.push({ size, braid: await rig.braid(work.env, true), results: [] })
+    }
     const WARM_UP_ROUNDS = 3
     for (let count = -WARM_UP_ROUNDS; count < Math.ceil(rounds / 2); count++) {
       for (const { braid, size, results } of sides) results[count] = await round(braid, agent, work, size)

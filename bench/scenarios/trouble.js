@@ -36,8 +36,9 @@ export async function trouble(rig, { rounds }) {
     },
   }
   const { typical, ratio } = await interleave(rig, entrants, { rounds, seconds: 3 })
-  if (!(await metric(entrants.open.server.url, 'braid_breaker_state{upstream="user"}')))
+  if (!(await metric(entrants.open.server.url, 'braid_breaker_state{upstream="user"}'))) {
     throw new Error('The breaker did not open')
+  }
 
   const row = (title, of) => [
     title,

@@ -104,9 +104,9 @@ async function send() {
     // Relative, so that it works under a path prefix and never leaves this service.
     const response = await fetch(`.${path}`, { headers, signal, ...write })
     if (!response.ok) run.problem = await response.json()
-    else if (!response.headers.get('content-type').includes('ndjson'))
+    else if (!response.headers.get('content-type').includes('ndjson')) {
       throw new Error('that path is not one of the routes')
-    else {
+    } else {
       for await (const line of linesOf(response)) {
         record(run, line, performance.now() - began)
         showAnswer(run)

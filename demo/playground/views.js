@@ -19,8 +19,9 @@ function verdictOf({ rows, problem, isOver, ms }) {
   const degraded = rows.filter(({ state }) => state === 'degraded')
   if (!isOver) return ['pending', time, 'Each field is sent the moment it settles.']
   if (problem) return ['failed', `${problem.status ?? ''} ${problem.title} · ${time}`, problem.detail]
-  if (degraded.length === 0)
+  if (degraded.length === 0) {
     return ['ok', `200 whole · ${time}`, 'All real data, in the time of the longest chain of calls.']
+  }
   const named = degraded.map(({ name, cause }) => `${name} (${cause})`).join(', ')
   return [
     'degraded',

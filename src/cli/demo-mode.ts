@@ -17,14 +17,23 @@ export function usesDemo(
   )
   const unknown = declarations.filter(({ name }) => !DEMO_UPSTREAMS.includes(name))
   if (demo === true) {
-    for (const { name } of withUrl)
+    for (const { name } of withUrl) {
       complaints.push(`DEMO is true, but ${upstreamEnvName(name, 'url')} is set; unset one of them`)
-    for (const { name } of unknown)
+    }
+    for (const { name } of unknown) {
       complaints.push(`DEMO is true, but there is no demo service for upstream ${name}`)
+    }
     return true
   }
-  if (demo === false || hasOwnRoutes || declarations.length === 0 || withUrl.length > 0 || unknown.length > 0)
+  if (
+    demo === false ||
+    hasOwnRoutes ||
+    declarations.length === 0 ||
+    withUrl.length > 0 ||
+    unknown.length > 0
+  ) {
     return false
+  }
   if (textOf(env, 'NODE_ENV') !== 'production') return true
   complaints.push('NODE_ENV is production, where the demo services start only with DEMO=true')
   return false

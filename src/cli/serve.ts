@@ -39,8 +39,9 @@ export async function serve(directory: string | undefined): Promise<void> {
     log,
     env: { ...process.env, ...demo?.env },
   })
-  if (demo && directory === undefined)
+  if (demo && directory === undefined) {
     await app.register((await import('../../demo/playground.js')).playground, { demo })
+  }
 
   stopOnSignal(stop, settings.shutdownDelayMs + settings.shutdownTimeoutMs, log)
   const listenTextResolver = (address: string) => `Braid is listening at ${address}`

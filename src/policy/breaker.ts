@@ -38,8 +38,9 @@ export const breaker: Policy = (next, { name, settings, counts }) => {
       outages += +isDown - recent[place]!
       recent[place] = +isDown
       const volume = Math.min(recorded, recent.length)
-      if (isDown && volume >= breakerMinCalls && outages * 100 >= volume * breakerFailurePercent)
+      if (isDown && volume >= breakerMinCalls && outages * 100 >= volume * breakerFailurePercent) {
         enter('open')
+      }
     }
   }
 

@@ -32,8 +32,9 @@ export class MemoryStore implements CacheStore {
   }
 
   set(call: Call, stamp: Stamp, entry: CacheEntry): void {
-    if (typeof stamp === 'number' && this.#isValid(call, stamp))
+    if (typeof stamp === 'number' && this.#isValid(call, stamp)) {
       this.#entries.set(keyOf(call), { entry, stamp })
+    }
   }
 
   delete(call: Call): void {

@@ -14,8 +14,9 @@ export const retry: Policy = (next, { settings: { retries, hedgeMs }, budget, co
     let timer: NodeJS.Timeout | undefined
 
     function listener(result: Result) {
-      if (!(result instanceof UpstreamFailure) || !result.details.transient || retried === retries)
+      if (!(result instanceof UpstreamFailure) || !result.details.transient || retried === retries) {
         return done(result)
+      }
       const backoff = Math.random() * Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** retried)
       const wait = Math.ceil((result.details.retryAfterMs ?? 0) + backoff)
       if (performance.now() + wait >= call.deadline || !budget.spend()) return done(result)

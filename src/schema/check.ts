@@ -58,11 +58,12 @@ function schemaAt(root: JsonSchema, pointer: string): JsonSchema | undefined {
 
 function inWords(schema: (JsonSchema & { minLength?: number; maxLength?: number }) | undefined): string {
   const alternatives = schema && alternativesOf(schema)
-  if (alternatives)
+  if (alternatives) {
     return alternatives
       .filter(({ type }) => type !== 'bigint')
       .map(inWords)
       .join(' or ')
+  }
   if (schema && 'const' in schema) return JSON.stringify(schema.const)
   if (schema?.type === 'null') return 'null'
   if (schema?.maxLength) return `a string of ${schema.minLength ?? 0} to ${schema.maxLength} characters`

@@ -36,8 +36,9 @@ export function compileNormalizer(
 
   function reference(name: string): Normalize {
     const target = definitions[name]
-    if (!target)
+    if (!target) {
       throw new TypeError(`The schema refers to ${name}, which it does not define; use the schema itself`)
+    }
     if (!references.has(name)) references.set(name, ownCopy).set(name, compile(target))
     return (value) => references.get(name)!(value)
   }

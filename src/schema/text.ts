@@ -10,8 +10,9 @@ const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’�
 /** Decodes by the byte-order mark, else by the charset of `contentType`, else as UTF-8. Never garbles. */
 export function decodeText(bytes: Buffer, contentType?: { toString(): string }): string {
   // Plain ASCII reads the same in every charset but the wide ones, which have a zero among the first two bytes.
-  if (bytes[0] !== 0 && bytes[1] !== 0 && isAscii(bytes) && !bytes.includes(0x1b))
+  if (bytes[0] !== 0 && bytes[1] !== 0 && isAscii(bytes) && !bytes.includes(0x1b)) {
     return bytes.toString('latin1')
+  }
   const charset = markedCharset(bytes) ?? CHARSET.exec(contentType?.toString() ?? '')?.[1] ?? 'utf-8'
   let decoder
   try {

@@ -14,8 +14,9 @@ export function routeDocumenter(app: FastifyInstance): (route: Definition) => Fa
     mapSchema(root, (schema) => {
       const { $id, $ref } = schema
       if ($ref) return { $ref: `${$ref}#` }
-      if (Array.isArray(schema.items))
+      if (Array.isArray(schema.items)) {
         Object.assign(schema, { prefixItems: schema.items, items: false, additionalItems: undefined })
+      }
       const plain = JSON.parse(JSON.stringify(schema)) as JsonSchema
       if (!$id) return plain
       if (!app.getSchema($id)) app.addSchema(plain)

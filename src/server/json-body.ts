@@ -26,9 +26,11 @@ export function acceptJsonBodies(app: FastifyInstance): void {
 /** Fastify's own words for these name neither the limit nor the type to use. */
 export function problemOfRequestError(error: unknown, maxBytes: number): Problem {
   const { code } = Object(error) as { code?: unknown }
-  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE')
+  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') {
     return new Problem(413, `The request body is larger than ${maxBytes} bytes.`)
-  if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE')
+  }
+  if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE') {
     return new Problem(415, 'The request body must be application/json.')
+  }
   return problemOfHookError(error)
 }

@@ -41,8 +41,9 @@ export async function loadRoutes(directory: string, importFile: Importer): Promi
       } else if (exported instanceof Route) {
         const { method, path } = Route.definitionOf(exported)
         const key = `${method} ${path.replace(/:\w+/g, ':')}`
-        if (servedBy.has(key))
+        if (servedBy.has(key)) {
           throw new StartError(`${servedBy.get(key)} and ${name} both serve ${method} ${path}`)
+        }
         servedBy.set(key, name)
         files.routes.push(exported)
       } else {
@@ -52,8 +53,9 @@ export async function loadRoutes(directory: string, importFile: Importer): Promi
       }
     }
   }
-  if (files.routes.length === 0)
+  if (files.routes.length === 0) {
     throw new StartError(`${directory} has no file whose default export is a route`)
+  }
   return files
 }
 

@@ -23,8 +23,9 @@ export async function braid(
   app: FastifyInstance,
   { routes, upstreams, env = process.env, registry }: BraidOptions,
 ): Promise<void> {
-  if (!Array.isArray(routes))
+  if (!Array.isArray(routes)) {
     throw new TypeError(`The option routes is a list of routes; received ${describe(routes)}`)
+  }
   const { clients, telemetry } = await openRuntime(app, declarationsOf(upstreams), env, registry)
   trackVisits(app, telemetry, (request) => requestIdOf(request.raw))
   mountRoutes(app, routes, clients)

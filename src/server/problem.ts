@@ -55,8 +55,9 @@ const KINDS: Record<FailureKind, { status: number; says: string; passesOn?: numb
 export function problemOf(error: unknown): Problem {
   if (error instanceof Problem) return error
   if (error instanceof CallLimitError) return new Problem(422, error.message)
-  if (!(error instanceof Failure))
+  if (!(error instanceof Failure)) {
     return new Problem(500, 'The route failed. The log has the cause.', { cause: error })
+  }
 
   const singles = singleFailures(error)
   // Signing in again is what the caller can do about it, so a refusal speaks for the rest.

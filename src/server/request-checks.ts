@@ -46,8 +46,9 @@ function checkUrlPart(label: string, schema: JsonSchema): Check {
     }
     for (const name of ids) {
       const value = values[name]
-      if (Array.isArray(value) ? value.some(isDots) : isDots(value))
+      if (Array.isArray(value) ? value.some(isDots) : isDots(value)) {
         throw new Problem(400, `${label} ${name} cannot be . or ..`)
+      }
     }
     return values
   }

@@ -121,7 +121,8 @@ function checkDefinition(definition: Definition): void {
     if (!definition.item) throw refuse('item must be a schema')
   } else {
     if (!definition.response?.properties) throw refuse('response must be a Type.Object')
-    if ('fields' in propertiesOf(query))
+    if ('fields' in propertiesOf(query)) {
       throw refuse('the query parameter fields is taken, for choosing fields')
+    }
   }
 }

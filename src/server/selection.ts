@@ -10,8 +10,9 @@ export function pathsOf(root: JsonSchema): string[] {
   const definitions = definitionsOf(root)
   function walk(schema: JsonSchema | undefined, entered: string[]): string[] {
     if (!schema) return []
-    if (schema.$ref)
+    if (schema.$ref) {
       return entered.includes(schema.$ref) ? [] : walk(definitions[schema.$ref], [...entered, schema.$ref])
+    }
     const inner = alternativesOf(schema) ?? schema.allOf ?? (schema.items && [schema.items].flat())
     if (inner) return inner.flatMap((member) => walk(member, entered))
     return Object.entries(schema.properties ?? {}).flatMap(([name, member]) => [

@@ -38,7 +38,8 @@ function parseEnvFile(bytes: Buffer, path: string): Record<string, string> {
 
   const values = parse(text)
   const garbled = Object.keys(values).filter((name) => values[name]!.includes('\ufffd'))
-  if (garbled.length > 0)
+  if (garbled.length > 0) {
     throw new StartError(`${path}: ${garbled.join(', ')} is not UTF-8; save the file as UTF-8`)
+  }
   return values
 }

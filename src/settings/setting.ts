@@ -17,8 +17,9 @@ export class StartError extends Error {
 }
 
 export function refuseBadSettings(complaints: readonly string[]): void {
-  if (complaints.length > 0)
+  if (complaints.length > 0) {
     throw new StartError(`Bad settings:\n${complaints.map((line) => `  - ${line}`).join('\n')}`)
+  }
 }
 
 /** `requestTimeoutMs` is read from `REQUEST_TIMEOUT_MS`. */

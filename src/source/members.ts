@@ -10,8 +10,9 @@ export function membersOf(
   members: unknown,
 ): { names: string[] | undefined; values: unknown[] } {
   if (Array.isArray(members)) return { names: undefined, values: [...(members as unknown[])] }
-  if (!isPlainRecord(members))
+  if (!isPlainRecord(members)) {
     throw new TypeError(`${user} expects one record or one array; received ${describe(members)}`)
+  }
   return { names: Object.keys(members), values: Object.values(members) }
 }
 

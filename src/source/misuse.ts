@@ -9,8 +9,9 @@ export function describe(value: unknown): string {
 }
 
 export function expectFunction(user: string, value: unknown): void {
-  if (typeof value !== 'function')
+  if (typeof value !== 'function') {
     throw new TypeError(`${user} expects a function; received ${describe(value)}`)
+  }
 }
 
 export function expectWholeNumber(user: string, value: number): void {

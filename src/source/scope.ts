@@ -130,8 +130,9 @@ export class Scope {
     this.#busy = false
     // Whatever is pending waits for outside work, so the deadline needs a timer only while there is some.
     if (this.load === 0) clearTimeout(this.#deadline)
-    else if (this.limits.deadlineMs < Infinity)
+    else if (this.limits.deadlineMs < Infinity) {
       this.#deadline ??= setTimeout(expire, this.limits.deadlineMs, this)
+    }
   }
 
   /** Fails the outside work, not the sources above it, so that each of those still takes its default. */

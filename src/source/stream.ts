@@ -78,8 +78,9 @@ function mapItems<T, Next>(
   change: (item: T) => Next,
 ): Stream<ValueOf<Next>> {
   return new Stream(async function* (steps) {
-    for await (const item of Stream.open(items, steps))
+    for await (const item of Stream.open(items, steps)) {
       yield steps.run(new Source(settled(item)).flatMap(change))
+    }
   })
 }
 

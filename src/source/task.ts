@@ -56,9 +56,9 @@ export class Task<T> {
     const { scope } = this
     this.#upstream = upstream
     if (scope.expired) this.#timeOut(scope.limits.deadlineMs)
-    else if (++scope.calls > scope.limits.maxCalls)
+    else if (++scope.calls > scope.limits.maxCalls) {
       this.settle(failed(new CallLimitError(scope.limits.maxCalls)))
-    else scope.load += this.#load = load
+    } else scope.load += this.#load = load
     return !this.ended
   }
 

@@ -43,8 +43,9 @@ function combine<T>(user: string, members: Members, waitForAll: boolean): Source
 }
 
 function conclude<T>(names: string[] | undefined, outcomes: Outcome<unknown>[]): Outcome<T> {
-  if (outcomes.every((outcome): outcome is Success<unknown> => outcome.ok))
+  if (outcomes.every((outcome): outcome is Success<unknown> => outcome.ok)) {
     return joinMembers(names, outcomes)
+  }
   const failures = outcomes.flatMap((outcome, index) =>
     outcome.ok ? [] : { field: names?.[index] ?? String(index), failure: outcome.error as Failure },
   )

@@ -22,9 +22,9 @@ export function checkSettings(declarations: readonly Declaration[], env: Env, co
   readEnv(ROUTE_SETTINGS, env, complaints)
   const prefixes = new Set<string>()
   for (const { name, options } of declarations) {
-    if (prefixes.has(envName(name)))
+    if (prefixes.has(envName(name))) {
       complaints.push(`Upstream ${name} is declared twice; give each its own name`)
-    else readUpstreamSettings(name, options, env, complaints)
+    } else readUpstreamSettings(name, options, env, complaints)
     prefixes.add(envName(name))
   }
 }

@@ -108,10 +108,12 @@ function valueOf({ value }: { value: unknown }): unknown {
 
 function checkHeaders(headers: Record<string, string>): Record<string, string> {
   const entries = Object.entries(headers).map(([name, value]) => {
-    if (!isSendableHeader(name) || typeof value !== 'string')
+    if (!isSendableHeader(name) || typeof value !== 'string') {
       throw new TypeError(`The header ${describe(name)} cannot be sent`)
-    if (!isSendableHeader(name, value))
+    }
+    if (!isSendableHeader(name, value)) {
       throw new UnusableValueError(`the value of ${name} has no place in a header`)
+    }
     return [name.toLowerCase(), value]
   })
   return Object.fromEntries(entries) as Record<string, string>

@@ -98,8 +98,9 @@ export class Exchange implements Dispatcher.DispatchHandler {
     const chunks = this.#chunks
     const bytes = !chunks ? NO_BYTES : chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks, this.#length)
     const { contentEncoding } = this.#headers!
-    if (contentEncoding === undefined || bytes.length === 0)
+    if (contentEncoding === undefined || bytes.length === 0) {
       return atEndOfTurn(() => this.#concludeFromBody(bytes))
+    }
     decompress(bytes, contentEncoding, this.#wire.settings.maxBodyBytes).then(
       (plain) => this.#concludeFromBody(plain),
       (error: Error) => this.#fail('invalid', `the body ${error.message}`),
@@ -148,8 +149,9 @@ export class Exchange implements Dispatcher.DispatchHandler {
       value = this.#call.operation.read!(isEmpty ? null : parseJson(text, this.#wire.settings.maxDepth))
     } catch (error) {
       if (error instanceof UpstreamFailure) return this.#fail(error.kind, error.message)
-      if (!(error instanceof UnreadableError))
+      if (!(error instanceof UnreadableError)) {
         return this.#fail('invalid', `the body cannot be read: ${String(error)}`)
+      }
       const excerpt = looksLikeJson(bytes) ? '' : excerptOf(bytes, this.#call.headers())
       return this.#fail('invalid', `the body ${error.message}${excerpt}`)
     }

@@ -95,8 +95,9 @@ function indexById(
   key: string,
   read: (json: unknown) => unknown,
 ): BatchValues {
-  if (!Array.isArray(items))
+  if (!Array.isArray(items)) {
     throw new UpstreamFailure(upstream, 'invalid', 'the body of a batch is not a list')
+  }
   const byId = new Map<string, unknown>()
   let anonymous = 0
   for (const item of items as unknown[]) {

@@ -26,8 +26,9 @@ export function compileHeaders(
       const value = caller.headers[name]
       if (value !== undefined && own?.[name] === undefined) pairs = pairs.concat(name, String(value))
     }
-    if (own)
+    if (own) {
       for (const [name, value] of Object.entries(own)) if (isFree(name)) pairs = pairs.concat(name, value)
+    }
     return pairs
   }
 

@@ -39,8 +39,9 @@ function nextPage(
   if (path === undefined) throw refuse("is not a URL within the upstream's origin")
   if (invocation.operation.isWrite) throw refuse('of a write is not followed')
   if (followed.has(path)) throw refuse('goes round in a circle')
-  if (followed.add(path).size >= client.settings.maxPages)
+  if (followed.add(path).size >= client.settings.maxPages) {
     throw refuse(`passes ${client.settings.maxPages} pages`)
+  }
   return fetchPage({
     ...invocation,
     path,

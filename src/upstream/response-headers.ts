@@ -58,8 +58,9 @@ export function resolveUrl(reference: string, base: string): string {
 
 function isNamed(bytes: Buffer, name: string): boolean {
   if (bytes.length !== name.length) return false
-  for (let at = 0; at < name.length; at++)
+  for (let at = 0; at < name.length; at++) {
     if ((bytes[at]! | 0x20) !== (name.charCodeAt(at) | 0x20)) return false
+  }
   return true
 }
 

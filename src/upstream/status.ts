@@ -11,8 +11,9 @@ export function meaningOf(
   url: string,
 ): { kind: FailureKind; details: FailureDetails } {
   if (status === 404 || status === 410) return { kind: 'not-found', details: { status } }
-  if (status === 401 || status === 403)
+  if (status === 401 || status === 403) {
     return { kind: 'denied', details: { status, challenge: headers.get('www-authenticate') } }
+  }
   if (status === 429 || (status >= 500 && status < 600)) {
     return {
       kind: 'unavailable',

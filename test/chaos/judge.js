@@ -10,8 +10,9 @@ function countDefaults(expected, actual) {
       ? 1
       : countDefaults(expected.real, actual)
   }
-  if (typeof expected !== 'object' || expected === null)
+  if (typeof expected !== 'object' || expected === null) {
     return expected === actual && actual !== undefined ? 0 : WRONG
+  }
   if (!actual || Object.keys(actual).join() !== Object.keys(expected).join()) return WRONG
   const counts = Object.keys(expected).map((key) => countDefaults(expected[key], actual[key]))
   return counts.includes(WRONG) ? WRONG : counts.reduce((sum, count) => sum + count, 0)
@@ -22,10 +23,12 @@ function judgeFields(expected, actual, flags, isStrict) {
   for (const [name, value] of Object.entries(actual)) {
     const defaults = countDefaults(expected[name], value)
     if (defaults === WRONG) throw new Error(`wrong or foreign value in ${name}`)
-    if (defaults > 0 && (!flags[name] || flags[name] === 'stale'))
+    if (defaults > 0 && (!flags[name] || flags[name] === 'stale')) {
       throw new Error(`unflagged default in ${name}`)
-    if (defaults === 0 && flags[name] && flags[name] !== 'stale')
+    }
+    if (defaults === 0 && flags[name] && flags[name] !== 'stale') {
       throw new Error(`real data flagged as a default in ${name}`)
+    }
     if (isStrict && flags[name]) throw new Error(`${name} is degraded despite handling=strict`)
   }
   return Object.values(flags).some(Boolean)
@@ -35,8 +38,9 @@ function judgeProblem({ isMissing, isStrict }, problem, requestId) {
   if (problem.requestId !== requestId) throw new Error('foreign request id')
   const couldBeMissing =
     problem.status === 404 && (isMissing || isStrict) && problem.failures[0].upstream === 'product'
-  if (![502, 503, 504].includes(problem.status) && !couldBeMissing)
+  if (![502, 503, 504].includes(problem.status) && !couldBeMissing) {
     throw new Error(`unexpected status ${problem.status}`)
+  }
   return 'failed'
 }
 

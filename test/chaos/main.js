@@ -41,8 +41,9 @@ const { values } = parseArgs({
   },
 })
 for (const name of ['requests', 'seed']) {
-  if (!/^[1-9]\d{0,6}$/.test(values[name]))
+  if (!/^[1-9]\d{0,6}$/.test(values[name])) {
     throw new Error(`--${name} must be a whole number from 1 to 9999999`)
+  }
 }
 
 /** The Lehmer generator: enough to repeat a run's choices. */
@@ -90,12 +91,14 @@ async function send(braid, agent, request) {
     if (json && verdict !== 'failed' && !writes.has(requestId)) throw new Error('a write was skipped')
     if (!rows) slowestMs = Math.max(slowestMs, ms)
     // Each stream here takes two steps.
-    if (!values['no-timing'] && ms > DEADLINE_MS * (rows ? 2 : 1) + DEADLINE_SLACK_MS)
+    if (!values['no-timing'] && ms > DEADLINE_MS * (rows ? 2 : 1) + DEADLINE_SLACK_MS) {
       throw new Error(`missed deadline: ${Math.round(ms)} ms`)
+    }
     return verdict
   } catch (error) {
-    if (answer || leavesAfterMs === undefined)
+    if (answer || leavesAfterMs === undefined) {
       faults.push(`${error.message}: ${path} ${JSON.stringify(headers)} ${answer?.text ?? ''}`)
+    }
     return 'abandoned'
   }
 }
@@ -135,8 +138,9 @@ async function comeToRest(braid, idle) {
   const isAtRest = async () =>
     (now = await braid.probe('rest')).descriptors <= idle.descriptors && now.timers <= idle.timers
   for (let waited = 0; waited < 20 && !(await isAtRest()); waited++) await setTimeout(1000)
-  if (!(await isAtRest()))
+  if (!(await isAtRest())) {
     faults.push(`not at rest: ${JSON.stringify(now)}, against ${JSON.stringify(idle)} at the start`)
+  }
   const busy = (await braid.ask('/metrics')).text.match(
     /^braid_upstream_calls_(in_flight|queued)\S* (?!0$).*/gm,
   )
@@ -168,8 +172,9 @@ await withCleanup(async (scope) => {
 
   const megabytes = ({ heapBytes }) => `${(heapBytes / 2 ** 20).toFixed(1)} MB`
   if (after.heapBytes > before.heapBytes + HEAP_SLACK_BYTES) faults.push('the heap did not return to rest')
-  if (values.requests >= WARM_UP_REQUESTS && Object.values(tally).includes(0))
+  if (values.requests >= WARM_UP_REQUESTS && Object.values(tally).includes(0)) {
     faults.push('some kind of answer never occurred')
+  }
   console.log(`${values.requests} requests with seed ${values.seed} in ${seconds} s:`, tally)
   console.log(
     `slowest composite answer: ${Math.round(slowestMs)} ms, against a deadline of ${DEADLINE_MS} ms`,

@@ -48,8 +48,9 @@ export async function unrulyUpstream(scope, random, onWrite) {
     if (random() < share) return (fault ?? FAULT_LIST[Math.floor(random() * FAULT_LIST.length)])(response)
 
     const value = truthOf(url, Number(request.headers.authorization))
-    if (url.searchParams.get('_page') === '1')
+    if (url.searchParams.get('_page') === '1') {
       response.setHeader('link', `<${request.url.replace('_page=1', '_page=2')}>; rel=next`)
+    }
     const isPacked = random() < 0.02
     const body = JSON.stringify(value ?? {})
     const answer = () =>
@@ -73,8 +74,9 @@ export async function unrulyUpstream(scope, random, onWrite) {
       mood = next
       if (next === 'dead' && was !== 'dead') die()
       // While it is dead, some outgoing connection may hold its port for a while.
-      if (was === 'dead' && next !== 'dead')
+      if (was === 'dead' && next !== 'dead') {
         await until(() => listen(port).catch(() => false), 'the port is free again')
+      }
     },
   }
 }

@@ -29,12 +29,12 @@ export async function ask(url, options) {
   const { statusCode: status, headers } = response
   const answer = { status, headers, bytes, text, degraded: headers['x-degraded-sources'] }
   if (headers['content-encoding'] || !text) return answer
-  if (/ndjson/.test(headers['content-type']))
+  if (/ndjson/.test(headers['content-type'])) {
     answer.lines = text
       .trimEnd()
       .split('\n')
       .map((line) => JSON.parse(line))
-  else if (/json/.test(headers['content-type'])) answer.body = JSON.parse(text)
+  } else if (/json/.test(headers['content-type'])) answer.body = JSON.parse(text)
   return answer
 }
 

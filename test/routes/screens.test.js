@@ -192,8 +192,9 @@ t.test('a malformed or oversized body is a clear 4xx, and writes nothing', async
     [{ json: { userId: 'x'.repeat(1000) } }, 413, /larger than 1000 bytes/],
     [{ body: 'userId=1', headers: { 'content-type': 'text/plain' } }, 415, /application\/json/],
   ]
-  for (const [options, status, detail] of table)
+  for (const [options, status, detail] of table) {
     t.match(await shop.ask('/products/5/views', options), { status, body: { detail } })
+  }
   t.strictSame(shop.products.calls, [])
 })
 

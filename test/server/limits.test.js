@@ -92,10 +92,11 @@ t.test('pipelined requests whose caller leaves are all cancelled, and give their
   }
   const shop = await startShop(t, { held: ['users'], env })
   const socket = net.connect(new URL(shop.url).port, '127.0.0.1')
-  for (let id = 0; id < 20; id++)
+  for (let id = 0; id < 20; id++) {
     socket.write(
       `GET /combined-data?userId=${id} HTTP/1.1\r\nhost: a\r\nx-forwarded-for: 203.0.113.9\r\n\r\n`,
     )
+  }
   await until(() => shop.users.calls.length === 20)
   socket.destroy()
   await until(() => shop.logs.filter(({ status }) => status === 499).length === 20)

@@ -98,8 +98,9 @@ function build(node, built, makeLeaf) {
   if (node.op === 'ref') return built[node.index % built.length]
   if (node.op === 'leaf') return makeLeaf(node, built.length)
   const members = node.members?.map(of)
-  if (members)
+  if (members) {
     return node.op === 'each' ? each(members, (member) => member) : { zip, zipAll }[node.op](members)
+  }
   const [input, next] = [of(node.input), node.next && of(node.next)]
   if (node.op === 'map') return input.map((mapped) => ({ mapped }))
   if (node.op === 'timeout') return input.timeout(node.ms)
@@ -156,8 +157,9 @@ async function check(clock, { leaves, inner, trees, cancelAt }) {
   const allowed = model(root, 0, shared)
   const at = clock.now - began
   if (isCancelled) {
-    if (run.outcome || allowed.every((outcome) => outcome.at < at))
+    if (run.outcome || allowed.every((outcome) => outcome.at < at)) {
       faults.push('the cancellation came too late or was ignored')
+    }
   } else {
     const { ok, value, degradations, error } = run.outcome
     const actual = describe(

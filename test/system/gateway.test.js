@@ -96,8 +96,9 @@ t.test('a rolling restart under load loses no request, and repeats no write', as
       const answer = await ask(`${api}/products/${id}${isWrite ? '/views' : ''}`, options).catch(
         (error) => error,
       )
-      if (answer.status !== 200 || answer.degraded || answer.body.id !== id)
+      if (answer.status !== 200 || answer.degraded || answer.body.id !== id) {
         lost.push(answer.text ?? answer.message)
+      }
     }
   })
 

@@ -41,8 +41,9 @@ for (const makeSource of [packed, inGit]) {
 
     const demo = await startCli(t, {}, { cwd, command })
     await runRequests(t, 'README.md', demo.url)
-    for (const path of ['/', '/playground/main.js', '/docs', '/docs/static/swagger-ui-bundle.js'])
+    for (const path of ['/', '/playground/main.js', '/docs', '/docs/static/swagger-ui-bundle.js']) {
       t.equal((await demo.ask(path)).status, 200)
+    }
     await followGuide(t, cwd, command)
   })
 }

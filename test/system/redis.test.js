@@ -115,8 +115,9 @@ t.test('a frozen Redis costs only hits, and is told what it missed', async (t) =
   await world.stored(1)
   world.redis.child.kill('SIGSTOP')
   world.version = 2
-  for (let count = 0; count < 5; count++)
+  for (let count = 0; count < 5; count++) {
     t.match(await a.ask('/1'), { status: 200, degraded: undefined, body: { note: { text: 'v2' } } })
+  }
   t.equal((await a.ask('/1', { method: 'DELETE' })).status, 200)
   world.redis.child.kill('SIGCONT')
   await a.says(/not answering.*Redis is in use/s)

@@ -16,8 +16,9 @@ t.test(
     const shop = await startShop(t)
     shop.users.answer = (call) => call.send(500)
     await shop.ask('/combined-data')
-    for (const id of [71717, 82828])
+    for (const id of [71717, 82828]) {
       await Promise.all([shop.ask(`/products/${id}`), shop.ask(`/nowhere/${id}`)])
+    }
     const expected = {
       'braid_requests_total{method="GET",route="/products/:productId",status="200"}': 2,
       'braid_requests_total{method="any",route="unmatched",status="404"}': 2,

@@ -50,8 +50,9 @@ t.test('a compressed body is decoded', async (t) => {
     ['gzip, br', zlib.brotliCompressSync(zlib.gzipSync(cafe))],
     ['identity', cafe],
   ]
-  for (const [coding, body] of table)
+  for (const [coding, body] of table) {
     t.strictSame(await outcomeOf(body, { 'content-encoding': coding }), CAFE, coding)
+  }
   t.match(
     await outcomeOf(zlib.gzipSync(cafe).subarray(0, 20), { 'content-encoding': 'gzip' }),
     /^invalid: .*not valid gzip/,
@@ -129,8 +130,9 @@ t.test('a 64-bit id keeps its digits, in the answer and in URLs', async (t) => {
   )
   t.ok(shop.orders.urls().includes('/orders/-9223372036854775808'))
   t.equal(shop.users.urls().at(-1), '/users/9007199254740993')
-  for (const id of ['18446744073709551616', '1e30', '1.5'])
+  for (const id of ['18446744073709551616', '1e30', '1.5']) {
     t.match(await outcomeOf(`{"id":${id},"name":"","price":1}`), /^invalid/)
+  }
   t.equal((await outcomeOf('{"id":"007","name":"","price":1}')).id, '007')
 })
 

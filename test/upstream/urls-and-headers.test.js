@@ -171,8 +171,9 @@ t.test('a wrong declaration is named', async (t) => {
   const response = Type.Object({})
   t.throws(() => upstream('a b', {}), /name is a letter/)
   t.throws(() => upstream('a', {}, { timeout: 5 }), /no option timeout; it has .*timeoutMs/)
-  for (const path of ['users', '/users/:id', '/a b', '/{id'])
+  for (const path of ['users', '/users/:id', '/a b', '/{id']) {
     t.throws(() => upstream('a', { get: { path } }), /reads like \/users\/\{id\}/)
+  }
   t.throws(() => upstream('a', { get: { path: '/', method: 'get' } }), /a.get: method is one of/)
   t.throws(() => upstream('a', { get: { path: '/', response, batch: '/?id={id}' } }), /single argument/)
   t.throws(() => upstream('a', { get: { path: '/{id}', response, batch: '/all' } }), /batch path reads like/)
