@@ -47,3 +47,15 @@ for (const makeSource of [packed, inGit]) {
     await followGuide(t, cwd, command)
   })
 }
+
+t.test('npm start serves, and a signal to npm stops Braid cleanly', async (t) => {
+  // No rebuild, since other tests are reading dist/.
+  const braid = await startCli(
+    t,
+    { DEMO: 'true' },
+    { cwd: ROOT, command: ['npm', 'start', '--ignore-scripts'] },
+  )
+  t.equal((await braid.ask('/combined-data')).status, 200)
+  t.equal(await braid.stop(), 0)
+  t.match(braid.output, /Braid is stopping/)
+})
