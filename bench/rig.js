@@ -20,8 +20,7 @@ async function startLuaNginx(scope, file, core, upstream = '') {
     .replace('$LISTEN', `127.0.0.1:${port}`)
     .replace('$UPSTREAM', upstream)
   const nginx = await startNginx(scope, port, http, { main: LUA, prefix: pinned(core) })
-  const { pid } = nginx.child
-  return { url: nginx.url, pid: Number(readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8')) }
+  return { url: nginx.url, pid: Number(nginx.workers()[0]) }
 }
 
 /** The upstream on the load's core, and the means to start entrants on the other and to measure them. */

@@ -1,10 +1,13 @@
-import { setTimeout } from 'node:timers/promises'
+import type { Server } from 'node:http'
+import { setImmediate, setTimeout } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import type { Registry } from 'prom-client'
 import type { ServerSettings } from '../settings/service.js'
 import { Problem } from './problem.js'
 
 const SWEEP_MS = 100
+const QUIET_TURN_MS = 0.2
+const MAX_WAIT_FOR_QUIET_MS = 500
 
 /** Adds the probes and `/metrics`. Returns the function that stops the app without losing a request. */
 export function manageLifecycle(
@@ -45,6 +48,7 @@ export function manageLifecycle(
   return async function stop(): Promise<void> {
     isStopping = true
     await setTimeout(shutdownDelayMs)
+    await stopListening(app.server)
     // Node would wait for a connection that has never sent a request, and for one that a stream kept alive.
     const sweeper = setInterval(() => traffic.inFlight === 0 && app.server.closeAllConnections(), SWEEP_MS)
     try {
@@ -53,4 +57,21 @@ export function manageLifecycle(
       clearInterval(sweeper)
     }
   }
+}
+
+/**
+ * Closing resets the connections that the kernel has queued, and a gateway cannot retry a write sent on one.
+ * So it closes right after a short turn of the event loop that found none.
+ */
+async function stopListening(server: Server): Promise<void> {
+  const giveUpAt = performance.now() + MAX_WAIT_FOR_QUIET_MS
+  let accepted = 0
+  server.on('connection', () => accepted++)
+  await setImmediate()
+  for (let isQuiet = false; !isQuiet && performance.now() < giveUpAt;) {
+    const [before, began] = [accepted, performance.now()]
+    await setImmediate()
+    isQuiet = accepted === before && performance.now() - began < QUIET_TURN_MS
+  }
+  server.close()
 }

@@ -1,5 +1,5 @@
-import { chmodSync } from 'node:fs'
-import { delimiter } from 'node:path'
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
 import { ask, until } from './http.js'
 import { launch, scratch } from './processes.js'
 
@@ -8,12 +8,11 @@ export async function startNginx(t, port, http, { main = '', prefix = [] } = {})
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
     (name) => `${name}_temp_path ${name};`,
   )
-  const directory = scratch(t, {
-    'nginx.conf': `${main}
-      daemon off; pid nginx.pid; worker_processes 1; worker_rlimit_nofile 16384;
-      events { worker_connections 16000; }
-      http { access_log off; ${temporary.join(' ')}\n${http}\n}`,
-  })
+  const configWith = (body) => `${main}
+    daemon off; pid nginx.pid; worker_processes 1; worker_rlimit_nofile 16384;
+    events { worker_connections 16000; }
+    http { access_log off; ${temporary.join(' ')}\n${body}\n}`
+  const directory = scratch(t, { 'nginx.conf': configWith(http) })
   // The worker is not root.
   chmodSync(directory, 0o755)
   const [command, ...args] = [...prefix, 'nginx', '-p', directory, '-c', 'nginx.conf', '-e', 'stderr']
@@ -27,5 +26,15 @@ export async function startNginx(t, port, http, { main = '', prefix = [] } = {})
     if (nginx.child.exitCode !== null) throw new Error(`nginx ended:\n${nginx.output}`)
     return ask(`${url}/ready`).catch(() => false)
   })
-  return Object.assign(nginx, { url })
+  const { pid } = nginx.child
+  const workers = () => readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim().split(' ')
+
+  /** Resolves once the worker with the old configuration has finished. */
+  async function reload(body) {
+    const [old] = workers()
+    writeFileSync(join(directory, 'nginx.conf'), configWith(body))
+    nginx.child.kill('SIGHUP')
+    await until(() => !workers().includes(old))
+  }
+  return { url, workers, reload }
 }

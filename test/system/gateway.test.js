@@ -15,7 +15,8 @@ const port = await freePort()
 const config = readFileSync(new URL('../../deploy/nginx.conf', import.meta.url), 'utf8')
   .replace(/braid-(\d):8080/g, (_, number) => new URL(replicas[number - 1].url).host)
   .replace('listen 8080', `listen 127.0.0.1:${port}`)
-const gateway = (await startNginx(t, port, config)).url
+const nginx = await startNginx(t, port, config)
+const gateway = nginx.url
 const api = `${gateway}/api`
 
 t.afterEach(() => (upstream.answer = answerShop))
@@ -78,11 +79,10 @@ t.test('/docs loads under the prefix, and its "Try it out" goes through it', asy
   }
 })
 
-t.test('a rolling restart under load loses no request, and repeats no write', async (t) => {
+/** Restarts each replica in turn, through `around`, while 16 clients ask. Gives the answers that were not right. */
+async function rollUnderLoad(optionsFor, around) {
   upstream.calls.length = 0
   upstream.answer = (call) => setTimeout(answerShop, 20, call)
-  const agent = new http.Agent({ keepAlive: true })
-  t.teardown(() => agent.destroy())
   const lost = []
   let sent = 0
   let writes = 0
@@ -90,26 +90,61 @@ t.test('a rolling restart under load loses no request, and repeats no write', as
   const load = Array.from({ length: 16 }, async () => {
     while (isRolling && sent < 100_000) {
       const id = ++sent
-      const isWrite = id % 4 === 0
-      writes += isWrite
-      const options = { agent, ...(isWrite && { json: { userId: id } }) }
-      const answer = await ask(`${api}/products/${id}${isWrite ? '/views' : ''}`, options).catch(
+      const options = optionsFor(id)
+      if (options.json) writes++
+      const answer = await ask(`${api}/products/${id}${options.json ? '/views' : ''}`, options).catch(
         (error) => error,
       )
-      if (answer.status !== 200 || answer.degraded || answer.body.id !== id) {
+      if (answer.status !== 200 || answer.degraded || answer.body.id !== id)
         lost.push(answer.text ?? answer.message)
-      }
     }
   })
-
-  for (const [index, old] of replicas.entries()) {
-    await until(() => old.output.split('\n').length > 100)
-    t.equal(await old.stop(), 0)
-    replicas[index] = await startCli(t, { ...env, PORT: new URL(old.url).port })
+  async function bothServe() {
+    for (const replica of replicas) replica.output = ''
+    await until(() => replicas.every(({ output }) => output.split('\n').length > 100))
   }
-  await until(() => replicas.every(({ output }) => output.split('\n').length > 100))
+
+  const exitCodes = []
+  for (const [index, old] of replicas.entries()) {
+    await bothServe()
+    const { host, port } = new URL(old.url)
+    await around(host, async () => {
+      exitCodes.push(await old.stop())
+      replicas[index] = await startCli(t, { ...env, PORT: port })
+    })
+  }
+  await bothServe()
   isRolling = false
   await Promise.all(load)
-  t.strictSame(lost, [], `none of ${sent} was lost`)
-  t.equal(upstream.calls.filter(({ method }) => method === 'POST').length, writes)
+  return {
+    lost,
+    exitCodes,
+    extraWrites: upstream.calls.filter(({ method }) => method === 'POST').length - writes,
+  }
+}
+
+const NOTHING_LOST = { lost: [], exitCodes: [0, 0], extraWrites: 0 }
+
+t.test('a rolling restart that nginx is not told of loses no read', async (t) => {
+  const agent = new http.Agent({ keepAlive: true })
+  t.teardown(() => agent.destroy())
+  t.strictSame(
+    await rollUnderLoad(
+      () => ({ agent }),
+      (_, restart) => restart(),
+    ),
+    NOTHING_LOST,
+  )
+})
+
+t.test('one that takes each replica out first loses no request, and repeats no write', async (t) => {
+  async function takenOut(host, restart) {
+    await nginx.reload(config.replace(`server ${host} `, `server ${host} down `))
+    await restart()
+    await nginx.reload(config)
+  }
+  t.strictSame(
+    await rollUnderLoad((id) => (id % 4 === 0 ? { json: { userId: id } } : {}), takenOut),
+    NOTHING_LOST,
+  )
 })
