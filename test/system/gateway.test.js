@@ -95,8 +95,9 @@ async function rollUnderLoad(optionsFor, around) {
       const answer = await ask(`${api}/products/${id}${options.json ? '/views' : ''}`, options).catch(
         (error) => error,
       )
-      if (answer.status !== 200 || answer.degraded || answer.body.id !== id)
+      if (answer.status !== 200 || answer.degraded || answer.body.id !== id) {
         lost.push(answer.text ?? answer.message)
+      }
     }
   })
   async function bothServe() {
