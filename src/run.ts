@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto'
-import { SILENT } from './log.js'
+import { SILENT } from './util/log.js'
 import type { Env } from './settings/setting.js'
 import type { Source } from './source/source.js'
-import { Steps } from './source/steps.js'
-import { readValues, Stream } from './source/stream.js'
-import { Caller } from './upstream/caller.js'
-import { Clients } from './upstream/clients.js'
+import { Steps } from './source/stream/step-runner.js'
+import { readValues, Stream } from './source/stream/stream.js'
+import { Caller } from './upstream/client/request-context.js'
+import { Clients } from './upstream/client/clients.js'
 
 export interface RunOptions {
   /** The settings; `process.env` unless given. */

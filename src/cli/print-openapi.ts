@@ -1,4 +1,4 @@
-import { openApiDocument } from '../server/openapi.js'
+import { openApiDocument } from '../server/openapi/document.js'
 import { routeFiles } from './route-files.js'
 
 export async function printOpenApi(directory: string | undefined): Promise<void> {

@@ -1,5 +1,5 @@
 import { fileURLToPath, pathToFileURL } from 'node:url'
-import { loadRoutes, type RouteFiles, teamImporter } from '../server/load-routes.js'
+import { loadRoutes, type RouteFiles, teamImporter } from '../server/app/load-routes.js'
 
 const BUILT_ROUTES = fileURLToPath(new URL('../../routes', import.meta.url))
 

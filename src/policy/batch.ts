@@ -1,5 +1,5 @@
-import { atEndOfTurn } from '../turn.js'
-import { Flight } from './flight.js'
+import { atEndOfTurn } from '../util/turn.js'
+import { Flight } from './shared-call.js'
 import {
   type Batch,
   type BatchValues,

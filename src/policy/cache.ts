@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache'
-import { ownCopy } from '../source/copy.js'
+import { ownCopy } from '../util/copy.js'
 import { isOutage } from '../source/failure.js'
-import type { CacheEntry, Stamp } from './cache-store.js'
+import type { CacheEntry, Stamp } from './cache/store.js'
 import {
   type Answer,
   type Call,

@@ -1,6 +1,6 @@
 import type { UpstreamSettings } from '../settings/upstream.js'
 import { Failure, type FailureKind } from '../source/failure.js'
-import type { CacheStore } from './cache-store.js'
+import type { CacheStore } from './cache/store.js'
 
 /** One call to an upstream, as policies see it. */
 export interface Call {

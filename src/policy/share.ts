@@ -1,5 +1,5 @@
-import { ownCopy } from '../source/copy.js'
-import { Flight } from './flight.js'
+import { ownCopy } from '../util/copy.js'
+import { Flight } from './shared-call.js'
 import { keyOf, type Policy, type Result, UpstreamFailure, withValue } from './policy.js'
 
 type SharedRead = Flight<(result: Result) => void>

@@ -1,5 +1,5 @@
 import { compileFunction } from 'node:vm'
-import { ownCopy } from '../source/copy.js'
+import { ownCopy } from '../util/copy.js'
 import type { JsonSchema } from './json-schema.js'
 
 export type Normalize = (value: unknown) => unknown

@@ -1,4 +1,4 @@
-import { ownCopy } from '../source/copy.js'
+import { ownCopy } from '../util/copy.js'
 import { compileCheck } from './check.js'
 import { compileCopier, isRecord, type Normalize } from './copier.js'
 import { exactNumber } from './json.js'

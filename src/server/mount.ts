@@ -1,14 +1,14 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { Caller } from '../upstream/caller.js'
-import type { Clients } from '../upstream/clients.js'
-import { routeDocumenter } from './document-route.js'
-import { acceptJsonBodies, problemOfRequestError } from './json-body.js'
-import { prefersStrict } from './negotiation.js'
-import { requestChecks } from './request-checks.js'
+import { Caller } from '../upstream/client/request-context.js'
+import type { Clients } from '../upstream/client/clients.js'
+import { routeDocumenter } from './openapi/document-route.js'
+import { acceptJsonBodies, problemOfRequestError } from './request/json-body.js'
+import { prefersStrict } from './request/negotiation.js'
+import { requestChecks } from './request/request-checks.js'
 import { Route } from './route.js'
-import { serveComposite } from './serve-composite.js'
-import { serveStream } from './serve-stream.js'
-import { sendProblem, visitOf } from './visit.js'
+import { serveComposite } from './response/serve-composite.js'
+import { serveStream } from './response/serve-stream.js'
+import { sendProblem, visitOf } from './request/request-state.js'
 
 /** Serves `routes` on `app`, which must be a context of its own and must track visits. */
 export function mountRoutes(app: FastifyInstance, routes: readonly Route[], clients: Clients): void {

@@ -1,12 +1,12 @@
 import type { FastifyInstance } from 'fastify'
 import type { Registry } from 'prom-client'
 import type { Env } from '../settings/setting.js'
-import { describe } from '../source/misuse.js'
-import { declarationsOf } from '../upstream/declare.js'
+import { describe } from '../util/misuse.js'
+import { declarationsOf } from '../upstream/declare/upstream.js'
 import { mountRoutes } from './mount.js'
 import type { Route } from './route.js'
-import { openRuntime } from './runtime.js'
-import { requestIdOf, trackVisits } from './visit.js'
+import { openRuntime } from './app/runtime.js'
+import { requestIdOf, trackVisits } from './request/request-state.js'
 
 export interface BraidOptions {
   routes: readonly Route[]

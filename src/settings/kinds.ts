@@ -1,5 +1,5 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http'
-import { MAX_TIMER_MS } from '../source/misuse.js'
+import { MAX_TIMER_MS } from '../util/misuse.js'
 import type { Setting } from './setting.js'
 
 export function wholeNumber(fallback: number, min: number, max = MAX_TIMER_MS): Setting<number> {

@@ -1,9 +1,9 @@
-import { describe, expectFunction, expectWholeNumber } from './misuse.js'
+import { describe, expectFunction, expectWholeNumber } from '../util/misuse.js'
 import { joinMembers } from './members.js'
-import { failed, success, type Success } from './outcome.js'
-import { Effect, plan, type Plan } from './plan.js'
+import { failed, success, type Success } from './runtime/outcome.js'
+import { Effect, plan, type Plan } from './runtime/plan.js'
 import { passOn, Source, type ValueOf } from './source.js'
-import type { Task } from './task.js'
+import type { Task } from './runtime/task.js'
 
 export interface EachOptions {
   /** A bound on this list's items in progress, besides the one that all lists of a request share. */

@@ -1,7 +1,7 @@
 import { Failure, type FailureKind } from './failure.js'
-import { expectFunction } from './misuse.js'
-import { failed, type Outcome, success } from './outcome.js'
-import { Effect, plan } from './plan.js'
+import { expectFunction } from '../util/misuse.js'
+import { failed, type Outcome, success } from './runtime/outcome.js'
+import { Effect, plan } from './runtime/plan.js'
 import { Source } from './source.js'
 
 export interface SourceOptions {

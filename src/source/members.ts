@@ -1,5 +1,5 @@
-import { describe, expectNoPromise } from './misuse.js'
-import { assemble, type Success } from './outcome.js'
+import { describe, expectNoPromise } from '../util/misuse.js'
+import { assemble, type Success } from './runtime/outcome.js'
 
 /** Records and tuples alike. The `[]` makes TypeScript infer a tuple where it would infer an array. */
 export type Members<Member = unknown> = readonly Member[] | [] | { readonly [name: string]: Member }

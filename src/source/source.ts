@@ -1,8 +1,8 @@
-import { ownCopy } from './copy.js'
+import { ownCopy } from '../util/copy.js'
 import { Failure, FAILURE_KINDS, type FailureKind, isOutage, singleFailures } from './failure.js'
-import { describe, expectFunction, expectNoPromise, expectWholeNumber } from './misuse.js'
-import { type Degradation, mergeDegradations, type Outcome, success } from './outcome.js'
-import { Effect, plan, type Plan, settled } from './plan.js'
+import { describe, expectFunction, expectNoPromise, expectWholeNumber } from '../util/misuse.js'
+import { type Degradation, mergeDegradations, type Outcome, success } from './runtime/outcome.js'
+import { Effect, plan, type Plan, settled } from './runtime/plan.js'
 
 /** The value of a source, or a plain value itself. */
 export type ValueOf<T> = T extends Source<infer Value> ? Value : T

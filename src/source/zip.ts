@@ -1,7 +1,7 @@
 import { Failure, groupFailures } from './failure.js'
 import { joinMembers, type Members, membersOf } from './members.js'
-import { failed, type Outcome, success, type Success } from './outcome.js'
-import { Effect } from './plan.js'
+import { failed, type Outcome, success, type Success } from './runtime/outcome.js'
+import { Effect } from './runtime/plan.js'
 import { passOn, Source, type ValueOf } from './source.js'
 
 export type Zipped<T> = { -readonly [Key in keyof T]: ValueOf<T[Key]> }

@@ -2,7 +2,7 @@ import type { Metric, Registry } from 'prom-client'
 import type { Counts, Policy } from '../policy/policy.js'
 import { observeCall } from './observe-calls.js'
 import { forEachDegradation, type Report } from './report.js'
-import { type Labels, type Sample, Tally } from './tally.js'
+import { type Labels, type Sample, Tally } from './outcome-histogram.js'
 
 type Upstreams = () => readonly { name: string; counts: Counts }[]
 

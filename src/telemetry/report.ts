@@ -1,4 +1,4 @@
-import type { Degradation, Outcome } from '../source/outcome.js'
+import type { Degradation, Outcome } from '../source/runtime/outcome.js'
 
 export interface FieldReport {
   readonly name: string

@@ -1,6 +1,6 @@
 import { pino } from 'pino'
 import { routeFiles } from '#dist/src/cli/route-files.js'
-import { buildApp } from '#dist/src/server/app.js'
+import { buildApp } from '#dist/src/server/app/app.js'
 import { readEnv, SERVER_SETTINGS } from '#dist/src/settings/service.js'
 import { ask, metric, open, until } from './http.js'
 

@@ -1,6 +1,6 @@
 import { Budget } from '#dist/src/policy/budget.js'
 import { buildChain } from '#dist/src/policy/chain.js'
-import { MemoryStore } from '#dist/src/policy/memory-store.js'
+import { MemoryStore } from '#dist/src/policy/cache/memory-store.js'
 import { Counts, UpstreamFailure } from '#dist/src/policy/policy.js'
 import { readUpstreamSettings } from '#dist/src/settings/upstream.js'
 

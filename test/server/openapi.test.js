@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { Validator } from '@seriousme/openapi-schema-validator'
 import t from 'tap'
 import { composite, Type } from 'braid-bff'
-import { openApiDocument } from '#dist/src/server/openapi.js'
+import { openApiDocument } from '#dist/src/server/openapi/document.js'
 import { runCli } from '../helpers/processes.js'
 import { startShop } from '../helpers/shop.js'
 

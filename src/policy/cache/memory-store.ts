@@ -1,0 +1,64 @@
+import { LRUCache } from 'lru-cache'
+import type { CacheEntry, CacheStore, Stamp } from './store.js'
+import { type Call, keyOf } from '../policy.js'
+
+const ENTRY_OVERHEAD_BYTES = 200
+const REMEMBERED_INVALIDATIONS = 10_000
+
+/** One replica's own cache for one upstream. */
+export class MemoryStore implements CacheStore {
+  readonly #entries: LRUCache<string, { entry: CacheEntry; stamp: number }>
+  #invalidations = 0
+  /** Forgetting an invalidation outdates all that is older, which errs on the safe side. */
+  #oldestValid = 0
+  readonly #validFrom = new LRUCache<string, number>({
+    maxSize: REMEMBERED_INVALIDATIONS,
+    sizeCalculation: () => 1,
+    dispose: (stamp, _, reason) => {
+      if (reason === 'evict') this.#oldestValid = Math.max(this.#oldestValid, stamp)
+    },
+  })
+
+  constructor(maxBytes: number) {
+    this.#entries = new LRUCache({
+      maxSize: maxBytes,
+      sizeCalculation: ({ entry }, key) => ENTRY_OVERHEAD_BYTES + heapBytes(key) + heapBytes(entry),
+    })
+  }
+
+  get(call: Call, found: (entry: CacheEntry | undefined, stamp: Stamp) => void): void {
+    const stored = this.#entries.get(keyOf(call))
+    found(stored && this.#isValid(call, stored.stamp) ? stored.entry : undefined, this.#invalidations)
+  }
+
+  set(call: Call, stamp: Stamp, entry: CacheEntry): void {
+    if (typeof stamp === 'number' && this.#isValid(call, stamp)) {
+      this.#entries.set(keyOf(call), { entry, stamp })
+    }
+  }
+
+  delete(call: Call): void {
+    this.#entries.delete(keyOf(call))
+  }
+
+  invalidate(resource: string): Promise<void> {
+    this.#validFrom.set(resource, ++this.#invalidations)
+    return Promise.resolve()
+  }
+
+  #isValid({ resource }: Call, stamp: number): boolean {
+    return (
+      stamp === this.#invalidations ||
+      stamp >= Math.max(this.#oldestValid, this.#validFrom.get(resource) ?? 0)
+    )
+  }
+}
+
+/** At least what a parsed JSON value takes on V8's heap. */
+function heapBytes(value: unknown): number {
+  if (typeof value === 'string') return 32 + 2 * value.length
+  if (typeof value !== 'object' || value === null) return 24
+  let bytes = 64
+  for (const [name, member] of Object.entries(value)) bytes += 2 * name.length + heapBytes(member)
+  return bytes
+}

@@ -1,0 +1,86 @@
+import { hash, randomUUID } from 'node:crypto'
+import { parseJson, stringifyJson } from '../../schema/json.js'
+import type { UpstreamSettings } from '../../settings/upstream.js'
+import type { CacheEntry, CacheStore, Stamp } from './store.js'
+import type { Call } from '../policy.js'
+import type { RedisLink } from './redis-connection.js'
+
+/** Raise the version whenever the stored form changes: old and new replicas then keep apart in one Redis. */
+const KEY_PREFIX = 'braid:v1'
+const NEVER_INVALIDATED = ''
+
+/**
+ * A cache that replicas share. A resource has an entry for each caller, so invalidating cannot name them all.
+ * Instead it gives the resource a new stamp, and an entry counts only while it bears the current one.
+ */
+export class RedisStore implements CacheStore {
+  readonly #redis: RedisLink
+  readonly #prefix: string
+  readonly #address: string
+  readonly #fixedHeaders: string
+  readonly #maxBytes: number
+  readonly #entryLifeMs: number
+  readonly #stampLifeMs: number
+
+  constructor(redis: RedisLink, upstream: string, settings: UpstreamSettings) {
+    this.#redis = redis
+    this.#prefix = `${KEY_PREFIX}:${upstream}`
+    this.#address = settings.url
+    this.#fixedHeaders = JSON.stringify(settings.headers)
+    this.#maxBytes = settings.cacheMaxBytes
+    this.#entryLifeMs = settings.cacheTtlMs + settings.staleMs
+    // Outlives every entry that it outdates, even one whose call was in flight when it was set.
+    this.#stampLifeMs = this.#entryLifeMs + 2 * settings.timeoutMs
+  }
+
+  get(call: Call, found: (entry: CacheEntry | undefined, stamp: Stamp) => void): void {
+    void this.#redis.send(['MGET', this.#entryKey(call), this.#stampKey(call.resource)]).then((reply) => {
+      if (!reply) return found(undefined, undefined)
+      const [text, stamp] = reply as [string | null, string | null]
+      const entry = parseEntry(text)
+      found(stamp === null || stamp === entry?.stamp ? entry : undefined, stamp ?? NEVER_INVALIDATED)
+    })
+  }
+
+  set(call: Call, stamp: Stamp, entry: CacheEntry): void {
+    const text = stringifyJson({ ...entry, stamp })
+    if (stamp === undefined || text.length > this.#maxBytes) return
+    void this.#redis.send(['SET', this.#entryKey(call), text, 'PX', String(this.#entryLifeMs)])
+  }
+
+  delete(call: Call): void {
+    void this.#redis.insist(['DEL', this.#entryKey(call)])
+  }
+
+  invalidate(resource: string): Promise<void> {
+    return this.#redis.insist([
+      'SET',
+      this.#stampKey(resource),
+      randomUUID(),
+      'PX',
+      String(this.#stampLifeMs),
+    ])
+  }
+
+  #entryKey({ resource, variant }: Call): string {
+    return `${this.#prefix}:entry:${digest(this.#address, resource, this.#fixedHeaders, variant)}`
+  }
+
+  #stampKey(resource: string): string {
+    return `${this.#prefix}:stamp:${digest(this.#address, resource)}`
+  }
+}
+
+/** Keys hold only digests, so that no credential or id can be read from them. */
+function digest(...parts: string[]): string {
+  return hash('sha256', JSON.stringify(parts), 'base64url')
+}
+
+function parseEntry(text: string | null): (CacheEntry & { stamp: Stamp }) | undefined {
+  try {
+    const entry = parseJson(text ?? 'null') as (CacheEntry & { stamp: Stamp }) | null
+    return typeof entry?.storedAt === 'number' && 'value' in entry ? entry : undefined
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,84 @@
+import Fastify, { type FastifyInstance, LogController } from 'fastify'
+import fastifyPlugin from 'fastify-plugin'
+import type { Logger } from 'pino'
+import { collectDefaultMetrics, Registry } from 'prom-client'
+import { readEnv, ROUTE_SETTINGS, type ServerSettings } from '../../settings/service.js'
+import type { Env } from '../../settings/setting.js'
+import { MAX_TIMER_MS } from '../../util/misuse.js'
+import { LazyChild } from '../../telemetry/lazy-child.js'
+import type { Declaration } from '../../upstream/declare/upstream.js'
+import { serveBrowsers } from './browsers.js'
+import { clientErrorHandler } from './client-errors.js'
+import { manageLifecycle } from './lifecycle.js'
+import type { RouteFiles } from './load-routes.js'
+import { mountRoutes } from '../mount.js'
+import { registerOpenApi, serveOpenApi } from '../openapi/document.js'
+import { Problem, problemOfHookError } from '../response/problem.js'
+import { openRuntime } from './runtime.js'
+import { shedOverload } from './shedding.js'
+import { requestIdOf, sendProblem, trackVisits } from '../request/request-state.js'
+
+// An id of 128 characters, each of four percent-encoded bytes, with room to refuse a longer one by name.
+const MAX_PARAM_LENGTH = 4096
+
+export interface AppOptions extends RouteFiles {
+  readonly declarations: readonly Declaration[]
+  readonly settings: ServerSettings
+  readonly env: Env
+  readonly log: Logger
+}
+
+/** Braid's own server, not yet listening. */
+export async function buildApp({ routes, plugins, declarations, settings, env, log }: AppOptions) {
+  const { requestTimeoutMs, streamIdleTimeoutMs } = readEnv(ROUTE_SETTINGS, env, [])
+  const app: FastifyInstance = Fastify({
+    childLoggerFactory: (_, bindings) => new LazyChild(log, bindings) as unknown as Logger,
+    logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: 'requestId' }),
+    genReqId: requestIdOf,
+    trustProxy: settings.trustProxy,
+    keepAliveTimeout: settings.keepAliveTimeoutMs,
+    requestTimeout: settings.receiveTimeoutMs,
+    // Silence for this long means that the caller is not reading its answer.
+    connectionTimeout: Math.min(requestTimeoutMs + streamIdleTimeoutMs, MAX_TIMER_MS),
+    http: {
+      requestTimeout: settings.receiveTimeoutMs,
+      headersTimeout: settings.receiveTimeoutMs,
+      connectionsCheckingInterval: Math.min(1000, Math.ceil(settings.receiveTimeoutMs / 4)),
+    },
+    routerOptions: { maxParamLength: MAX_PARAM_LENGTH },
+    // A request that reaches us while we stop is better served than refused.
+    return503OnClosing: false,
+    clientErrorHandler: clientErrorHandler(settings.receiveTimeoutMs, log),
+    frameworkErrors({ code }, request, reply) {
+      beginVisit(request, reply)
+      const isLong = code === 'FST_ERR_MAX_PARAM_LENGTH'
+      const detail = isLong
+        ? `A path parameter is longer than ${MAX_PARAM_LENGTH} characters.`
+        : 'The path is not percent-encoded UTF-8.'
+      sendProblem(reply, new Problem(isLong ? 414 : 400, detail))
+    },
+  })
+
+  // Not through Fastify's option, which would also time every response for a line of its own that is turned off.
+  app.log = log
+
+  const registry = new Registry()
+  collectDefaultMetrics({ register: registry })
+  const { clients, telemetry } = await openRuntime(app, declarations, env, registry)
+  const beginVisit = trackVisits(app, telemetry, (request) => request.id)
+  app.setErrorHandler((error, _, reply) => sendProblem(reply, problemOfHookError(error)))
+  app.setNotFoundHandler(({ method }, reply) =>
+    sendProblem(reply, new Problem(404, `No route answers ${method} on this path.`)),
+  )
+
+  await serveBrowsers(app, settings)
+  await registerOpenApi(app)
+  const stop = manageLifecycle(app, settings, registry, telemetry.metrics)
+  await serveOpenApi(app)
+  await app.register(async (api) => {
+    await shedOverload(api, settings, telemetry.metrics)
+    for (const plugin of plugins) await api.register(fastifyPlugin(plugin))
+    mountRoutes(api, routes, clients)
+  })
+  return { app, stop }
+}

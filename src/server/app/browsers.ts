@@ -1,0 +1,30 @@
+import type { FastifyInstance } from 'fastify'
+import type { ServerSettings } from '../../settings/service.js'
+
+const EXPOSED_HEADERS = [
+  'X-Degraded-Sources',
+  'X-Request-Id',
+  'Server-Timing',
+  'ETag',
+  'Retry-After',
+  'WWW-Authenticate',
+  'Preference-Applied',
+]
+
+/** CORS and compression, each loaded only if it is on. */
+export async function serveBrowsers(
+  app: FastifyInstance,
+  { corsOrigins, compression }: ServerSettings,
+): Promise<void> {
+  if (corsOrigins.length > 0) {
+    const isOpen = corsOrigins.includes('*')
+    await app.register(import('@fastify/cors'), {
+      origin: isOpen ? '*' : corsOrigins,
+      credentials: !isOpen,
+      methods: ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'],
+      exposedHeaders: EXPOSED_HEADERS,
+      maxAge: 600,
+    })
+  }
+  if (compression) await app.register(import('@fastify/compress'), { globalDecompression: false })
+}

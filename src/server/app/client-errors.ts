@@ -1,0 +1,36 @@
+import { randomUUID } from 'node:crypto'
+import { maxHeaderSize, STATUS_CODES } from 'node:http'
+import type { Socket } from 'node:net'
+import type { Log } from '../../util/log.js'
+import { Problem, PROBLEM_TYPE } from '../response/problem.js'
+
+/** Answers what never became a request: too slow, too large, or not HTTP. */
+export function clientErrorHandler(receiveTimeoutMs: number, log: Log) {
+  const problems: Record<string, Problem> = {
+    ERR_HTTP_REQUEST_TIMEOUT: new Problem(
+      408,
+      `The request did not arrive in full within ${receiveTimeoutMs} ms.`,
+    ),
+    HPE_HEADER_OVERFLOW: new Problem(431, `The URL and headers are larger than ${maxHeaderSize} bytes.`),
+  }
+  const malformed = new Problem(400, 'The request is not valid HTTP.')
+
+  return ({ code = '' }: NodeJS.ErrnoException, socket: Socket) => {
+    const answering = (socket as { _httpMessage?: { headersSent: boolean } })._httpMessage
+    if (code !== 'ECONNRESET' && socket.writable && socket.bytesRead > 0 && !answering?.headersSent) {
+      const problem = problems[code] ?? malformed
+      const requestId = randomUUID()
+      const body = JSON.stringify(problem.document(requestId))
+      log.info({ requestId, status: problem.status, problem: problem.message }, 'request refused')
+      const head = [
+        `HTTP/1.1 ${problem.status} ${STATUS_CODES[problem.status]}`,
+        `Content-Type: ${PROBLEM_TYPE}`,
+        `Content-Length: ${Buffer.byteLength(body)}`,
+        `X-Request-Id: ${requestId}`,
+        'Connection: close',
+      ]
+      socket.write(`${head.join('\r\n')}\r\n\r\n${body}`)
+    }
+    socket.destroy()
+  }
+}

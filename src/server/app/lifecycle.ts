@@ -1,0 +1,77 @@
+import type { Server } from 'node:http'
+import { setImmediate, setTimeout } from 'node:timers/promises'
+import type { FastifyInstance } from 'fastify'
+import type { Registry } from 'prom-client'
+import type { ServerSettings } from '../../settings/service.js'
+import { Problem } from '../response/problem.js'
+
+const SWEEP_MS = 100
+const QUIET_TURN_MS = 0.2
+const MAX_WAIT_FOR_QUIET_MS = 500
+
+/** Adds the probes and `/metrics`. Returns the function that stops the app without losing a request. */
+export function manageLifecycle(
+  app: FastifyInstance,
+  { shutdownDelayMs }: ServerSettings,
+  registry: Registry,
+  traffic: { readonly inFlight: number },
+) {
+  let isStopping = false
+  const hidden = { schema: { hide: true } }
+
+  app.get(
+    '/healthz',
+    hidden,
+    (_, reply) => void reply.header('cache-control', 'no-store').send({ status: 'ok' }),
+  )
+  // Independent of the upstreams: taking every replica out for one of them would turn defaults into an outage.
+  app.get('/readyz', hidden, (_, reply) => {
+    if (isStopping) throw new Problem(503, 'Braid is stopping.')
+    void reply.header('cache-control', 'no-store').send({ status: 'ok' })
+  })
+  app.get('/metrics', hidden, (_, reply) => {
+    reply.type(registry.contentType)
+    return registry.metrics()
+  })
+
+  // Tells a gateway to drop each connection after its answer, so that none is closed under a new request.
+  app.addHook('onSend', (_request, reply, _payload, done) => {
+    if (isStopping) reply.header('connection', 'close')
+    done()
+  })
+
+  // Fastify waits for the first address of `localhost` only.
+  app.addHook('onClose', async () => {
+    while (traffic.inFlight > 0) await setTimeout(SWEEP_MS)
+  })
+
+  return async function stop(): Promise<void> {
+    isStopping = true
+    await setTimeout(shutdownDelayMs)
+    await stopListening(app.server)
+    // Node would wait for a connection that has never sent a request, and for one that a stream kept alive.
+    const sweeper = setInterval(() => traffic.inFlight === 0 && app.server.closeAllConnections(), SWEEP_MS)
+    try {
+      await app.close()
+    } finally {
+      clearInterval(sweeper)
+    }
+  }
+}
+
+/**
+ * Closing resets the connections that the kernel has queued, and a gateway cannot retry a write sent on one.
+ * So it closes right after a short turn of the event loop that found none.
+ */
+async function stopListening(server: Server): Promise<void> {
+  const giveUpAt = performance.now() + MAX_WAIT_FOR_QUIET_MS
+  let accepted = 0
+  server.on('connection', () => accepted++)
+  await setImmediate()
+  for (let isQuiet = false; !isQuiet && performance.now() < giveUpAt;) {
+    const [before, began] = [accepted, performance.now()]
+    await setImmediate()
+    isQuiet = accepted === before && performance.now() - began < QUIET_TURN_MS
+  }
+  server.close()
+}

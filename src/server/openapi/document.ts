@@ -1,0 +1,58 @@
+import swagger from '@fastify/swagger'
+import Fastify, { type FastifyInstance } from 'fastify'
+import { VERSION } from '../../package.js'
+import { routeDocumenter } from './document-route.js'
+import { Route } from '../route.js'
+
+/** Must come before the routes that it is to describe. */
+export async function registerOpenApi(app: FastifyInstance): Promise<void> {
+  await app.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: {
+        title: 'Braid',
+        version: VERSION,
+        description: 'Each route gathers the answers of several services into one.',
+      },
+      components: {
+        securitySchemes: {
+          bearer: { type: 'http', scheme: 'bearer', description: 'Passed on to the upstreams.' },
+        },
+      },
+      security: [{}, { bearer: [] }],
+    },
+    // Relative to the document, so that it holds under any path prefix. The option `servers` cannot take that.
+    transformObject: (made) => ({
+      ...('openapiObject' in made && made.openapiObject),
+      servers: [{ url: '.' }],
+    }),
+    refResolver: {
+      buildLocalReference: ({ $id }, _base, _fragment, index) =>
+        typeof $id === 'string' ? $id : `def-${index}`,
+    },
+  })
+}
+
+export async function serveOpenApi(app: FastifyInstance): Promise<void> {
+  app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger())
+  await app.register(import('@fastify/swagger-ui'), {
+    routePrefix: '/docs',
+    indexPrefix: '.',
+    theme: { title: 'Braid API' },
+    uiConfig: { layout: 'BaseLayout' },
+    // The page loads its copy from /docs/json, one level down.
+    transformSpecification: (document) => ({ ...document, servers: [{ url: '..' }] }),
+  })
+}
+
+/** The document alone, which needs no setting and no upstream. */
+export async function openApiDocument(routes: readonly Route[]): Promise<object> {
+  const app = Fastify()
+  await registerOpenApi(app)
+  const documentRoute = routeDocumenter(app)
+  for (const route of routes.map((route) => Route.definitionOf(route))) {
+    app.route({ method: route.method, url: route.path, config: documentRoute(route), handler() {} })
+  }
+  await app.ready()
+  return app.swagger()
+}

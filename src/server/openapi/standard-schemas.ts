@@ -1,0 +1,118 @@
+import { FAILURE_KINDS } from '../../source/failure.js'
+
+// What Braid itself adds to every API, as the OpenAPI document describes it.
+
+const text = (description: string) => ({ type: 'string', description })
+
+const DEGRADED = { enum: [...FAILURE_KINDS, 'stale'], type: 'string' }
+
+export const PROBLEM = {
+  $id: 'Problem',
+  description: 'An error, in the form of RFC 9457.',
+  type: 'object',
+  required: ['type', 'title', 'status', 'detail', 'requestId'],
+  properties: {
+    type: { type: 'string' },
+    title: { type: 'string' },
+    status: { type: 'integer' },
+    detail: { type: 'string' },
+    requestId: { type: 'string' },
+    failures: {
+      type: 'array',
+      items: {
+        $id: 'SourceFailure',
+        type: 'object',
+        required: ['field', 'upstream', 'kind'],
+        properties: {
+          field: { type: 'string' },
+          upstream: { type: ['string', 'null'] },
+          kind: { type: 'string', enum: FAILURE_KINDS },
+        },
+      },
+    },
+  },
+  examples: [
+    {
+      type: 'about:blank',
+      title: 'Gateway Timeout',
+      status: 504,
+      detail: 'The account service did not answer in time.',
+      requestId: '7b0e3f52-5f0c-4d0e-9f43-0d6a2c1b8e11',
+      failures: [{ field: 'owner', upstream: 'account', kind: 'timeout' }],
+    },
+  ],
+}
+
+export const ERROR_LINE = {
+  $id: 'ErrorLine',
+  description: 'The last line of a stream that failed after it began.',
+  type: 'object',
+  required: ['error'],
+  properties: { error: PROBLEM },
+}
+
+export const PROGRESSIVE_LINE = {
+  $id: 'ProgressiveLine',
+  description: 'A line for each field as it settles, then one that ends the answer.',
+  anyOf: [
+    {
+      type: 'object',
+      required: ['field'],
+      properties: { field: { type: 'string' }, value: {}, degraded: DEGRADED },
+    },
+    { type: 'object', required: ['done'], properties: { done: { type: 'boolean', const: true } } },
+    ERROR_LINE,
+  ],
+}
+
+export const DEGRADED_LINE = {
+  $id: 'DegradedLine',
+  type: 'object',
+  properties: {
+    degraded: {
+      description: 'Only on a line that holds defaults or stale data: the cause, by field.',
+      type: 'object',
+      additionalProperties: DEGRADED,
+    },
+  },
+}
+
+export const REQUEST_HEADERS = {
+  Prefer: text('`handling=strict` turns defaults off.'),
+  'X-Request-Id': text('Used as the id of this request if it is well formed.'),
+}
+export const READ_HEADERS = { 'If-None-Match': text('The ETag of an earlier answer.') }
+export const WRITE_HEADERS = { 'Idempotency-Key': text('Passed on to each write.') }
+
+export const ANSWER_HEADERS = { 'X-Request-Id': text('Finds this request in the logs.') }
+export const COMPOSITE_HEADERS = {
+  ...ANSWER_HEADERS,
+  'X-Degraded-Sources': text(
+    'Only if fields hold defaults or stale data: `field=kind`, separated by commas.',
+  ),
+  'Server-Timing': text('When each field settled.'),
+  'Cache-Control': text('`no-store` if degraded.'),
+}
+export const ETAG_HEADER = { ETag: text('Only on an answer that is not degraded.') }
+
+export const ERRORS: Record<number, { description: string; headers?: object; onlyWithBody?: true }> = {
+  400: { description: 'A parameter or the body is wrong, or an upstream said so.' },
+  401: {
+    description: 'An upstream wants credentials.',
+    headers: { 'WWW-Authenticate': text("The upstream's challenge.") },
+  },
+  403: { description: 'An upstream denied access.' },
+  404: { description: 'A required item does not exist.' },
+  409: { description: 'An upstream reported a conflict.' },
+  413: { description: 'The body is too large.', onlyWithBody: true },
+  415: { description: 'The body is not JSON.', onlyWithBody: true },
+  422: { description: 'An upstream rejected the request, or it needs too many upstream calls.' },
+  500: { description: 'The route has a bug.' },
+  502: { description: 'A required upstream is unavailable, or its answer cannot be used.' },
+  503: {
+    description:
+      'Every field would be a default, a required upstream was not called, or Braid is overloaded.',
+    headers: { 'Retry-After': text('Seconds to wait.') },
+  },
+  504: { description: 'A required upstream did not answer in time.' },
+}

@@ -1,0 +1,33 @@
+import { hash } from 'node:crypto'
+import { mainDegradation } from '../../source/runtime/outcome.js'
+import type { Field } from './gather.js'
+
+/** `user=timeout, product=not-found`, or nothing for a whole answer. */
+export function degradedSources(fields: readonly Field[]): string {
+  let header = ''
+  for (const { token, outcome } of fields) {
+    if (!outcome?.ok || outcome.degradations.length === 0) continue
+    header += `${header && ', '}${token}=${mainDegradation(outcome.degradations)!.kind}`
+  }
+  return header
+}
+
+/** When each field settled, counted from the request's arrival. */
+export function serverTiming(fields: readonly Field[]): string {
+  let header = ''
+  for (const { token, outcome, ms } of fields) {
+    // Whole numbers turn into text several times faster than fractions do.
+    const tenths = Math.round(ms * 10)
+    header += `${header && ', '}${token};${outcome ? `dur=${Math.trunc(tenths / 10)}.${tenths % 10}` : 'desc=unsettled'}`
+  }
+  return header
+}
+
+/** Weak, because it names the JSON whatever compression is put on it. */
+export function entityTag(body: string): string {
+  return `W/"${hash('sha1', body, 'base64url')}"`
+}
+
+export function matchesTag(ifNoneMatch: string | undefined, tag: string): boolean {
+  return ifNoneMatch !== undefined && (ifNoneMatch === '*' || ifNoneMatch.includes(tag.slice('W/'.length)))
+}

@@ -1,0 +1,21 @@
+import type { Readable } from 'node:stream'
+import type { FastifyReply } from 'fastify'
+import { NDJSON } from '../request/negotiation.js'
+import { problemOf } from './problem.js'
+import type { Visit } from '../request/request-state.js'
+
+export function sendLines(reply: FastifyReply, lines: Readable, idleMs: number): void {
+  const response = reply.raw
+  // A reader that stops reading would otherwise hold its place for ever.
+  response.setTimeout(idleMs, () => response.writableNeedDrain && response.destroy())
+  // No-store, since a later line may be a default. The last header asks nginx not to hold lines back.
+  void reply
+    .headers({ 'content-type': NDJSON, 'cache-control': 'no-store', 'x-accel-buffering': 'no' })
+    .send(lines)
+}
+
+/** The last line of a stream that fails after its status has gone. */
+export function errorLine(visit: Visit, error: unknown): string {
+  visit.problem = problemOf(error)
+  return `${JSON.stringify({ error: visit.problem.document(visit.requestId) })}\n`
+}

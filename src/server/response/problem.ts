@@ -1,0 +1,111 @@
+import { STATUS_CODES } from 'node:http'
+import { type FailureDetails, UpstreamFailure } from '../../policy/policy.js'
+import { CallLimitError, Failure, type FailureKind, singleFailures } from '../../source/failure.js'
+
+export const PROBLEM_TYPE = 'application/problem+json; charset=utf-8'
+
+export interface FailureEntry {
+  readonly field: string
+  readonly upstream: string | null
+  readonly kind: FailureKind
+}
+
+interface ProblemOptions {
+  failures?: FailureEntry[]
+  headers?: Record<string, string>
+  /** For the log alone. */
+  cause?: unknown
+}
+
+/** An error as the caller may see it (RFC 9457). Nothing that an upstream or a bug said goes into `message`. */
+export class Problem extends Error {
+  readonly status: number
+  readonly failures: FailureEntry[] | undefined
+  readonly headers: Record<string, string>
+
+  constructor(status: number, detail: string, { failures, headers = {}, cause }: ProblemOptions = {}) {
+    // Made by the thousand when shedding load, and its stack is never shown.
+    const { stackTraceLimit } = Error
+    Error.stackTraceLimit = 0
+    super(detail, { cause })
+    Error.stackTraceLimit = stackTraceLimit
+    this.status = status
+    this.failures = failures
+    this.headers = headers
+  }
+
+  document(requestId: string) {
+    const { status, message: detail, failures } = this
+    return { type: 'about:blank', title: STATUS_CODES[status], status, detail, requestId, failures }
+  }
+}
+
+const KINDS: Record<FailureKind, { status: number; says: string; passesOn?: number[] }> = {
+  timeout: { status: 504, says: 'did not answer in time' },
+  unavailable: { status: 502, says: 'is unavailable' },
+  invalid: { status: 502, says: 'gave an answer that cannot be used' },
+  'circuit-open': { status: 503, says: 'was not called, because it has been failing' },
+  overloaded: { status: 503, says: 'was not called, because too many calls are waiting for it' },
+  'not-found': { status: 404, says: 'has no such item' },
+  denied: { status: 403, says: 'denied access', passesOn: [401, 403] },
+  rejected: { status: 502, says: 'rejected the request', passesOn: [400, 409, 422] },
+}
+
+/** The problem for what running a route threw. A `statusCode` on it is ignored: it may be some SDK's. */
+export function problemOf(error: unknown): Problem {
+  if (error instanceof Problem) return error
+  if (error instanceof CallLimitError) return new Problem(422, error.message)
+  if (!(error instanceof Failure)) {
+    return new Problem(500, 'The route failed. The log has the cause.', { cause: error })
+  }
+
+  const singles = singleFailures(error)
+  // Signing in again is what the caller can do about it, so a refusal speaks for the rest.
+  const main = singles.find(({ kind }) => kind === 'denied') ?? singles[0]!
+  const { status = 0, challenge } = detailsOf(main)
+  const { passesOn, says, status: usual } = KINDS[main.kind]
+  const isRoutesOwn = main.upstream === undefined
+  const answered = passesOn?.includes(status) ? status : isRoutesOwn && main.kind === 'rejected' ? 400 : usual
+  const headers =
+    answered === 503 ? retryAfter(singles) : challenge ? { 'www-authenticate': challenge } : undefined
+  const detail = isRoutesOwn ? `A source failed as ${main.kind}.` : `The ${main.upstream} service ${says}.`
+  return new Problem(answered, detail, { failures: entriesOf(error), headers, cause: error })
+}
+
+/** An answer of nothing but defaults would pass for data. */
+export function onlyDefaultsProblem(failures: Failure): Problem {
+  const options = {
+    failures: entriesOf(failures),
+    headers: retryAfter(singleFailures(failures)),
+    cause: failures,
+  }
+  return new Problem(503, 'No source answered, so every field would be a default.', options)
+}
+
+/** The problem for an error from Fastify or from a hook, where a 4xx is meant for the caller. */
+export function problemOfHookError(error: unknown): Problem {
+  if (error instanceof Problem) return error
+  const {
+    statusCode = 500,
+    message,
+    headers,
+  } = Object(error) as Error & ProblemOptions & { statusCode?: number }
+  if (statusCode >= 400 && statusCode < 500) return new Problem(statusCode, message, { headers })
+  return problemOf(error)
+}
+
+function entriesOf({ failures }: Failure): FailureEntry[] | undefined {
+  if (failures.length === 0) return undefined
+  return failures.flatMap(({ field, failure }) =>
+    singleFailures(failure).map(({ upstream = null, kind }) => ({ field, upstream, kind })),
+  )
+}
+
+function detailsOf(failure: Failure): FailureDetails {
+  return failure instanceof UpstreamFailure ? failure.details : {}
+}
+
+function retryAfter(failures: Failure[]): Record<string, string> {
+  const longest = failures.reduce((most, failure) => Math.max(most, detailsOf(failure).retryAfterMs ?? 0), 1)
+  return { 'retry-after': String(Math.min(Math.ceil(longest / 1000), 3600)) }
+}

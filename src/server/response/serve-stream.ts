@@ -1,0 +1,89 @@
+import { Readable } from 'node:stream'
+import { setImmediate } from 'node:timers/promises'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { stringifyJson } from '../../schema/json.js'
+import { isRecord } from '../../schema/copier.js'
+import { compileShape, conform } from '../../schema/shape.js'
+import { Failure, groupFailures } from '../../source/failure.js'
+import {
+  type Degradation,
+  mainDegradation,
+  mergeDegradations,
+  type Success,
+  WHOLE,
+} from '../../source/runtime/outcome.js'
+import { Steps } from '../../source/stream/step-runner.js'
+import { expectIterable, Stream } from '../../source/stream/stream.js'
+import type { Caller } from '../../upstream/client/request-context.js'
+import { refuseOnlyDefaults } from './gather.js'
+import { errorLine, sendLines } from './ndjson.js'
+import { problemOf } from './problem.js'
+import type { Definition } from '../route.js'
+import { sendProblem, type Visit } from '../request/request-state.js'
+
+const LINES_PER_TURN = 256
+
+export function serveStream(route: Definition & { kind: 'stream' }, idleMs: number) {
+  const shape = compileShape(route.item)
+
+  function lineOf({ value, degradations, isDefault }: Success<unknown>): string {
+    const problem = isDefault && refuseOnlyDefaults(degradations)
+    if (problem) throw problem
+    const item = conform(shape, value, 'An item of the stream')
+    if (degradations.length === 0) return `${stringifyJson(item)}\n`
+    // The headers have gone, so the line itself says what it lacks.
+    return `${stringifyJson({ ...(isRecord(item) ? item : { value: item }), degraded: kindsByField(degradations) })}\n`
+  }
+
+  async function* linesOf(request: FastifyRequest, visit: Visit, steps: Steps): AsyncGenerator<string, void> {
+    const tally = (visit.lines = { count: 0, degradations: WHOLE })
+    try {
+      const items = route.build(request) as AsyncIterable<unknown>
+      expectIterable('A stream route', items)
+      for await (const item of Stream.open(items, steps)) {
+        const line = lineOf(item)
+        tally.degradations = mergeDegradations(tally.degradations, item.degradations)
+        // Items that need no waiting would keep every other request from its turn.
+        if (++tally.count % LINES_PER_TURN === 0) await setImmediate()
+        yield line
+      }
+    } catch (caught) {
+      const isUnnamed = caught instanceof Failure && caught.failures.length === 0
+      const error = isUnnamed ? groupFailures([{ field: 'item', failure: caught }]) : caught
+      if (tally.count === 0) throw error
+      if (!visit.isOver) yield errorLine(visit, error)
+    }
+  }
+
+  return (request: FastifyRequest, reply: FastifyReply, visit: Visit, caller: Caller) => {
+    if (visit.isOver) return
+    const steps = new Steps(caller)
+    const lines = linesOf(request, visit, steps)
+    visit.work = {
+      cancel() {
+        steps.close()
+        lines.return().catch(() => {})
+      },
+    }
+    // The status waits for the first line, so that a stream which cannot start is an ordinary error.
+    lines.next().then(
+      (first) => {
+        if (visit.isOver) return
+        const body = Readable.from(lines, { highWaterMark: 1 })
+        if (!first.done) body.unshift(first.value)
+        sendLines(
+          reply.header('server-timing', `first;dur=${(performance.now() - visit.began).toFixed(1)}`),
+          body,
+          idleMs,
+        )
+      },
+      (error) => visit.isOver || sendProblem(reply, problemOf(error)),
+    )
+  }
+}
+
+function kindsByField(degradations: readonly Degradation[]): Record<string, string> {
+  const kindOf = (field: string | undefined) =>
+    mainDegradation(degradations.filter((other) => other.field === field))!.kind
+  return Object.fromEntries(degradations.map(({ field }) => [field ?? 'item', kindOf(field)]))
+}

@@ -1,0 +1,50 @@
+import type { Success } from '../runtime/outcome.js'
+import { Scope, type ScopeOptions } from '../runtime/scope.js'
+import { Source } from '../source.js'
+
+/** Runs sources as promises, each in a scope of its own: a stream's limits apply to a step, and it keeps no results. */
+export class Steps {
+  readonly #options: ScopeOptions
+  readonly #cancels = new Set<(reason: unknown) => void>()
+  #closed: { reason: unknown } | undefined
+
+  constructor(options: ScopeOptions) {
+    this.#options = options
+  }
+
+  async run<T>(step: Source<T> | T): Promise<Success<T>> {
+    if (this.#closed) throw this.#closed.reason
+    let cancel!: (reason: unknown) => void
+    try {
+      return await new Promise<Success<T>>((resolve, reject) => {
+        const owner = new Scope(this.#options).run(Source.planOf(step), (outcome) =>
+          outcome.ok ? resolve(outcome) : reject(outcome.error),
+        )
+        cancel = (reason) => {
+          owner.cancel()
+          reject(reason)
+        }
+        this.#cancels.add(cancel)
+      })
+    } finally {
+      this.#cancels.delete(cancel)
+    }
+  }
+
+  /** Steps that close with these, and can be closed earlier. */
+  fork(): Steps {
+    const child = new Steps(this.#options)
+    const cancel = (reason: unknown) => child.close(reason)
+    if (this.#closed) cancel(this.#closed.reason)
+    this.#cancels.add(cancel)
+    child.#cancels.add(() => this.#cancels.delete(cancel))
+    return child
+  }
+
+  /** Cancels the steps in progress, which reject with `reason`, as later ones will. */
+  close(reason: unknown = new Error('The stream was closed')): void {
+    if (this.#closed) return
+    this.#closed = { reason }
+    for (const cancel of this.#cancels) cancel(reason)
+  }
+}

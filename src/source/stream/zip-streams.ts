@@ -1,0 +1,45 @@
+import { Failure, groupFailures } from '../failure.js'
+import { joinMembers, type Members, membersOf } from '../members.js'
+import type { Success } from '../runtime/outcome.js'
+import { expectIterable, type ItemOf, type Pulls, Stream } from './stream.js'
+
+export type ZippedItems<T> = { -readonly [Key in keyof T]: ItemOf<T[Key]> }
+
+/** Pairs a record or tuple of async iterables by position. Ends with the shortest, and closes the rest. */
+export function zipStreams<T extends Members<AsyncIterable<unknown>>>(streams: T): Stream<ZippedItems<T>> {
+  const { names, values } = membersOf('zipStreams', streams)
+  for (const value of values) expectIterable('Each member of zipStreams', value)
+
+  return new Stream(async function* (outerSteps) {
+    if (values.length === 0) return
+    const steps = outerSteps.fork()
+    const members = values.map((value) => Stream.open(value as AsyncIterable<unknown>, steps))
+    try {
+      for (let row; (row = await pullRow(members, names));) yield joinMembers<ZippedItems<T>>(names, row)
+    } finally {
+      steps.close()
+      await Promise.all(members.map((member) => member.return()))
+    }
+  })
+}
+
+/** An item of each, or nothing as soon as one member ends. */
+function pullRow(members: Pulls<unknown>[], names: string[] | undefined) {
+  return new Promise<Success<unknown>[] | undefined>((resolve, reject) => {
+    const row = new Array<Success<unknown>>(members.length)
+    let pending = members.length
+    members.forEach((member, index) => {
+      member.next().then(
+        (pulled) => {
+          if (pulled.done) return resolve(undefined)
+          row[index] = pulled.value
+          if (--pending === 0) resolve(row)
+        },
+        (error: unknown) => {
+          const field = names?.[index] ?? String(index)
+          reject(error instanceof Failure ? groupFailures([{ field, failure: error }]) : error)
+        },
+      )
+    })
+  })
+}

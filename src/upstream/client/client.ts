@@ -1,0 +1,133 @@
+import type { Log } from '../../util/log.js'
+import { Budget } from '../../policy/budget.js'
+import type { CacheStore } from '../../policy/cache/store.js'
+import { buildChain } from '../../policy/chain.js'
+import {
+  type Call,
+  type Cancel,
+  Counts,
+  type Policy,
+  type Result,
+  type Send,
+  UpstreamFailure,
+} from '../../policy/policy.js'
+import type { UpstreamSettings } from '../../settings/upstream.js'
+import type { Caller } from './request-context.js'
+import type { Declaration } from '../declare/upstream.js'
+import type { Invocation } from '../declare/call-source.js'
+import { compileHeaders } from './outgoing-headers.js'
+import { followRedirects, pathWithin } from '../http/redirects.js'
+import { Transport } from '../http/transport.js'
+
+export interface ClientOptions {
+  readonly settings: UpstreamSettings
+  readonly forwardHeaders: readonly string[]
+  readonly cache: CacheStore | undefined
+  /** Layers that see each call that really goes out, outermost first. */
+  readonly observers: readonly Policy[]
+  readonly log: Log
+}
+
+/** One upstream at run time: its connections, its policies and their state. */
+export class Client {
+  readonly name: string
+  readonly settings: UpstreamSettings
+  readonly counts = new Counts()
+  readonly #origin: string
+  readonly #basePath: string
+  readonly #headers: ReturnType<typeof compileHeaders>
+  readonly #transport: Transport
+  readonly #cache: CacheStore | undefined
+  readonly #chain: Send
+  readonly #log: Log
+  readonly #writes = new Set<Promise<void>>()
+  #epoch = 0
+
+  constructor(
+    { name, options }: Declaration,
+    { settings, forwardHeaders, cache, observers, log }: ClientOptions,
+  ) {
+    const url = new URL(settings.url)
+    this.name = name
+    this.settings = settings
+    this.#origin = url.origin
+    this.#basePath = url.pathname.replace(/\/+$/, '')
+    this.#headers = compileHeaders(settings.headers, forwardHeaders, options.public ?? false)
+    this.#transport = new Transport(name, settings, options.keepHeaders ?? [])
+    this.#cache = cache
+    this.#log = log
+    const context = {
+      name,
+      settings,
+      basePath: this.#basePath,
+      counts: this.counts,
+      budget: new Budget(),
+      cache,
+    }
+    const wire = [...observers, followRedirects].reduceRight(
+      (next, layer) => layer(next, context),
+      this.#transport.send,
+    )
+    this.#chain = buildChain(wire, context)
+  }
+
+  send(
+    invocation: Invocation,
+    caller: Caller,
+    now: number,
+    deadline: number,
+    done: (result: Result) => void,
+  ): Cancel {
+    const { operation, path, resource, body, id } = invocation
+
+    const call: Call = {
+      operation,
+      path: invocation.isAbsolute ? path : this.#basePath + path,
+      body,
+      headers: () => this.#headers.listOf(invocation, caller),
+      resource,
+      variant: this.#headers.variantOf(invocation, caller),
+      id,
+      epoch: this.#epoch,
+      deadline: Math.min(deadline, now + this.settings.timeoutMs),
+      strict: caller.strict,
+      span: caller.span,
+    }
+    return this.#chain(call, operation.isWrite ? this.#trackWrite(caller, done) : done)
+  }
+
+  async invalidate(invocation: Invocation): Promise<void> {
+    this.#epoch++
+    await this.#cache?.invalidate(invocation.resource)
+  }
+
+  pathWithin(url: string): string | undefined {
+    return pathWithin(this.#origin, url)
+  }
+
+  /** Waits for writes, which outlive their callers, then drops every connection. */
+  async close(): Promise<void> {
+    while (this.#writes.size > 0) await Promise.all(this.#writes)
+    await this.#transport.close()
+  }
+
+  #trackWrite({ requestId }: Caller, done: (result: Result) => void): (result: Result) => void {
+    let finish!: () => void
+    const finished = new Promise<void>((resolve) => (finish = resolve))
+    this.#writes.add(finished)
+    this.#epoch++
+    return (result) => {
+      this.#epoch++
+      this.#writes.delete(finished)
+      // Its caller may be gone, and then no request line would tell of it.
+      if (result instanceof UpstreamFailure) {
+        this.#log.warn(
+          { requestId, upstream: this.name, kind: result.kind, cause: result.message },
+          'a write failed',
+        )
+      }
+      done(result)
+      finish()
+    }
+  }
+}

@@ -1,0 +1,93 @@
+import type { Log } from '../../util/log.js'
+import type { CacheStore } from '../../policy/cache/store.js'
+import { MemoryStore } from '../../policy/cache/memory-store.js'
+import type { Policy } from '../../policy/policy.js'
+import { connectRedis, type RedisLink } from '../../policy/cache/redis-connection.js'
+import { RedisStore } from '../../policy/cache/redis-store.js'
+import { readEnv, ROUTE_SETTINGS, type RouteSettings } from '../../settings/service.js'
+import { type Env, envName, refuseBadSettings } from '../../settings/setting.js'
+import { readUpstreamSettings, type UpstreamSettings } from '../../settings/upstream.js'
+import type { Limits } from '../../source/runtime/scope.js'
+import { Client } from './client.js'
+import type { Declaration } from '../declare/upstream.js'
+
+export interface ClientsOptions {
+  readonly env: Env
+  readonly log: Log
+  readonly observers: readonly Policy[]
+}
+
+/** Adds a complaint for each bad setting of the routes or of these upstreams. */
+export function checkSettings(declarations: readonly Declaration[], env: Env, complaints: string[]): void {
+  readEnv(ROUTE_SETTINGS, env, complaints)
+  const prefixes = new Set<string>()
+  for (const { name, options } of declarations) {
+    if (prefixes.has(envName(name))) {
+      complaints.push(`Upstream ${name} is declared twice; give each its own name`)
+    } else readUpstreamSettings(name, options, env, complaints)
+    prefixes.add(envName(name))
+  }
+}
+
+/** The clients of one app or one script. */
+export class Clients {
+  readonly settings: RouteSettings
+  readonly limits: Limits
+  readonly #options: ClientsOptions
+  readonly #clients = new Map<Declaration, Client>()
+  #redis: RedisLink | undefined
+
+  /** Checks the settings of `declarations` now. Any other upstream's are read when it is first called. */
+  static async open(declarations: readonly Declaration[], options: ClientsOptions): Promise<Clients> {
+    const complaints: string[] = []
+    checkSettings(declarations, options.env, complaints)
+    refuseBadSettings(complaints)
+    const clients = new Clients(options)
+    const { redisUrl, redisTimeoutMs } = clients.settings
+    if (redisUrl) clients.#redis = await connectRedis(redisUrl, redisTimeoutMs, options.log)
+    for (const declaration of declarations) clients.of(declaration)
+    return clients
+  }
+
+  private constructor(options: ClientsOptions) {
+    this.#options = options
+    this.settings = readEnv(ROUTE_SETTINGS, options.env, [])
+    const { requestTimeoutMs, maxUpstreamCalls, listConcurrency } = this.settings
+    this.limits = { deadlineMs: requestTimeoutMs, maxCalls: maxUpstreamCalls, listConcurrency }
+  }
+
+  of(declaration: Declaration): Client {
+    return this.#clients.get(declaration) ?? this.#add(declaration)
+  }
+
+  all(): Client[] {
+    return [...this.#clients.values()]
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.all().map((client) => client.close()))
+    await this.#redis?.close()
+  }
+
+  #add(declaration: Declaration): Client {
+    const { env, log, observers } = this.#options
+    const complaints: string[] = []
+    const settings = readUpstreamSettings(declaration.name, declaration.options, env, complaints)
+    refuseBadSettings(complaints)
+    const cache = this.#cacheFor(declaration.name, settings)
+    const client = new Client(declaration, {
+      settings,
+      forwardHeaders: this.settings.forwardHeaders,
+      cache,
+      observers,
+      log,
+    })
+    this.#clients.set(declaration, client)
+    return client
+  }
+
+  #cacheFor(name: string, settings: UpstreamSettings): CacheStore | undefined {
+    if (settings.cacheTtlMs + settings.staleMs === 0) return undefined
+    return this.#redis ? new RedisStore(this.#redis, name, settings) : new MemoryStore(settings.cacheMaxBytes)
+  }
+}

@@ -1,0 +1,57 @@
+import type { Caller } from './request-context.js'
+import type { Invocation } from '../declare/call-source.js'
+
+const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}(-[\w-]{1,200})?$/
+/** These differ for every request, and change no answer. */
+export const CORRELATION = ['x-request-id', 'traceparent', 'tracestate']
+
+const NONE: readonly string[] = []
+
+/** Compiles what an upstream is sent. Fixed headers win over a call's own, and those over the caller's. */
+export function compileHeaders(
+  fixed: Record<string, string>,
+  forwardHeaders: readonly string[],
+  isPublic: boolean,
+) {
+  const isFree = (name: string) => !Object.hasOwn(fixed, name) && !CORRELATION.includes(name)
+  // Any header may be a credential, so a public upstream gets only the one that is known not to be.
+  const forReads = forwardHeaders.filter((name) => isFree(name) && (!isPublic || name === 'accept-language'))
+  const forWrites = [...new Set([...forReads, 'idempotency-key'])].filter(isFree)
+  const constant = Object.entries(fixed).flat()
+
+  /** Names and values that may change the answer. */
+  function varying({ operation, headers: own }: Invocation, caller: Caller): readonly string[] {
+    let pairs = NONE
+    for (const name of operation.isWrite ? forWrites : forReads) {
+      const value = caller.headers[name]
+      if (value !== undefined && own?.[name] === undefined) pairs = pairs.concat(name, String(value))
+    }
+    if (own) {
+      for (const [name, value] of Object.entries(own)) if (isFree(name)) pairs = pairs.concat(name, value)
+    }
+    return pairs
+  }
+
+  return {
+    variantOf(invocation: Invocation, caller: Caller): string {
+      const pairs = varying(invocation, caller)
+      const variant = pairs === NONE ? '' : pairs.join('\n')
+      return invocation.body === undefined ? variant : `${variant}\r${invocation.body}`
+    },
+
+    listOf(invocation: Invocation, caller: Caller): string[] {
+      const { body, headers: own } = invocation
+      const headers = ['x-request-id', caller.requestId, ...constant, ...varying(invocation, caller)]
+      if (fixed.accept === undefined && own?.accept === undefined) headers.push('accept', 'application/json')
+      if (body !== undefined && fixed['content-type'] === undefined && own?.['content-type'] === undefined) {
+        headers.push('content-type', 'application/json')
+      }
+      const { traceparent, tracestate } = caller.headers
+      if (typeof traceparent === 'string' && TRACEPARENT.test(traceparent)) {
+        headers.push('traceparent', traceparent)
+        if (tracestate !== undefined) headers.push('tracestate', String(tracestate))
+      }
+      return headers
+    },
+  }
+}

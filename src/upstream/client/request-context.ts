@@ -1,0 +1,38 @@
+import type { Limits, Scope, ScopeOptions } from '../../source/runtime/scope.js'
+import type { Clients } from './clients.js'
+
+export type Headers = Readonly<Record<string, string | string[] | undefined>>
+
+/** Kept response headers, by upstream and then by lower-case header name. */
+export type UpstreamHeaders = Record<string, Record<string, string | string[] | undefined> | undefined>
+
+/** Whom a scope's upstream calls are made for. */
+export class Caller implements ScopeOptions {
+  readonly clients: Clients
+  readonly limits: Limits
+  readonly headers: Headers
+  readonly requestId: string
+  strict = false
+  expectsWrites = false
+  span: unknown = undefined
+  upstreamHeaders: UpstreamHeaders | undefined = undefined
+
+  constructor(clients: Clients, headers: Headers, requestId: string) {
+    this.clients = clients
+    this.limits = clients.limits
+    this.headers = headers
+    this.requestId = requestId
+  }
+
+  keepHeaders(upstream: string, headers: Readonly<Record<string, string | string[]>>): void {
+    const kept = (this.upstreamHeaders ??= {})
+    kept[upstream] = { ...kept[upstream], ...headers }
+  }
+}
+
+export function callerOf({ options }: Scope): Caller {
+  if (options instanceof Caller) return options
+  throw new TypeError(
+    'An upstream call needs a request: return its stream from a route, or read it through run(stream)',
+  )
+}

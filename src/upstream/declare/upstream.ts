@@ -1,0 +1,120 @@
+import { stringifyJson } from '../../schema/json.js'
+import { compileShape, conform } from '../../schema/shape.js'
+import { isSendableHeader } from '../../settings/kinds.js'
+import { UPSTREAM_SETTINGS } from '../../settings/upstream.js'
+import { Failure } from '../../source/failure.js'
+import { describe } from '../../util/misuse.js'
+import { failed } from '../../source/runtime/outcome.js'
+import { settled } from '../../source/runtime/plan.js'
+import { Source } from '../../source/source.js'
+import { invalidationOf, type Invocation, sourceOf } from './call-source.js'
+import { compileOperation } from './operation.js'
+import { pagesOf } from './pages.js'
+import { compilePathTemplate, encodeValue, UnusableValueError, withQuery } from './path-template.js'
+import type { OperationSpec, Upstream, UpstreamOptions } from './spec.js'
+
+export interface Declaration {
+  readonly name: string
+  readonly options: UpstreamOptions
+}
+
+interface Extras {
+  query?: object
+  body?: unknown
+  headers?: Record<string, string>
+}
+
+const OPTIONS = [...Object.keys(UPSTREAM_SETTINGS), 'public', 'keepHeaders']
+
+// A route's function hides which upstreams it will call, yet a missing URL should stop the start, not a request.
+// So declarations are listed as they load. They hold no connection and no state.
+const declarations = new Map<object, Declaration>()
+
+/** Those of `upstreams`, or all that have been declared. */
+export function declarationsOf(upstreams: readonly object[] = [...declarations.keys()]): Declaration[] {
+  return upstreams.map((candidate) => {
+    const declaration = declarations.get(candidate)
+    if (!declaration) throw new TypeError(`Expected what upstream() returns; received ${describe(candidate)}`)
+    return declaration
+  })
+}
+
+/** Declares a service and its operations. The name gives its settings' prefix: `user` reads `USER_SERVICE_URL`. */
+export function upstream<const Specs extends Record<string, OperationSpec>>(
+  name: string,
+  operations: Specs,
+  options: UpstreamOptions = {},
+): Upstream<Specs> {
+  if (typeof name !== 'string' || !/^[a-z][\w-]*$/i.test(name)) {
+    throw new TypeError(
+      `An upstream's name is a letter, then letters, digits, - or _; received ${describe(name)}`,
+    )
+  }
+  const unknown = Object.keys(options).find((key) => !OPTIONS.includes(key))
+  if (unknown) throw new TypeError(`Upstream ${name} has no option ${unknown}; it has ${OPTIONS.join(', ')}`)
+
+  const declaration = { name, options }
+  const members = Object.entries(operations).map(([key, spec]) => [key, bind(declaration, key, spec)])
+  const declared = Object.fromEntries(members) as Upstream<Specs>
+  declarations.set(declared, declaration)
+  return declared
+}
+
+function bind(declaration: Declaration, name: string, spec: OperationSpec) {
+  const label = `${declaration.name}.${name}`
+  const operation = compileOperation(declaration.name, name, spec)
+  const template = compilePathTemplate(spec.path)
+  const query = spec.query && compileShape(spec.query)
+  const body = spec.body && compileShape(spec.body)
+
+  function invoke(args: unknown[]): Invocation {
+    const extras = args[template.names.length] as Extras | undefined
+    const filled = template.fill(args)
+    const path = query
+      ? withQuery(filled, conform(query, extras?.query ?? {}, `The query of ${label}`) as object)
+      : filled
+    return {
+      declaration,
+      operation,
+      path,
+      resource: label + path,
+      isAbsolute: false,
+      id: operation.batch && encodeValue(label, args[0]),
+      body: body && stringifyJson(conform(body, extras?.body, `The body of ${label}`)),
+      headers: extras?.headers && checkHeaders(extras.headers),
+    }
+  }
+
+  /** Builds from the invocation, or fails if an argument has no place in a URL or a header. */
+  function attempt<T>(args: unknown[], build: (invocation: Invocation) => Source<T>): Source<T> {
+    try {
+      return build(invoke(args))
+    } catch (error) {
+      if (!(error instanceof UnusableValueError)) throw error
+      const failure = new Failure('invalid', `not called: ${error.message}`, { upstream: declaration.name })
+      return new Source<T>(settled(failed(failure)))
+    }
+  }
+
+  return Object.assign((...args: unknown[]) => attempt(args, (invocation) => sourceOf(invocation, valueOf)), {
+    invalidate: (...args: unknown[]) => attempt(args, invalidationOf),
+    all: (...args: unknown[]) => pagesOf((build) => attempt(args, build)),
+  })
+}
+
+function valueOf({ value }: { value: unknown }): unknown {
+  return value
+}
+
+function checkHeaders(headers: Record<string, string>): Record<string, string> {
+  const entries = Object.entries(headers).map(([name, value]) => {
+    if (!isSendableHeader(name) || typeof value !== 'string') {
+      throw new TypeError(`The header ${describe(name)} cannot be sent`)
+    }
+    if (!isSendableHeader(name, value)) {
+      throw new UnusableValueError(`the value of ${name} has no place in a header`)
+    }
+    return [name.toLowerCase(), value]
+  })
+  return Object.fromEntries(entries) as Record<string, string>
+}

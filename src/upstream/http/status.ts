@@ -1,0 +1,33 @@
+import type { FailureDetails } from '../../policy/policy.js'
+import type { FailureKind } from '../../source/failure.js'
+import { resolveUrl, type ResponseHeaders } from './response-headers.js'
+
+const REDIRECTS = [301, 302, 303, 307, 308]
+
+/** What a status that is not a success means. */
+export function meaningOf(
+  status: number,
+  headers: ResponseHeaders,
+  url: string,
+): { kind: FailureKind; details: FailureDetails } {
+  if (status === 404 || status === 410) return { kind: 'not-found', details: { status } }
+  if (status === 401 || status === 403) {
+    return { kind: 'denied', details: { status, challenge: headers.get('www-authenticate') } }
+  }
+  if (status === 429 || (status >= 500 && status < 600)) {
+    return {
+      kind: 'unavailable',
+      details: { status, transient: true, retryAfterMs: waitOf(headers.get('retry-after')) },
+    }
+  }
+  if (status >= 400 && status < 500) return { kind: 'rejected', details: { status } }
+  const location = REDIRECTS.includes(status) ? headers.get('location') : undefined
+  return { kind: 'unavailable', details: { status, location: location && resolveUrl(location, url) } }
+}
+
+/** `Retry-After` is seconds or a date. */
+function waitOf(retryAfter: string | undefined): number | undefined {
+  if (!retryAfter) return undefined
+  const ms = /^\d+(\.\d+)?$/.test(retryAfter) ? +retryAfter * 1000 : Date.parse(retryAfter) - Date.now()
+  return ms > 0 ? ms : undefined
+}

@@ -1,0 +1,78 @@
+import { Client, type Dispatcher, Pool } from 'undici'
+import { NOTHING_TO_CANCEL, type Send, UpstreamFailure } from '../../policy/policy.js'
+import type { UpstreamSettings } from '../../settings/upstream.js'
+import { Exchange, type Wire } from './exchange.js'
+
+/** The bottom of an upstream's chain: a bounded pool of kept-alive connections. */
+export class Transport {
+  readonly #wire: Wire
+  readonly #pool: Pool
+
+  constructor(name: string, settings: UpstreamSettings, keepHeaders: readonly string[]) {
+    const { origin } = new URL(settings.url)
+    this.#wire = {
+      name,
+      origin,
+      settings,
+      keepHeaders: keepHeaders.map((header) => header.toLowerCase()),
+      abandoned: 0,
+    }
+    this.#pool = new Pool(origin, {
+      factory: (url, options) => new AgeingClient(url, options, settings.connectionTtlMs),
+      connections: settings.concurrency,
+      connectTimeout: settings.timeoutMs,
+      keepAliveMaxTimeout: settings.connectionTtlMs,
+      // The timeout policy covers both, and more exactly.
+      headersTimeout: 0,
+      bodyTimeout: 0,
+    })
+  }
+
+  readonly send: Send = (call, done) => {
+    const wire = this.#wire
+    // undici cannot withdraw a call that has no socket yet, so those pile up while an upstream accepts none.
+    if (wire.abandoned >= wire.settings.concurrency + wire.settings.queue) {
+      done(
+        new UpstreamFailure(
+          wire.name,
+          'unavailable',
+          `not called: ${wire.origin} is accepting no connections`,
+        ),
+      )
+      return NOTHING_TO_CANCEL
+    }
+    const exchange = new Exchange(wire, call, done)
+    const { path, body, headers, operation } = call
+    this.#pool.dispatch(
+      { path, method: operation.method, headers: headers(), body, idempotent: !operation.isWrite },
+      exchange,
+    )
+    return () => exchange.cancel()
+  }
+
+  close(): Promise<void> {
+    return this.#pool.destroy()
+  }
+}
+
+/**
+ * A connection that closes after its first call past a given age, since a busy one would never look its host up again.
+ * undici's `clientTtl` does the same, but reads the clock for every connection of the pool on every call.
+ */
+class AgeingClient extends Client {
+  #retiresAt = Infinity
+
+  constructor(origin: URL, options: Client.Options, ttlMs: number) {
+    super(origin, options)
+    // Spread out, so that connections opened in one burst are not all renewed in another.
+    this.on('connect', () => (this.#retiresAt = performance.now() + ttlMs * (1 - Math.random() / 2)))
+    this.on('disconnect', () => (this.#retiresAt = Infinity))
+  }
+
+  override dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): boolean {
+    return super.dispatch(
+      performance.now() < this.#retiresAt ? options : { ...options, reset: true },
+      handler,
+    )
+  }
+}
