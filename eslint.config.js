@@ -3,12 +3,6 @@ import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import ts from 'typescript-eslint'
 
-/** Keeps imports pointing one way. */
-const mayNotImport = (folder, others) => ({
-  files: [`src/${folder}/**`],
-  rules: { 'no-restricted-imports': ['error', { patterns: others.map((other) => `../${other}/*`) }] },
-})
-
 export default defineConfig(
   { ignores: ['dist', '.tap'] },
   js.configs.recommended,
@@ -22,8 +16,5 @@ export default defineConfig(
     // What a route throws is passed on as it is.
     rules: { '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }] },
   },
-  mayNotImport('source', ['schema', 'settings', 'policy', 'upstream', 'server', 'telemetry']),
-  mayNotImport('policy', ['upstream', 'server', 'telemetry']),
-  mayNotImport('upstream', ['server', 'telemetry']),
   { files: ['routes/**'], rules: { 'no-restricted-imports': ['error', { patterns: ['**/src/**'] }] } },
 )

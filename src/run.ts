@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto'
 import { SILENT } from './util/log.js'
 import type { Env } from './settings/setting.js'
 import type { Source } from './source/source.js'
-import { Steps } from './source/stream/step-runner.js'
+import { StepRunner } from './source/stream/step-runner.js'
 import { readValues, Stream } from './source/stream/stream.js'
-import { Caller } from './upstream/client/request-context.js'
+import { RequestContext } from './upstream/client/request-context.js'
 import { Clients } from './upstream/client/clients.js'
 
 export interface RunOptions {
@@ -28,18 +28,18 @@ export function run<T>(
 }
 
 async function runSource<T>(source: Source<T>, options: RunOptions): Promise<T> {
-  const { steps, close } = await open(options)
+  const { runner, close } = await open(options)
   try {
-    return (await steps.run(source)).value
+    return (await runner.run(source)).value
   } finally {
     await close()
   }
 }
 
 async function* runStream<T>(stream: Stream<T>, options: RunOptions): AsyncIterable<T> {
-  const { steps, close } = await open(options)
+  const { runner, close } = await open(options)
   try {
-    yield* readValues(stream, steps)
+    yield* readValues(stream, runner)
   } finally {
     await close()
   }
@@ -49,15 +49,15 @@ async function open({ env = process.env, headers = {}, strict = false, signal }:
   // Lower-cases the names, and refuses what cannot be a header.
   const callerHeaders = Object.fromEntries(new Headers(headers))
   const clients = await Clients.open([], { env, log: SILENT, observers: [] })
-  const caller = new Caller(clients, callerHeaders, callerHeaders['x-request-id'] ?? randomUUID())
-  caller.strict = strict
-  const steps = new Steps(caller)
-  const abort = () => steps.close(signal!.reason)
+  const context = new RequestContext(clients, callerHeaders, callerHeaders['x-request-id'] ?? randomUUID())
+  context.strict = strict
+  const runner = new StepRunner(context)
+  const abort = () => runner.close(signal!.reason)
   if (signal?.aborted) abort()
   signal?.addEventListener('abort', abort)
   const close = () => {
     signal?.removeEventListener('abort', abort)
     return clients.close()
   }
-  return { steps, close }
+  return { runner, close }
 }

@@ -1,6 +1,6 @@
 import { type Env, textOf } from '../settings/setting.js'
 import { upstreamEnvName } from '../settings/upstream.js'
-import type { Declaration } from '../upstream/declare/upstream.js'
+import type { Declaration } from '../upstream/client/declaration.js'
 
 const DEMO_UPSTREAMS = ['user', 'order', 'product']
 

@@ -1,15 +1,15 @@
 import { atEndOfTurn } from '../util/turn.js'
-import { Flight } from './shared-call.js'
+import { SharedCall } from './shared-call.js'
 import {
   type Batch,
   type BatchValues,
   type Call,
   type Cancel,
-  type Policy,
   type Result,
   UpstreamFailure,
   withValue,
-} from './policy.js'
+} from './call.js'
+import type { Policy } from './policy.js'
 
 interface Lookup {
   readonly call: Call
@@ -42,16 +42,16 @@ export const batch: Policy = (next, { settings, basePath, counts }) => {
   }
 
   function sendBatch({ operation }: Batch, path: string, members: Lookup[], isMixed: boolean) {
-    const flight = new Flight<Lookup>()
+    const shared = new SharedCall<Lookup>()
     let deadline = 0
     for (const lookup of members) {
-      const place = flight.join(lookup)
-      lookup.cancel = (timedOut) => flight.leave(place, timedOut)
+      const place = shared.join(lookup)
+      lookup.cancel = (timedOut) => shared.leave(place, timedOut)
       deadline = Math.max(deadline, lookup.call.deadline)
     }
     counts.batched += members.length
-    flight.cancel = next({ ...members[0]!.call, operation, path, deadline }, (result) =>
-      flight.land((lookup) => {
+    shared.cancel = next({ ...members[0]!.call, operation, path, deadline }, (result) =>
+      shared.deliver((lookup) => {
         if (!(result instanceof UpstreamFailure)) {
           const value = (result.value as BatchValues)(lookup.call.id!)
           lookup.done(value instanceof UpstreamFailure ? value : withValue(result, value))

@@ -1,5 +1,6 @@
 import { isOutage } from '../source/failure.js'
-import { NOTHING_TO_CANCEL, type Policy, type Result, UpstreamFailure } from './policy.js'
+import { NOTHING_TO_CANCEL, type Result, UpstreamFailure } from './call.js'
+import type { Policy } from './policy.js'
 
 const RECENT_CALLS = 100
 const TRIAL_CALLS = 3

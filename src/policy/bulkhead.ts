@@ -1,4 +1,5 @@
-import { NOTHING_TO_CANCEL, type Policy, UpstreamFailure } from './policy.js'
+import { NOTHING_TO_CANCEL, UpstreamFailure } from './call.js'
+import type { Policy } from './policy.js'
 
 /** Bounds the calls in flight and the queue behind them, so that a frozen upstream holds only its own share. */
 export const bulkhead: Policy = (next, { name, settings: { concurrency, queue }, counts }) => {

@@ -1,16 +1,9 @@
 import { LRUCache } from 'lru-cache'
-import { ownCopy } from '../util/copy.js'
+import { deepCopy } from '../util/copy.js'
 import { isOutage } from '../source/failure.js'
 import type { CacheEntry, Stamp } from './cache/store.js'
-import {
-  type Answer,
-  type Call,
-  keyOf,
-  NOTHING_TO_CANCEL,
-  type Policy,
-  type Result,
-  UpstreamFailure,
-} from './policy.js'
+import { type Answer, type Call, keyOf, NOTHING_TO_CANCEL, type Result, UpstreamFailure } from './call.js'
+import type { Policy } from './policy.js'
 
 const REMEMBERED_FAILURES = 10_000
 
@@ -26,7 +19,7 @@ export const cache: Policy = (
   })
 
   const keep = (call: Call, stamp: Stamp, { value, next, headers }: Answer) =>
-    store.set(call, stamp, { value: ownCopy(value), storedAt: Date.now(), next, headers })
+    store.set(call, stamp, { value: deepCopy(value), storedAt: Date.now(), next, headers })
 
   /** Acts on a new result for a call that has an entry, or may have. */
   const update = (call: Call, stamp: Stamp, old: CacheEntry | undefined, result: Result) => {

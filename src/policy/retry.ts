@@ -1,4 +1,5 @@
-import { NOTHING_TO_CANCEL, type Policy, type Result, UpstreamFailure } from './policy.js'
+import { NOTHING_TO_CANCEL, type Result, UpstreamFailure } from './call.js'
+import type { Policy } from './policy.js'
 
 const FIRST_BACKOFF_MS = 50
 const MAX_BACKOFF_MS = 1000

@@ -1,8 +1,9 @@
-import { ownCopy } from '../util/copy.js'
-import { Flight } from './shared-call.js'
-import { keyOf, type Policy, type Result, UpstreamFailure, withValue } from './policy.js'
+import { deepCopy } from '../util/copy.js'
+import { SharedCall } from './shared-call.js'
+import { keyOf, type Result, UpstreamFailure, withValue } from './call.js'
+import type { Policy } from './policy.js'
 
-type SharedRead = Flight<(result: Result) => void>
+type SharedRead = SharedCall<(result: Result) => void>
 
 // Each table that a V8 Map outgrows points at the next and keeps its entries. Once one is in the old generation, every
 // finished request survives the young collections through that chain. Copying the Map now and then cuts it.
@@ -15,8 +16,8 @@ export const share: Policy = (next, { settings, counts }) => {
   let untilRenewal = RENEW_AFTER
   let epoch = 0
 
-  function closeToNewcomers(key: string, flight: SharedRead) {
-    if (joinable.get(key) === flight) joinable.delete(key)
+  function closeToNewcomers(key: string, shared: SharedRead) {
+    if (joinable.get(key) === shared) joinable.delete(key)
   }
 
   return (call, done) => {
@@ -27,8 +28,8 @@ export const share: Policy = (next, { settings, counts }) => {
     }
     const key = keyOf(call)
     const underWay = joinable.get(key)
-    const flight: SharedRead = underWay ?? new Flight()
-    const place = flight.join(done)
+    const shared: SharedRead = underWay ?? new SharedCall()
+    const place = shared.join(done)
     if (underWay) {
       counts.shared++
     } else {
@@ -36,20 +37,20 @@ export const share: Policy = (next, { settings, counts }) => {
         joinable = new Map(joinable)
         untilRenewal = RENEW_AFTER + 4 * joinable.size
       }
-      joinable.set(key, flight)
-      flight.cancel = next(call, (result) => {
-        closeToNewcomers(key, flight)
+      joinable.set(key, shared)
+      shared.cancel = next(call, (result) => {
+        closeToNewcomers(key, shared)
         // Only the last gets the original: a route may change its value before the next caller is served.
-        flight.land((listener, isLast) =>
+        shared.deliver((listener, isLast) =>
           listener(
-            isLast || result instanceof UpstreamFailure ? result : withValue(result, ownCopy(result.value)),
+            isLast || result instanceof UpstreamFailure ? result : withValue(result, deepCopy(result.value)),
           ),
         )
       })
     }
     return (timedOut) => {
       // After a timeout too, or a stream of newcomers would keep a frozen call alive for ever.
-      if (flight.leave(place, timedOut) || timedOut) closeToNewcomers(key, flight)
+      if (shared.leave(place, timedOut) || timedOut) closeToNewcomers(key, shared)
     }
   }
 }

@@ -1,7 +1,7 @@
-import { type Cancel, NOTHING_TO_CANCEL } from './policy.js'
+import { type Cancel, NOTHING_TO_CANCEL } from './call.js'
 
 /** A call that several callers wait for. It goes on until the last of them leaves. */
-export class Flight<Member> {
+export class SharedCall<Member> {
   cancel: Cancel = NOTHING_TO_CANCEL
   /** A caller that left is a hole. */
   #members: (Member | undefined)[] | undefined = undefined
@@ -26,8 +26,8 @@ export class Flight<Member> {
     return true
   }
 
-  /** Visits those still waiting. A visit may make others leave. */
-  land(visit: (member: Member, isLast: boolean) => void): void {
+  /** Calls `visit` for each caller still waiting. That may make others leave. */
+  deliver(visit: (member: Member, isLast: boolean) => void): void {
     this.cancel = NOTHING_TO_CANCEL
     const members = this.#members!
     for (let place = 0; place < members.length; place++) {

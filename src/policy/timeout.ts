@@ -1,4 +1,5 @@
-import { type Policy, UpstreamFailure } from './policy.js'
+import { UpstreamFailure } from './call.js'
+import type { Policy } from './policy.js'
 
 /** One deadline over queueing, connecting, retries, headers and body. It answers by itself, whatever the socket does. */
 export const timeout: Policy = (next, { name, settings: { timeoutMs, url } }) => {

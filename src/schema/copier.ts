@@ -1,5 +1,6 @@
 import { compileFunction } from 'node:vm'
-import { ownCopy } from '../util/copy.js'
+import { deepCopy } from '../util/copy.js'
+import { isRecord } from '../util/is-record.js'
 import type { JsonSchema } from './json-schema.js'
 
 export type Normalize = (value: unknown) => unknown
@@ -13,7 +14,7 @@ export function compileCopier(
   const steps = members.map(([name, schema], index) => {
     const key = JSON.stringify(name)
     const own = name in Object.prototype ? `Object.hasOwn(value, ${key}) && ` : ''
-    const fallback = schema.default === undefined ? '' : ` else copy[${key}] = ownCopy(defaults[${index}])`
+    const fallback = schema.default === undefined ? '' : ` else copy[${key}] = deepCopy(defaults[${index}])`
     return `if (${own}(member = value[${key}]) !== undefined) copy[${key}] = normalize${index}(member);${fallback}`
   })
   const code = `return (value) => {
@@ -23,16 +24,12 @@ export function compileCopier(
     ${steps.join('\n')}
     return copy
   }`
-  const names = ['isRecord', 'ownCopy', 'defaults', ...members.map((_, index) => `normalize${index}`)]
+  const names = ['isRecord', 'deepCopy', 'defaults', ...members.map((_, index) => `normalize${index}`)]
   const make = compileFunction(code, names) as (...parts: unknown[]) => Normalize
   return make(
     isRecord,
-    ownCopy,
+    deepCopy,
     members.map(([, schema]) => schema.default),
     ...members.map(([, schema]) => compile(schema)),
   )
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
 }

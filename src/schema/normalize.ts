@@ -1,6 +1,7 @@
-import { ownCopy } from '../util/copy.js'
+import { deepCopy } from '../util/copy.js'
 import { compileCheck } from './check.js'
-import { compileCopier, isRecord, type Normalize } from './copier.js'
+import { isRecord } from '../util/is-record.js'
+import { compileCopier, type Normalize } from './copier.js'
 import { exactNumber } from './json.js'
 import { alternativesOf, type JsonSchema } from './json-schema.js'
 
@@ -31,7 +32,7 @@ export function compileNormalizer(
     if (schema.type === 'array') return array(schema)
     if (schema.type === 'integer') return toInteger
     if (schema.type === 'number' || typeof schema.enum?.[0] === 'number') return toNumber
-    return schema.type === 'boolean' && notation === 'text' ? toBoolean : ownCopy
+    return schema.type === 'boolean' && notation === 'text' ? toBoolean : deepCopy
   }
 
   function reference(name: string): Normalize {
@@ -39,7 +40,7 @@ export function compileNormalizer(
     if (!target) {
       throw new TypeError(`The schema refers to ${name}, which it does not define; use the schema itself`)
     }
-    if (!references.has(name)) references.set(name, ownCopy).set(name, compile(target))
+    if (!references.has(name)) references.set(name, deepCopy).set(name, compile(target))
     return (value) => references.get(name)!(value)
   }
 
@@ -83,7 +84,7 @@ export function compileNormalizer(
     if (additionalProperties) {
       open.push({
         pattern: /^/,
-        normalize: additionalProperties === true ? ownCopy : compile(additionalProperties),
+        normalize: additionalProperties === true ? deepCopy : compile(additionalProperties),
       })
     }
     if (open.length === 0) return copyDeclared
@@ -103,7 +104,7 @@ export function compileNormalizer(
 
   function array({ items = {}, prefixItems }: JsonSchema): Normalize {
     const positions = (Array.isArray(items) ? items : (prefixItems ?? [])).map(compile)
-    const rest = Array.isArray(items) ? ownCopy : compile(items)
+    const rest = Array.isArray(items) ? deepCopy : compile(items)
     return (value) => {
       const list = notation === 'text' ? [value].flat().flatMap((part) => String(part).split(',')) : value
       return Array.isArray(list) ? list.map((item, index) => (positions[index] ?? rest)(item)) : list

@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { Caller } from '../upstream/client/request-context.js'
+import { RequestContext } from '../upstream/client/request-context.js'
 import type { Clients } from '../upstream/client/clients.js'
 import { routeDocumenter } from './openapi/document-route.js'
 import { acceptJsonBodies, problemOfRequestError } from './request/json-body.js'
@@ -8,9 +8,9 @@ import { requestChecks } from './request/request-checks.js'
 import { Route } from './route.js'
 import { serveComposite } from './response/serve-composite.js'
 import { serveStream } from './response/serve-stream.js'
-import { sendProblem, visitOf } from './request/request-state.js'
+import { sendProblem, stateOf } from './request/request-state.js'
 
-/** Serves `routes` on `app`, which must be a context of its own and must track visits. */
+/** Serves `routes` on `app`, which must be a context of its own and must track its requests. */
 export function mountRoutes(app: FastifyInstance, routes: readonly Route[], clients: Clients): void {
   const { forwardHeaders, maxRequestBodyBytes, streamIdleTimeoutMs } = clients.settings
   const vary = ['accept', 'prefer', ...forwardHeaders].map(titleCase).join(', ')
@@ -29,16 +29,16 @@ export function mountRoutes(app: FastifyInstance, routes: readonly Route[], clie
         : serveStream(route, streamIdleTimeoutMs)
 
     function handler(request: FastifyRequest, reply: FastifyReply): void {
-      const visit = visitOf(request)
-      visit.route = label
-      const caller = (visit.caller = new Caller(clients, request.headers, visit.requestId))
-      caller.span = visit.span
-      caller.expectsWrites = method !== 'GET'
-      caller.strict = prefersStrict(request.headers.prefer)
-      if (caller.strict) reply.header('preference-applied', 'handling=strict')
+      const state = stateOf(request)
+      state.route = label
+      const context = (state.context = new RequestContext(clients, request.headers, state.requestId))
+      context.span = state.span
+      context.expectsWrites = method !== 'GET'
+      context.strict = prefersStrict(request.headers.prefer)
+      if (context.strict) reply.header('preference-applied', 'handling=strict')
       const earlier = reply.getHeader('vary')
       reply.header('vary', earlier ? `${String(earlier)}, ${vary}` : vary)
-      serve(request, reply, visit, caller)
+      serve(request, reply, state, context)
     }
 
     app.route({

@@ -6,7 +6,7 @@ import { declarationsOf } from '../upstream/declare/upstream.js'
 import { mountRoutes } from './mount.js'
 import type { Route } from './route.js'
 import { openRuntime } from './app/runtime.js'
-import { requestIdOf, trackVisits } from './request/request-state.js'
+import { requestIdOf, trackRequests } from './request/request-state.js'
 
 export interface BraidOptions {
   routes: readonly Route[]
@@ -27,6 +27,6 @@ export async function braid(
     throw new TypeError(`The option routes is a list of routes; received ${describe(routes)}`)
   }
   const { clients, telemetry } = await openRuntime(app, declarationsOf(upstreams), env, registry)
-  trackVisits(app, telemetry, (request) => requestIdOf(request.raw))
+  trackRequests(app, telemetry, (request) => requestIdOf(request.raw))
   mountRoutes(app, routes, clients)
 }

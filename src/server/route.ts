@@ -34,7 +34,7 @@ export interface CompositeSpec<Response> {
   response: Response
   /** The status of a success; 200 unless given. */
   status?: number
-  /** The `Cache-Control` of a whole answer; `private, no-cache` unless given. */
+  /** The `Cache-Control` of an answer that is not degraded; `private, no-cache` unless given. */
   cacheControl?: string
 }
 

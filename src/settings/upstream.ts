@@ -1,4 +1,4 @@
-import { isRecord } from '../schema/copier.js'
+import { isRecord } from '../util/is-record.js'
 import { flag, isSendableHeader, numberOrOff, parseUrl, wholeNumber } from './kinds.js'
 import { type Env, envName, readSettings, type Setting, textOf, type Values } from './setting.js'
 

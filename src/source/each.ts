@@ -2,7 +2,7 @@ import { describe, expectFunction, expectWholeNumber } from '../util/misuse.js'
 import { joinMembers } from './members.js'
 import { failed, success, type Success } from './runtime/outcome.js'
 import { Effect, plan, type Plan } from './runtime/plan.js'
-import { passOn, Source, type ValueOf } from './source.js'
+import { forwarding, Source, type ValueOf } from './source.js'
 import type { Task } from './runtime/task.js'
 
 export interface EachOptions {
@@ -22,8 +22,8 @@ export function each<Item, Result>(
   if (concurrency !== undefined) expectWholeNumber('The concurrency of each', concurrency)
 
   // Kept by the request, so that `toSource` sees an item once however many selections reach the list.
-  const madeSoFar = plan<Plan<unknown>[]>(Effect.Reads, (task) => task.settle(success([])))
-  return passOn(Effect.Unknown, (task) =>
+  const madeSoFar = plan<Plan<unknown>[]>(Effect.ReadOnly, (task) => task.settle(success([])))
+  return forwarding(Effect.MayWrite, (task) =>
     task.watch(madeSoFar, (outcome) => {
       const made = (outcome as Success<Plan<unknown>[]>).value
       const planAt = (index: number) => (made[index] ??= Source.planOf(toSource(items[index]!, index)))

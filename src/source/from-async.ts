@@ -27,7 +27,7 @@ export function source<T>(
   }
 
   return new Source(
-    plan(write ? Effect.Writes : Effect.Reads, (task) => {
+    plan(write ? Effect.Writes : Effect.ReadOnly, (task) => {
       if (!task.admit(name)) return
       const controller = new AbortController()
       task.stop = () => controller.abort()

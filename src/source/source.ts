@@ -1,4 +1,4 @@
-import { ownCopy } from '../util/copy.js'
+import { deepCopy } from '../util/copy.js'
 import { Failure, FAILURE_KINDS, type FailureKind, isOutage, singleFailures } from './failure.js'
 import { describe, expectFunction, expectNoPromise, expectWholeNumber } from '../util/misuse.js'
 import { type Degradation, mergeDegradations, type Outcome, success } from './runtime/outcome.js'
@@ -47,7 +47,7 @@ export class Source<out T> {
     expectFunction('flatMap', next)
     // A source of its own, so that `next` is called once however many selections reach it.
     const chosen = this.map(next).#plan
-    return passOn(Math.max(chosen.effect, Effect.Unknown), (task) =>
+    return forwarding(Math.max(chosen.effect, Effect.MayWrite), (task) =>
       task.watch(chosen, (first) => {
         if (!first.ok) return task.settle(first)
         const inner = Source.planOf(first.value as ValueOf<Next>)
@@ -60,7 +60,7 @@ export class Source<out T> {
   timeout(ms: number): Source<T> {
     expectWholeNumber('timeout', ms)
     const input = this.#plan
-    return passOn(input.effect, (task) => {
+    return forwarding(input.effect, (task) => {
       const timer = setTimeout(() => task.expire(ms), ms)
       task.stop = () => clearTimeout(timer)
       task.watch(input, (outcome) => task.settle(outcome), task.selection)
@@ -82,7 +82,7 @@ export class Source<out T> {
     }
     const input: Plan<T | ValueOf<Fallback>> = this.#plan
     const effect = Math.max(input.effect, effectOfFallback(fallback))
-    return passOn(effect, (task) =>
+    return forwarding(effect, (task) =>
       task.watch(
         input,
         (outcome) => {
@@ -92,7 +92,7 @@ export class Source<out T> {
           const taken = (
             typeof fallback === 'function'
               ? (fallback as (failure: Failure) => unknown)(failure)
-              : ownCopy(fallback)
+              : deepCopy(fallback)
           ) as ValueOf<Fallback>
           const degradations = singleFailures(failure).map((single) => ({
             kind: single.kind,
@@ -122,7 +122,7 @@ export class Source<out T> {
 }
 
 /** A source that only hands on the values of others. */
-export function passOn<T>(effect: number, start: Plan<T>['start']): Source<T> {
+export function forwarding<T>(effect: number, start: Plan<T>['start']): Source<T> {
   return new Source(plan(effect, start, true))
 }
 
@@ -140,6 +140,6 @@ function covers(kinds: readonly Covered[], failure: Failure): boolean {
 }
 
 function effectOfFallback(fallback: unknown): number {
-  if (typeof fallback === 'function') return Effect.Unknown
-  return fallback instanceof Source ? Source.planOf(fallback).effect : Effect.Reads
+  if (typeof fallback === 'function') return Effect.MayWrite
+  return fallback instanceof Source ? Source.planOf(fallback).effect : Effect.ReadOnly
 }

@@ -2,7 +2,7 @@ import { Failure, groupFailures } from './failure.js'
 import { joinMembers, type Members, membersOf } from './members.js'
 import { failed, type Outcome, success, type Success } from './runtime/outcome.js'
 import { Effect } from './runtime/plan.js'
-import { passOn, Source, type ValueOf } from './source.js'
+import { forwarding, Source, type ValueOf } from './source.js'
 
 export type Zipped<T> = { -readonly [Key in keyof T]: ValueOf<T[Key]> }
 
@@ -21,9 +21,9 @@ const LEFT_OUT = success(undefined)
 function combine<T>(user: string, members: Members, waitForAll: boolean): Source<T> {
   const { names, values } = membersOf(user, members)
   const plans = values.map((value) => Source.planOf(value))
-  const effect = plans.reduce<number>((most, plan) => Math.max(most, plan.effect), Effect.Reads)
+  const effect = plans.reduce<number>((most, plan) => Math.max(most, plan.effect), Effect.ReadOnly)
 
-  return passOn(effect, (task) => {
+  return forwarding(effect, (task) => {
     const { selection, scope } = task
     const outcomes = new Array<Outcome<unknown>>(plans.length).fill(LEFT_OUT)
     let pending = 0

@@ -2,7 +2,7 @@ import type { Metric, Registry } from 'prom-client'
 import type { Counts, Policy } from '../policy/policy.js'
 import { observeCall } from './observe-calls.js'
 import { forEachDegradation, type Report } from './report.js'
-import { type Labels, type Sample, Tally } from './outcome-histogram.js'
+import { type Labels, type Sample, OutcomeHistogram } from './outcome-histogram.js'
 
 type Upstreams = () => readonly { name: string; counts: Counts }[]
 
@@ -11,18 +11,18 @@ const BREAKER_STATES = { closed: 0, 'half-open': 1, open: 2 }
 /** Every label comes from the code (a route's pattern, a field, an upstream, a kind), never from a request. */
 export class Metrics {
   inFlight = 0
-  readonly #routes = new Map<string, Map<string, Tally<number>>>()
-  readonly #calls: Tally<string>[] = []
+  readonly #routes = new Map<string, Map<string, OutcomeHistogram<number>>>()
+  readonly #calls: OutcomeHistogram<string>[] = []
   readonly #defaults = new Map<string, { labels: Labels; value: number }>()
 
   countRequest(anyMethod: string, status: number, ms: number, report: Report): void {
     const route = report.route ?? 'unmatched'
     const method = report.route === undefined ? 'any' : anyMethod
     let methods = this.#routes.get(route)
-    if (!methods) this.#routes.set(route, (methods = new Map<string, Tally<number>>()))
-    let tally = methods.get(method)
-    if (!tally) methods.set(method, (tally = new Tally({ method, route })))
-    tally.add(status, ms)
+    if (!methods) this.#routes.set(route, (methods = new Map<string, OutcomeHistogram<number>>()))
+    let histogram = methods.get(method)
+    if (!histogram) methods.set(method, (histogram = new OutcomeHistogram({ method, route })))
+    histogram.add(status, ms)
     if (status >= 400) return
     forEachDegradation(report, (field, { kind, failure: { upstream = '' } }) => {
       const key = `${route} ${field} ${upstream} ${kind}`
@@ -33,14 +33,14 @@ export class Metrics {
   }
 
   readonly countCalls: Policy = (next, { name }) => {
-    const tally = new Tally<string>({ upstream: name })
-    this.#calls.push(tally)
+    const histogram = new OutcomeHistogram<string>({ upstream: name })
+    this.#calls.push(histogram)
     return (call, done) => {
       const began = performance.now()
       return observeCall(
         (listener) => next(call, listener),
         done,
-        (outcome) => tally.add(outcome, performance.now() - began),
+        (outcome) => histogram.add(outcome, performance.now() - began),
       )
     }
   }
@@ -63,21 +63,21 @@ export class Metrics {
     const routes = () => [...this.#routes.values()].flatMap((methods) => [...methods.values()])
 
     add('counter', 'requests_total', 'Requests answered.', () =>
-      routes().flatMap((tally) => tally.counts('status')),
+      routes().flatMap((histogram) => histogram.counts('status')),
     )
     add('histogram', 'request_duration_seconds', 'Time to answer.', (name) =>
-      routes().flatMap((tally) => tally.histogram(name)),
+      routes().flatMap((histogram) => histogram.histogram(name)),
     )
     add('gauge', 'requests_in_flight', 'Requests in progress.', () => [{ labels: {}, value: this.inFlight }])
     add('counter', 'defaults_total', 'Answers in which a field held a default or stale data.', () => [
       ...this.#defaults.values(),
     ])
     add('counter', 'upstream_calls_total', 'Calls sent, or refused by the breaker or the bulkhead.', () => [
-      ...this.#calls.flatMap((tally) => tally.counts('outcome')),
+      ...this.#calls.flatMap((histogram) => histogram.counts('outcome')),
       ...eachBy('outcome', (counts) => counts.refused),
     ])
     add('histogram', 'upstream_call_duration_seconds', 'Time of each call sent.', (name) =>
-      this.#calls.flatMap((tally) => tally.histogram(name)),
+      this.#calls.flatMap((histogram) => histogram.histogram(name)),
     )
     add(
       'gauge',

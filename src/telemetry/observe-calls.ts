@@ -1,4 +1,4 @@
-import { type Cancel, type Result, UpstreamFailure } from '../policy/policy.js'
+import { type Cancel, type Result, UpstreamFailure } from '../policy/call.js'
 
 /** Runs `send`, and tells `onEnd` once how the call ended: `ok`, a failure's kind, or `cancelled`. */
 export function observeCall(

@@ -9,7 +9,7 @@ export interface Sample {
 }
 
 /** Counts and durations in plain numbers. prom-client hashes its labels on every observation, so it gets them only when scraped. */
-export class Tally<Outcome extends string | number> {
+export class OutcomeHistogram<Outcome extends string | number> {
   readonly labels: Labels
   readonly outcomes = new Map<Outcome, number>()
   readonly #buckets = new Float64Array(BUCKETS_MS.length + 1)

@@ -1,8 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import type { Policy } from '../policy/policy.js'
-import { oneOf, parseUrl } from '../settings/kinds.js'
-import { readEnv } from '../settings/service.js'
-import { type Env, refuseBadSettings, type Setting, textOf } from '../settings/setting.js'
 import type { Report } from './report.js'
 
 export interface Tracing {
@@ -11,40 +8,4 @@ export interface Tracing {
   endRequest(method: string, status: number, report: Report): void
   readonly traceCalls: Policy
   close(): Promise<void>
-}
-
-const endpoint: Setting<string | undefined> = {
-  fallback: undefined,
-  accepts: 'an http:// or https:// URL',
-  secret: true,
-  parse: (text) => parseUrl(text, ['http:', 'https:']) && text,
-}
-
-/** Where spans go, by the standard `OTEL_*` settings; nothing if tracing is off. */
-export function readTraceExport(env: Env, complaints: string[]) {
-  const exporter = textOf(env, 'OTEL_TRACES_EXPORTER')?.toLowerCase()
-  if (exporter === 'none' || textOf(env, 'OTEL_SDK_DISABLED')?.toLowerCase() === 'true') return undefined
-  const endpoints = readEnv(
-    { otelExporterOtlpEndpoint: endpoint, otelExporterOtlpTracesEndpoint: endpoint },
-    env,
-    complaints,
-  )
-  const base = endpoints.otelExporterOtlpEndpoint?.replace(/\/$/, '')
-  const url = endpoints.otelExporterOtlpTracesEndpoint ?? (base && `${base}/v1/traces`)
-  if (!url && !exporter) return undefined
-
-  const protocol = oneOf('http/protobuf', ['http/protobuf', 'http/json'])
-  const key = textOf(env, 'OTEL_EXPORTER_OTLP_TRACES_PROTOCOL')
-    ? 'otelExporterOtlpTracesProtocol'
-    : 'otelExporterOtlpProtocol'
-  readEnv({ otelTracesExporter: oneOf('otlp', ['otlp', 'none']) }, env, complaints)
-  return { url, protocol: readEnv({ [key]: protocol }, env, complaints)[key]! }
-}
-
-/** OpenTelemetry is loaded only if it is asked for. */
-export async function openTracing(env: Env): Promise<Tracing | undefined> {
-  const complaints: string[] = []
-  const target = readTraceExport(env, complaints)
-  refuseBadSettings(complaints)
-  return target && (await import('./opentelemetry.js')).startOpenTelemetry(target)
 }

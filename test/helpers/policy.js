@@ -1,7 +1,8 @@
 import { Budget } from '#dist/src/policy/budget.js'
+import { UpstreamFailure } from '#dist/src/policy/call.js'
 import { buildChain } from '#dist/src/policy/chain.js'
 import { MemoryStore } from '#dist/src/policy/cache/memory-store.js'
-import { Counts, UpstreamFailure } from '#dist/src/policy/policy.js'
+import { Counts } from '#dist/src/policy/policy.js'
 import { readUpstreamSettings } from '#dist/src/settings/upstream.js'
 
 const READ = { name: 'read', method: 'GET', isWrite: false, read: (json) => json }

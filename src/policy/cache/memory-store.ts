@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import type { CacheEntry, CacheStore, Stamp } from './store.js'
-import { type Call, keyOf } from '../policy.js'
+import { type Call, keyOf } from '../call.js'
 
 const ENTRY_OVERHEAD_BYTES = 200
 const REMEMBERED_INVALIDATIONS = 10_000

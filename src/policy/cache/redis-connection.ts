@@ -4,14 +4,14 @@ const PROBE_INTERVAL_MS = 250
 const MAX_OWED_COMMANDS = 10_000
 
 /** A Redis connection that never makes anyone wait long and never fails: in trouble it answers `undefined`. */
-export interface RedisLink {
+export interface RedisConnection {
   send(command: string[]): Promise<unknown>
   /** For a command that must not be lost: if Redis misses it, it is sent again before Redis is next used. */
   insist(command: string[]): Promise<void>
   close(): Promise<void>
 }
 
-export async function connectRedis(url: string, timeoutMs: number, log: Log): Promise<RedisLink> {
+export async function connectRedis(url: string, timeoutMs: number, log: Log): Promise<RedisConnection> {
   const { createClient } = await import('@redis/client')
   const client = createClient({
     url,

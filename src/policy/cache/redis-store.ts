@@ -2,8 +2,8 @@ import { hash, randomUUID } from 'node:crypto'
 import { parseJson, stringifyJson } from '../../schema/json.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import type { CacheEntry, CacheStore, Stamp } from './store.js'
-import type { Call } from '../policy.js'
-import type { RedisLink } from './redis-connection.js'
+import type { Call } from '../call.js'
+import type { RedisConnection } from './redis-connection.js'
 
 /** Raise the version whenever the stored form changes: old and new replicas then keep apart in one Redis. */
 const KEY_PREFIX = 'braid:v1'
@@ -14,7 +14,7 @@ const NEVER_INVALIDATED = ''
  * Instead it gives the resource a new stamp, and an entry counts only while it bears the current one.
  */
 export class RedisStore implements CacheStore {
-  readonly #redis: RedisLink
+  readonly #redis: RedisConnection
   readonly #prefix: string
   readonly #address: string
   readonly #fixedHeaders: string
@@ -22,7 +22,7 @@ export class RedisStore implements CacheStore {
   readonly #entryLifeMs: number
   readonly #stampLifeMs: number
 
-  constructor(redis: RedisLink, upstream: string, settings: UpstreamSettings) {
+  constructor(redis: RedisConnection, upstream: string, settings: UpstreamSettings) {
     this.#redis = redis
     this.#prefix = `${KEY_PREFIX}:${upstream}`
     this.#address = settings.url

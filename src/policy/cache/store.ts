@@ -1,4 +1,4 @@
-import type { Answer, Call } from '../policy.js'
+import type { Answer, Call } from '../call.js'
 
 export interface CacheEntry {
   /** Stripped and checked. Readers get copies. */

@@ -6,7 +6,7 @@ import { readEnv, ROUTE_SETTINGS, type ServerSettings } from '../../settings/ser
 import type { Env } from '../../settings/setting.js'
 import { MAX_TIMER_MS } from '../../util/misuse.js'
 import { LazyChild } from '../../telemetry/lazy-child.js'
-import type { Declaration } from '../../upstream/declare/upstream.js'
+import type { Declaration } from '../../upstream/client/declaration.js'
 import { serveBrowsers } from './browsers.js'
 import { clientErrorHandler } from './client-errors.js'
 import { manageLifecycle } from './lifecycle.js'
@@ -16,7 +16,7 @@ import { registerOpenApi, serveOpenApi } from '../openapi/document.js'
 import { Problem, problemOfHookError } from '../response/problem.js'
 import { openRuntime } from './runtime.js'
 import { shedOverload } from './shedding.js'
-import { requestIdOf, sendProblem, trackVisits } from '../request/request-state.js'
+import { requestIdOf, sendProblem, trackRequests } from '../request/request-state.js'
 
 // An id of 128 characters, each of four percent-encoded bytes, with room to refuse a longer one by name.
 const MAX_PARAM_LENGTH = 4096
@@ -50,7 +50,7 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
     return503OnClosing: false,
     clientErrorHandler: clientErrorHandler(settings.receiveTimeoutMs, log),
     frameworkErrors({ code }, request, reply) {
-      beginVisit(request, reply)
+      beginRequest(request, reply)
       const isLong = code === 'FST_ERR_MAX_PARAM_LENGTH'
       const detail = isLong
         ? `A path parameter is longer than ${MAX_PARAM_LENGTH} characters.`
@@ -65,7 +65,7 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
   const registry = new Registry()
   collectDefaultMetrics({ register: registry })
   const { clients, telemetry } = await openRuntime(app, declarations, env, registry)
-  const beginVisit = trackVisits(app, telemetry, (request) => request.id)
+  const beginRequest = trackRequests(app, telemetry, (request) => request.id)
   app.setErrorHandler((error, _, reply) => sendProblem(reply, problemOfHookError(error)))
   app.setNotFoundHandler(({ method }, reply) =>
     sendProblem(reply, new Problem(404, `No route answers ${method} on this path.`)),

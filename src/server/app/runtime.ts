@@ -2,9 +2,9 @@ import type { FastifyInstance } from 'fastify'
 import type { Registry } from 'prom-client'
 import type { Env } from '../../settings/setting.js'
 import { Metrics } from '../../telemetry/metrics.js'
-import { openTracing } from '../../telemetry/tracing.js'
+import { openTracing } from '../../telemetry/trace-export.js'
 import { Clients } from '../../upstream/client/clients.js'
-import type { Declaration } from '../../upstream/declare/upstream.js'
+import type { Declaration } from '../../upstream/client/declaration.js'
 
 /** Opens what routes need at run time, and closes it with `app`. */
 export async function openRuntime(

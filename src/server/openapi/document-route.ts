@@ -3,7 +3,7 @@ import { type JsonSchema, mapSchema } from '../../schema/json-schema.js'
 import { NDJSON } from '../request/negotiation.js'
 import { type Definition, propertiesOf } from '../route.js'
 import { pathsOf } from '../request/selection.js'
-import * as wire from './standard-schemas.js'
+import * as standard from './standard-schemas.js'
 
 type Publish = (schema: object) => JsonSchema
 
@@ -47,11 +47,12 @@ function inputsOf(route: Definition, publish: Publish) {
     const description = `Returns only these paths, separated by commas, and calls only what they need: ${paths.join(', ')}.`
     Object.assign(query, { fields: { type: 'string', description } })
   }
-  const own = route.method !== 'GET' ? wire.WRITE_HEADERS : route.kind === 'composite' && wire.READ_HEADERS
+  const own =
+    route.method !== 'GET' ? standard.WRITE_HEADERS : route.kind === 'composite' && standard.READ_HEADERS
   return {
     ...(route.params && { params: publish({ ...route.params, $id: undefined }) }),
     querystring: publish({ type: 'object', properties: query, required }),
-    headers: { type: 'object', properties: { ...wire.REQUEST_HEADERS, ...own } },
+    headers: { type: 'object', properties: { ...standard.REQUEST_HEADERS, ...own } },
     ...(route.body && { body: publish(route.body) }),
   }
 }
@@ -60,25 +61,25 @@ function answersOf(route: Definition, publish: Publish) {
   const answers: Record<string, object> = {}
   const media = (schema: object) => ({ schema: publish(schema) })
   if (route.kind === 'stream') {
-    const line = { anyOf: [{ allOf: [route.item, wire.DEGRADED_LINE] }, wire.ERROR_LINE] }
+    const line = { anyOf: [{ allOf: [route.item, standard.DEGRADED_LINE] }, standard.ERROR_LINE] }
     answers[200] = {
       description: 'An item a line.',
-      headers: wire.ANSWER_HEADERS,
+      headers: standard.ANSWER_HEADERS,
       content: { [NDJSON]: media(line) },
     }
   } else {
     const isRead = route.method === 'GET'
     answers[route.status ?? 200] = {
       description: 'The answer, whole or with the defaults that `X-Degraded-Sources` names.',
-      headers: { ...wire.COMPOSITE_HEADERS, ...(isRead && wire.ETAG_HEADER) },
-      content: { 'application/json': media(route.response), [NDJSON]: media(wire.PROGRESSIVE_LINE) },
+      headers: { ...standard.COMPOSITE_HEADERS, ...(isRead && standard.ETAG_HEADER) },
+      content: { 'application/json': media(route.response), [NDJSON]: media(standard.PROGRESSIVE_LINE) },
     }
     if (isRead) answers[304] = { description: 'The answer has not changed.', type: 'null' }
   }
-  for (const [status, { description, headers, onlyWithBody }] of Object.entries(wire.ERRORS)) {
+  for (const [status, { description, headers, onlyWithBody }] of Object.entries(standard.ERRORS)) {
     if (onlyWithBody && !route.body) continue
-    const content = { 'application/problem+json': media(wire.PROBLEM) }
-    answers[status] = { description, headers: { ...wire.ANSWER_HEADERS, ...headers }, content }
+    const content = { 'application/problem+json': media(standard.PROBLEM) }
+    answers[status] = { description, headers: { ...standard.ANSWER_HEADERS, ...headers }, content }
   }
   return answers
 }

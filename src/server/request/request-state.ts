@@ -6,17 +6,17 @@ import type { Metrics } from '../../telemetry/metrics.js'
 import type { FieldReport, Report } from '../../telemetry/report.js'
 import { logRequest } from '../../telemetry/request-log.js'
 import type { Tracing } from '../../telemetry/tracing.js'
-import type { Caller } from '../../upstream/client/request-context.js'
+import type { RequestContext } from '../../upstream/client/request-context.js'
 import { whenOver } from './when-over.js'
 import { type Problem, PROBLEM_TYPE } from '../response/problem.js'
 
-const VISIT = Symbol('visit')
+const STATE = Symbol('request state')
 const WELL_FORMED_ID = /^[\w.:@=+/-]{1,128}$/
 
-type Visited = FastifyRequest & { [VISIT]: Visit | null }
+type Tracked = FastifyRequest & { [STATE]: RequestState | null }
 
 /** One request, from its arrival until its answer has gone or its caller has. */
-export class Visit implements Report {
+export class RequestState implements Report {
   readonly requestId: string
   readonly began = performance.now()
   route: string | undefined = undefined
@@ -24,7 +24,7 @@ export class Visit implements Report {
   lines: { count: number; degradations: readonly Degradation[] } | undefined = undefined
   problem: Problem | undefined = undefined
   span: unknown = undefined
-  caller: Caller | undefined = undefined
+  context: RequestContext | undefined = undefined
   /** Whatever is still running for this request. */
   work: { cancel(): void } | undefined = undefined
   isOver = false
@@ -44,15 +44,15 @@ export function requestIdOf({ headers }: IncomingMessage): string {
   return typeof given === 'string' && WELL_FORMED_ID.test(given) ? given : randomUUID()
 }
 
-export function visitOf(request: FastifyRequest): Visit {
-  return (request as Visited)[VISIT]!
+export function stateOf(request: FastifyRequest): RequestState {
+  return (request as Tracked)[STATE]!
 }
 
 /**
- * Gives each request of `app` a visit, which ends in one log line, its metrics and its span.
+ * Tracks each request of `app`, which ends in one log line, its metrics and its span.
  * Returns the function that does so, for the requests that Fastify refuses before any hook.
  */
-export function trackVisits(
+export function trackRequests(
   app: FastifyInstance,
   { metrics, tracing }: Telemetry,
   idOf: (request: FastifyRequest) => string,
@@ -60,29 +60,29 @@ export function trackVisits(
   const { log } = app
 
   function begin(request: FastifyRequest, reply: FastifyReply) {
-    const visit = ((request as Visited)[VISIT] = new Visit(idOf(request)))
+    const state = ((request as Tracked)[STATE] = new RequestState(idOf(request)))
     const response = reply.raw
-    visit.span = tracing?.startRequest(request.method, request.headers)
+    state.span = tracing?.startRequest(request.method, request.headers)
     metrics.inFlight++
-    reply.header('x-request-id', visit.requestId)
+    reply.header('x-request-id', state.requestId)
     whenOver(request.raw, response, (isAnswered) => {
-      visit.isOver = true
-      visit.work?.cancel()
-      visit.route ??= request.routeOptions.url
+      state.isOver = true
+      state.work?.cancel()
+      state.route ??= request.routeOptions.url
       metrics.inFlight--
       // 499 is nginx's word for a caller that left before the answer was complete.
       const status = isAnswered ? response.statusCode : 499
-      const ms = performance.now() - visit.began
-      metrics.countRequest(request.method, status, ms, visit)
-      tracing?.endRequest(request.method, status, visit)
-      logRequest(log, request, status, ms, visit)
+      const ms = performance.now() - state.began
+      metrics.countRequest(request.method, status, ms, state)
+      tracing?.endRequest(request.method, status, state)
+      logRequest(log, request, status, ms, state)
     })
   }
 
-  app.decorateRequest(VISIT, null)
+  app.decorateRequest(STATE, null)
   app.decorateRequest('upstreamHeaders', {
     getter(this: FastifyRequest) {
-      return visitOf(this).caller?.upstreamHeaders ?? {}
+      return stateOf(this).context?.upstreamHeaders ?? {}
     },
   })
   app.addHook('onRequest', (request, reply, done) => {
@@ -93,9 +93,9 @@ export function trackVisits(
 }
 
 export function sendProblem(reply: FastifyReply, problem: Problem): void {
-  // In a team's own app, a hook of theirs may refuse a request before its visit begins.
-  const visit = visitOf(reply.request) as Visit | null
-  if (visit) visit.problem = problem
+  // In a team's own app, a hook of theirs may refuse a request before Braid has seen it.
+  const state = stateOf(reply.request) as RequestState | null
+  if (state) state.problem = problem
   reply.code(problem.status).headers(problem.headers).header('cache-control', 'no-store').removeHeader('etag')
-  void reply.type(PROBLEM_TYPE).send(JSON.stringify(problem.document(visit?.requestId ?? reply.request.id)))
+  void reply.type(PROBLEM_TYPE).send(JSON.stringify(problem.document(state?.requestId ?? reply.request.id)))
 }

@@ -1,5 +1,5 @@
 import { alternativesOf, definitionsOf, type JsonSchema } from '../../schema/json-schema.js'
-import { isRecord } from '../../schema/copier.js'
+import { isRecord } from '../../util/is-record.js'
 import type { Selection } from '../../source/runtime/plan.js'
 import { Problem } from '../response/problem.js'
 

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto'
 import { mainDegradation } from '../../source/runtime/outcome.js'
 import type { Field } from './gather.js'
 
-/** `user=timeout, product=not-found`, or nothing for a whole answer. */
+/** `user=timeout, product=not-found`, or nothing for an answer that is not degraded. */
 export function degradedSources(fields: readonly Field[]): string {
   let header = ''
   for (const { token, outcome } of fields) {

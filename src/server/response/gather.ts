@@ -46,7 +46,7 @@ export function gather(
   build: () => unknown,
   { dto, selection, began, fields, onField }: Gathering,
 ): Plan<void> {
-  return plan(Effect.Reads, (task) => {
+  return plan(Effect.ReadOnly, (task) => {
     const record = expectRecord(build())
     const finish = () => task.settle(conclude(fields))
     let pending = 0

@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { NDJSON } from '../request/negotiation.js'
 import { problemOf } from './problem.js'
-import type { Visit } from '../request/request-state.js'
+import type { RequestState } from '../request/request-state.js'
 
 export function sendLines(reply: FastifyReply, lines: Readable, idleMs: number): void {
   const response = reply.raw
@@ -15,7 +15,7 @@ export function sendLines(reply: FastifyReply, lines: Readable, idleMs: number):
 }
 
 /** The last line of a stream that fails after its status has gone. */
-export function errorLine(visit: Visit, error: unknown): string {
-  visit.problem = problemOf(error)
-  return `${JSON.stringify({ error: visit.problem.document(visit.requestId) })}\n`
+export function errorLine(state: RequestState, error: unknown): string {
+  state.problem = problemOf(error)
+  return `${JSON.stringify({ error: state.problem.document(state.requestId) })}\n`
 }

@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http'
-import { type FailureDetails, UpstreamFailure } from '../../policy/policy.js'
+import { type FailureDetails, UpstreamFailure } from '../../policy/call.js'
 import { CallLimitError, Failure, type FailureKind, singleFailures } from '../../source/failure.js'
 
 export const PROBLEM_TYPE = 'application/problem+json; charset=utf-8'

@@ -4,7 +4,7 @@ import { stringifyJson } from '../../schema/json.js'
 import { mainDegradation, type Outcome } from '../../source/runtime/outcome.js'
 import { Scope } from '../../source/runtime/scope.js'
 import { atEndOfTurn } from '../../util/turn.js'
-import type { Caller } from '../../upstream/client/request-context.js'
+import type { RequestContext } from '../../upstream/client/request-context.js'
 import { degradedSources, entityTag, matchesTag, serverTiming } from './answer-headers.js'
 import { compileDto, type Field, gather } from './gather.js'
 import { errorLine, sendLines } from './ndjson.js'
@@ -12,7 +12,7 @@ import { JSON_TYPE, prefersNdjson } from '../request/negotiation.js'
 import { problemOf } from './problem.js'
 import type { Definition } from '../route.js'
 import { parseSelection, pathsOf } from '../request/selection.js'
-import { sendProblem, type Visit } from '../request/request-state.js'
+import { sendProblem, type RequestState } from '../request/request-state.js'
 
 type Composite = Definition & { kind: 'composite' }
 
@@ -26,47 +26,47 @@ export function serveComposite(route: Composite, streamIdleMs: number) {
   const dto = compileDto(route.response)
   const validPaths = new Set(pathsOf(route.response))
 
-  return (request: FastifyRequest, reply: FastifyReply, visit: Visit, caller: Caller) => {
+  return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
     const { fields: chosen } = request.query as { fields?: string | string[] }
     const selection = chosen === undefined ? undefined : parseSelection(chosen, validPaths)
     const fields: Field[] = []
-    visit.fields = fields
+    state.fields = fields
     const writer = prefersNdjson(request.headers.accept)
-      ? progressiveWriter(route, reply, visit, fields, streamIdleMs)
-      : wholeWriter(route, reply, fields)
+      ? progressiveWriter(route, reply, state, fields, streamIdleMs)
+      : jsonWriter(route, reply, fields)
     const root = gather(() => route.build(request), {
       dto,
       selection,
-      began: visit.began,
+      began: state.began,
       fields,
       onField: writer.onField,
     })
-    const scope = new Scope(caller)
+    const scope = new Scope(context)
     const answer = (outcome: Outcome<void>) => {
       try {
-        if (!visit.isOver) writer.onEnd(outcome)
+        if (!state.isOver) writer.onEnd(outcome)
       } catch (error) {
         sendProblem(reply, problemOf(error))
       }
     }
     atEndOfTurn(() => {
       // A write that was asked for is made, even if its caller has not waited.
-      if (visit.isOver && !caller.expectsWrites) return
-      visit.work = scope.run(root, (outcome) => atEndOfTurn(() => scope.within(answer, outcome)))
-      if (visit.isOver) visit.work.cancel()
+      if (state.isOver && !context.expectsWrites) return
+      state.work = scope.run(root, (outcome) => atEndOfTurn(() => scope.within(answer, outcome)))
+      if (state.isOver) state.work.cancel()
     })
   }
 }
 
-function wholeWriter(route: Composite, reply: FastifyReply, fields: Field[]): Writer {
+function jsonWriter(route: Composite, reply: FastifyReply, fields: Field[]): Writer {
   return {
     onField: undefined,
     onEnd: (outcome) =>
-      outcome.ok ? sendWhole(route, reply, fields) : sendFailure(reply, fields, outcome.error),
+      outcome.ok ? sendJson(route, reply, fields) : sendFailure(reply, fields, outcome.error),
   }
 }
 
-function sendWhole(
+function sendJson(
   { method, status = 200, cacheControl }: Composite,
   reply: FastifyReply,
   fields: Field[],
@@ -96,16 +96,16 @@ function sendFailure(reply: FastifyReply, fields: Field[], error: unknown): void
 function progressiveWriter(
   route: Composite,
   reply: FastifyReply,
-  visit: Visit,
+  state: RequestState,
   fields: Field[],
   idleMs: number,
 ): Writer {
   const lines = new PassThrough()
-  let state: 'waiting' | 'streaming' | 'refused' = 'waiting'
+  let phase: 'waiting' | 'streaming' | 'refused' = 'waiting'
 
   function begin() {
-    if (state !== 'waiting') return
-    state = 'streaming'
+    if (phase !== 'waiting') return
+    phase = 'streaming'
     sendLines(reply.code(route.status ?? 200).header('server-timing', serverTiming(fields)), lines, idleMs)
   }
 
@@ -118,11 +118,11 @@ function progressiveWriter(
       queueMicrotask(begin)
     },
     onEnd(outcome) {
-      if (!outcome.ok && state === 'waiting') {
-        state = 'refused'
+      if (!outcome.ok && phase === 'waiting') {
+        phase = 'refused'
         return sendFailure(reply, fields, outcome.error)
       }
-      lines.end(outcome.ok ? '{"done":true}\n' : errorLine(visit, outcome.error))
+      lines.end(outcome.ok ? '{"done":true}\n' : errorLine(state, outcome.error))
       begin()
     },
   }

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { stringifyJson } from '../../schema/json.js'
-import { isRecord } from '../../schema/copier.js'
+import { isRecord } from '../../util/is-record.js'
 import { compileShape, conform } from '../../schema/shape.js'
 import { Failure, groupFailures } from '../../source/failure.js'
 import {
@@ -10,16 +10,16 @@ import {
   mainDegradation,
   mergeDegradations,
   type Success,
-  WHOLE,
+  NO_DEGRADATIONS,
 } from '../../source/runtime/outcome.js'
-import { Steps } from '../../source/stream/step-runner.js'
+import { StepRunner } from '../../source/stream/step-runner.js'
 import { expectIterable, Stream } from '../../source/stream/stream.js'
-import type { Caller } from '../../upstream/client/request-context.js'
+import type { RequestContext } from '../../upstream/client/request-context.js'
 import { refuseOnlyDefaults } from './gather.js'
 import { errorLine, sendLines } from './ndjson.js'
 import { problemOf } from './problem.js'
 import type { Definition } from '../route.js'
-import { sendProblem, type Visit } from '../request/request-state.js'
+import { sendProblem, type RequestState } from '../request/request-state.js'
 
 const LINES_PER_TURN = 256
 
@@ -35,49 +35,53 @@ export function serveStream(route: Definition & { kind: 'stream' }, idleMs: numb
     return `${stringifyJson({ ...(isRecord(item) ? item : { value: item }), degraded: kindsByField(degradations) })}\n`
   }
 
-  async function* linesOf(request: FastifyRequest, visit: Visit, steps: Steps): AsyncGenerator<string, void> {
-    const tally = (visit.lines = { count: 0, degradations: WHOLE })
+  async function* linesOf(
+    request: FastifyRequest,
+    state: RequestState,
+    runner: StepRunner,
+  ): AsyncGenerator<string, void> {
+    const progress = (state.lines = { count: 0, degradations: NO_DEGRADATIONS })
     try {
       const items = route.build(request) as AsyncIterable<unknown>
       expectIterable('A stream route', items)
-      for await (const item of Stream.open(items, steps)) {
+      for await (const item of Stream.open(items, runner)) {
         const line = lineOf(item)
-        tally.degradations = mergeDegradations(tally.degradations, item.degradations)
+        progress.degradations = mergeDegradations(progress.degradations, item.degradations)
         // Items that need no waiting would keep every other request from its turn.
-        if (++tally.count % LINES_PER_TURN === 0) await setImmediate()
+        if (++progress.count % LINES_PER_TURN === 0) await setImmediate()
         yield line
       }
     } catch (caught) {
       const isUnnamed = caught instanceof Failure && caught.failures.length === 0
       const error = isUnnamed ? groupFailures([{ field: 'item', failure: caught }]) : caught
-      if (tally.count === 0) throw error
-      if (!visit.isOver) yield errorLine(visit, error)
+      if (progress.count === 0) throw error
+      if (!state.isOver) yield errorLine(state, error)
     }
   }
 
-  return (request: FastifyRequest, reply: FastifyReply, visit: Visit, caller: Caller) => {
-    if (visit.isOver) return
-    const steps = new Steps(caller)
-    const lines = linesOf(request, visit, steps)
-    visit.work = {
+  return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
+    if (state.isOver) return
+    const runner = new StepRunner(context)
+    const lines = linesOf(request, state, runner)
+    state.work = {
       cancel() {
-        steps.close()
+        runner.close()
         lines.return().catch(() => {})
       },
     }
     // The status waits for the first line, so that a stream which cannot start is an ordinary error.
     lines.next().then(
       (first) => {
-        if (visit.isOver) return
+        if (state.isOver) return
         const body = Readable.from(lines, { highWaterMark: 1 })
         if (!first.done) body.unshift(first.value)
         sendLines(
-          reply.header('server-timing', `first;dur=${(performance.now() - visit.began).toFixed(1)}`),
+          reply.header('server-timing', `first;dur=${(performance.now() - state.began).toFixed(1)}`),
           body,
           idleMs,
         )
       },
-      (error) => visit.isOver || sendProblem(reply, problemOf(error)),
+      (error) => state.isOver || sendProblem(reply, problemOf(error)),
     )
   }
 }

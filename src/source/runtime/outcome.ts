@@ -23,9 +23,9 @@ export interface Failed {
 
 export type Outcome<T> = Success<T> | Failed
 
-export const WHOLE: readonly Degradation[] = []
+export const NO_DEGRADATIONS: readonly Degradation[] = []
 
-export function success<T>(value: T, degradations = WHOLE, isDefault = false): Success<T> {
+export function success<T>(value: T, degradations = NO_DEGRADATIONS, isDefault = false): Success<T> {
   return { ok: true, value, degradations, isDefault }
 }
 
@@ -54,13 +54,17 @@ export function assemble<T>(
   parts: readonly Success<unknown>[],
   fields?: readonly string[],
 ): Success<T> {
-  let degradations = WHOLE
+  let degradations = NO_DEGRADATIONS
   parts.forEach((part, index) => {
     if (part.degradations.length === 0) return
     const named = part.degradations.map((degradation) => ({ ...degradation, field: fields?.[index] }))
     degradations = mergeDegradations(degradations, named)
   })
-  return success(value, degradations, degradations !== WHOLE && parts.every((part) => part.isDefault))
+  return success(
+    value,
+    degradations,
+    degradations !== NO_DEGRADATIONS && parts.every((part) => part.isDefault),
+  )
 }
 
 /** The one to name when a field has several: a made-up value matters more than a stale one. */

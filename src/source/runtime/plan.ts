@@ -2,7 +2,7 @@ import type { Outcome } from './outcome.js'
 import type { Task } from './task.js'
 
 /** What is known, before it runs, of whether a source changes anything. Ordered, so they combine by `Math.max`. */
-export const Effect = { Reads: 0, Unknown: 1, Writes: 2 } as const
+export const Effect = { ReadOnly: 0, MayWrite: 1, Writes: 2 } as const
 
 /** The wanted members of a record, each with its own wanted members; `undefined` wants everything. */
 export type Selection = ReadonlyMap<string, Selection> | undefined
@@ -28,5 +28,5 @@ export function plan<T>(
 
 /** A plan that is already settled. */
 export function settled<T>(outcome: Outcome<T>): Plan<T> {
-  return plan(Effect.Reads, (task) => task.settle(outcome))
+  return plan(Effect.ReadOnly, (task) => task.settle(outcome))
 }

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks'
 import { failed, type Outcome } from './outcome.js'
 import { Effect, type Plan, type Selection } from './plan.js'
 import { TaskIndex } from './task-index.js'
-import { FULL_LOAD, type Need, Task } from './task.js'
+import { FULL_LOAD, type Dependency, Task } from './task.js'
 
 export interface Limits {
   readonly deadlineMs: number
@@ -42,8 +42,8 @@ export class Scope {
   load = 0
   readonly #context = new AsyncResource('BraidScope')
   readonly #tasks = new TaskIndex()
-  #firstReady: Need | undefined = undefined
-  #lastReady: Need | undefined = undefined
+  #firstReady: Dependency | undefined = undefined
+  #lastReady: Dependency | undefined = undefined
   #waitingForRoom: (() => void)[] | undefined = undefined
   #whenQuiet: (() => void) | undefined = undefined
   #busy = false
@@ -57,7 +57,7 @@ export class Scope {
 
   /** Runs `root`. `listener` must not throw, and may be called before this returns. Returns the task to cancel. */
   run<T>(root: Plan<T>, listener: (outcome: Outcome<T>) => void): Task<unknown> {
-    const owner = new Task(this, Effect.Reads, undefined)
+    const owner = new Task(this, Effect.ReadOnly, undefined)
     const outermost = this.enter()
     this.#context.runInAsyncScope(() => owner.watch(root, listener))
     if (outermost) this.drain()
@@ -85,7 +85,7 @@ export class Scope {
 
   /** Whether leaving `plan` out is sure to leave no write undone. */
   maySkip({ effect }: Plan<unknown>): boolean {
-    return effect === Effect.Reads || (effect === Effect.Unknown && !this.options.expectsWrites)
+    return effect === Effect.ReadOnly || (effect === Effect.MayWrite && !this.options.expectsWrites)
   }
 
   /** After a write, the same lookup may have another answer. */
@@ -103,8 +103,8 @@ export class Scope {
     this.#whenQuiet = step
   }
 
-  /** Queues the needs from `first` to `last`, which are linked already. */
-  notify(first: Need, last: Need): void {
+  /** Queues the dependencies from `first` to `last`, which are linked already. */
+  notify(first: Dependency, last: Dependency): void {
     if (this.#lastReady) this.#lastReady.next = first
     else this.#firstReady = first
     this.#lastReady = last
@@ -145,12 +145,12 @@ export class Scope {
 
   #deliverReady(): void {
     // The list grows while it is read.
-    for (let need = this.#firstReady; need; need = need.next) {
-      if (need.parent.ended) continue
+    for (let dependency = this.#firstReady; dependency; dependency = dependency.next) {
+      if (dependency.parent.ended) continue
       try {
-        need.listener(need.child.outcome!)
+        dependency.listener(dependency.child.outcome!)
       } catch (error) {
-        need.parent.settle(failed(error))
+        dependency.parent.settle(failed(error))
       }
     }
     this.#firstReady = this.#lastReady = undefined

@@ -3,15 +3,15 @@ import { failed, type Outcome } from './outcome.js'
 import { Effect, type Plan, type Selection } from './plan.js'
 import type { Scope } from './scope.js'
 
-/** One task waiting for another. Needs link to each other, since an array for each task would be most of its cost. */
-export interface Need {
+/** One task waiting for another. They link to each other, since an array for each task would be most of its cost. */
+export interface Dependency {
   readonly parent: Task<unknown>
   readonly child: Task<unknown>
   listener(outcome: Outcome<unknown>): void
-  /** The parent's need before this one. */
-  readonly earlier: Need | undefined
+  /** The parent's dependency before this one. */
+  readonly earlier: Dependency | undefined
   /** The next to be told: among the child's dependents, and then in the scope's queue. */
-  next: Need | undefined
+  next: Dependency | undefined
 }
 
 /** The load of one call. A whole number, so that the shares of a batch add up exactly. */
@@ -29,9 +29,9 @@ export class Task<T> {
   readonly #writes: boolean
   #upstream: string | undefined = undefined
   #load = 0
-  #latestNeed: Need | undefined = undefined
-  #firstDependent: Need | undefined = undefined
-  #lastDependent: Need | undefined = undefined
+  #latestDependency: Dependency | undefined = undefined
+  #firstDependent: Dependency | undefined = undefined
+  #lastDependent: Dependency | undefined = undefined
   #neededBy = 0
 
   constructor(scope: Scope, effect: number, selection: Selection) {
@@ -43,12 +43,18 @@ export class Task<T> {
   /** `listener` is called later, never from within this call, and not at all once this task has ended. */
   watch<U>(plan: Plan<U>, listener: (outcome: Outcome<U>) => void, selection?: Selection): void {
     const child = this.scope.taskOf(plan, selection)
-    const need: Need = { parent: this, child, listener, earlier: this.#latestNeed, next: undefined }
-    if (child.ended) return this.scope.notify(need, need)
+    const dependency: Dependency = {
+      parent: this,
+      child,
+      listener,
+      earlier: this.#latestDependency,
+      next: undefined,
+    }
+    if (child.ended) return this.scope.notify(dependency, dependency)
     child.#neededBy++
-    if (child.#lastDependent) child.#lastDependent.next = need
-    else child.#firstDependent = need
-    child.#lastDependent = this.#latestNeed = need
+    if (child.#lastDependent) child.#lastDependent.next = dependency
+    else child.#firstDependent = dependency
+    child.#lastDependent = this.#latestDependency = dependency
   }
 
   /** Asks to do outside work. If the request is out of time or of calls, fails the task and returns false. */
@@ -90,7 +96,7 @@ export class Task<T> {
   }
 
   #awaitedUpstream(): string | undefined {
-    let pending = this.#latestNeed
+    let pending = this.#latestDependency
     while (pending?.child.ended) pending = pending.earlier
     return pending ? pending.child.#awaitedUpstream() : this.#upstream
   }
@@ -100,8 +106,8 @@ export class Task<T> {
     this.scope.load -= this.#load
     this.stop?.(expiredMs)
     // Latest first, so that no call still in a queue takes the place that an earlier one gives up.
-    for (let need = this.#latestNeed; need; need = need.earlier) {
-      if (--need.child.#neededBy === 0) need.child.cancel(expiredMs)
+    for (let dependency = this.#latestDependency; dependency; dependency = dependency.earlier) {
+      if (--dependency.child.#neededBy === 0) dependency.child.cancel(expiredMs)
     }
   }
 }

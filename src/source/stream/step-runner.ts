@@ -3,7 +3,7 @@ import { Scope, type ScopeOptions } from '../runtime/scope.js'
 import { Source } from '../source.js'
 
 /** Runs sources as promises, each in a scope of its own: a stream's limits apply to a step, and it keeps no results. */
-export class Steps {
+export class StepRunner {
   readonly #options: ScopeOptions
   readonly #cancels = new Set<(reason: unknown) => void>()
   #closed: { reason: unknown } | undefined
@@ -31,9 +31,9 @@ export class Steps {
     }
   }
 
-  /** Steps that close with these, and can be closed earlier. */
-  fork(): Steps {
-    const child = new Steps(this.#options)
+  /** A runner that closes with this one, and can be closed earlier. */
+  fork(): StepRunner {
+    const child = new StepRunner(this.#options)
     const cancel = (reason: unknown) => child.close(reason)
     if (this.#closed) cancel(this.#closed.reason)
     this.#cancels.add(cancel)

@@ -4,22 +4,22 @@ import { type Success, success } from '../runtime/outcome.js'
 import { settled } from '../runtime/plan.js'
 import { STANDALONE } from '../runtime/scope.js'
 import { Source, type ValueOf } from '../source.js'
-import { Steps } from './step-runner.js'
+import { StepRunner } from './step-runner.js'
 
 export type Pulls<T> = AsyncGenerator<Success<T>, void, undefined>
 
 /** A lazy sequence of values. Each is fetched only when the reader asks for it. */
 export class Stream<out T> implements AsyncIterable<T> {
-  readonly #open: (steps: Steps) => Pulls<T>
+  readonly #open: (runner: StepRunner) => Pulls<T>
 
   /** @internal */
-  constructor(open: (steps: Steps) => Pulls<T>) {
+  constructor(open: (runner: StepRunner) => Pulls<T>) {
     this.#open = open
   }
 
   /** @internal */
-  static open<T>(items: AsyncIterable<T> | Iterable<T>, steps: Steps): Pulls<T> {
-    return items instanceof Stream ? (items as Stream<T>).#open(steps) : pullForeign(items, steps)
+  static open<T>(items: AsyncIterable<T> | Iterable<T>, runner: StepRunner): Pulls<T> {
+    return items instanceof Stream ? (items as Stream<T>).#open(runner) : pullForeign(items, runner)
   }
 
   /** Changes each item, to a value or to a source that is run before the next item is pulled. */
@@ -29,7 +29,7 @@ export class Stream<out T> implements AsyncIterable<T> {
   }
 
   [Symbol.asyncIterator](): AsyncIterator<T> {
-    return readValues(this, new Steps(STANDALONE))
+    return readValues(this, new StepRunner(STANDALONE))
   }
 }
 
@@ -55,15 +55,15 @@ export function expectIterable(user: string, items: unknown): void {
 }
 
 /** The plain values of a stream. Leaving early cancels a pull in progress, which a generator would wait for. */
-export function readValues<T>(stream: Stream<T>, steps: Steps): AsyncIterableIterator<T> {
-  const pulls = Stream.open(stream, steps)
+export function readValues<T>(stream: Stream<T>, runner: StepRunner): AsyncIterableIterator<T> {
+  const pulls = Stream.open(stream, runner)
   return {
     async next() {
       const pulled = await pulls.next()
       return pulled.done ? pulled : { value: pulled.value.value }
     },
     async return() {
-      steps.close()
+      runner.close()
       await pulls.return()
       return { done: true, value: undefined }
     },
@@ -77,14 +77,14 @@ function mapItems<T, Next>(
   items: AsyncIterable<T> | Iterable<T>,
   change: (item: T) => Next,
 ): Stream<ValueOf<Next>> {
-  return new Stream(async function* (steps) {
-    for await (const item of Stream.open(items, steps)) {
-      yield steps.run(new Source(settled(item)).flatMap(change))
+  return new Stream(async function* (runner) {
+    for await (const item of Stream.open(items, runner)) {
+      yield runner.run(new Source(settled(item)).flatMap(change))
     }
   })
 }
 
-async function* pullForeign<T>(items: AsyncIterable<T> | Iterable<T>, steps: Steps): Pulls<T> {
+async function* pullForeign<T>(items: AsyncIterable<T> | Iterable<T>, runner: StepRunner): Pulls<T> {
   if (!(Symbol.asyncIterator in items)) {
     for (const item of items) yield success(item)
     return
@@ -96,7 +96,7 @@ async function* pullForeign<T>(items: AsyncIterable<T> | Iterable<T>, steps: Ste
   try {
     for (;;) {
       state = 'pulling'
-      const { value: pulled } = await steps.run(pull)
+      const { value: pulled } = await runner.run(pull)
       state = pulled.done ? 'done' : 'idle'
       if (pulled.done) return
       yield success(pulled.value)

@@ -10,14 +10,14 @@ export function zipStreams<T extends Members<AsyncIterable<unknown>>>(streams: T
   const { names, values } = membersOf('zipStreams', streams)
   for (const value of values) expectIterable('Each member of zipStreams', value)
 
-  return new Stream(async function* (outerSteps) {
+  return new Stream(async function* (outerRunner) {
     if (values.length === 0) return
-    const steps = outerSteps.fork()
-    const members = values.map((value) => Stream.open(value as AsyncIterable<unknown>, steps))
+    const runner = outerRunner.fork()
+    const members = values.map((value) => Stream.open(value as AsyncIterable<unknown>, runner))
     try {
       for (let row; (row = await pullRow(members, names));) yield joinMembers<ZippedItems<T>>(names, row)
     } finally {
-      steps.close()
+      runner.close()
       await Promise.all(members.map((member) => member.return()))
     }
   })

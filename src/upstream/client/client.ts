@@ -2,19 +2,12 @@ import type { Log } from '../../util/log.js'
 import { Budget } from '../../policy/budget.js'
 import type { CacheStore } from '../../policy/cache/store.js'
 import { buildChain } from '../../policy/chain.js'
-import {
-  type Call,
-  type Cancel,
-  Counts,
-  type Policy,
-  type Result,
-  type Send,
-  UpstreamFailure,
-} from '../../policy/policy.js'
+import { type Call, type Cancel, type Result, type Send, UpstreamFailure } from '../../policy/call.js'
+import { Counts, type Policy } from '../../policy/policy.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
-import type { Caller } from './request-context.js'
-import type { Declaration } from '../declare/upstream.js'
-import type { Invocation } from '../declare/call-source.js'
+import type { Caller } from './caller.js'
+import type { Declaration } from './declaration.js'
+import type { Invocation } from './invocation.js'
 import { compileHeaders } from './outgoing-headers.js'
 import { followRedirects, pathWithin } from '../http/redirects.js'
 import { Transport } from '../http/transport.js'
@@ -64,11 +57,11 @@ export class Client {
       budget: new Budget(),
       cache,
     }
-    const wire = [...observers, followRedirects].reduceRight(
+    const outgoing = [...observers, followRedirects].reduceRight(
       (next, layer) => layer(next, context),
       this.#transport.send,
     )
-    this.#chain = buildChain(wire, context)
+    this.#chain = buildChain(outgoing, context)
   }
 
   send(

@@ -2,14 +2,14 @@ import type { Log } from '../../util/log.js'
 import type { CacheStore } from '../../policy/cache/store.js'
 import { MemoryStore } from '../../policy/cache/memory-store.js'
 import type { Policy } from '../../policy/policy.js'
-import { connectRedis, type RedisLink } from '../../policy/cache/redis-connection.js'
+import { connectRedis, type RedisConnection } from '../../policy/cache/redis-connection.js'
 import { RedisStore } from '../../policy/cache/redis-store.js'
 import { readEnv, ROUTE_SETTINGS, type RouteSettings } from '../../settings/service.js'
 import { type Env, envName, refuseBadSettings } from '../../settings/setting.js'
 import { readUpstreamSettings, type UpstreamSettings } from '../../settings/upstream.js'
 import type { Limits } from '../../source/runtime/scope.js'
 import { Client } from './client.js'
-import type { Declaration } from '../declare/upstream.js'
+import type { Declaration } from './declaration.js'
 
 export interface ClientsOptions {
   readonly env: Env
@@ -35,7 +35,7 @@ export class Clients {
   readonly limits: Limits
   readonly #options: ClientsOptions
   readonly #clients = new Map<Declaration, Client>()
-  #redis: RedisLink | undefined
+  #redis: RedisConnection | undefined
 
   /** Checks the settings of `declarations` now. Any other upstream's are read when it is first called. */
   static async open(declarations: readonly Declaration[], options: ClientsOptions): Promise<Clients> {

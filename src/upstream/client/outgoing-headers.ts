@@ -1,9 +1,8 @@
-import type { Caller } from './request-context.js'
-import type { Invocation } from '../declare/call-source.js'
+import { CORRELATION_HEADERS } from '../http/correlation-headers.js'
+import type { Caller } from './caller.js'
+import type { Invocation } from './invocation.js'
 
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}(-[\w-]{1,200})?$/
-/** These differ for every request, and change no answer. */
-export const CORRELATION = ['x-request-id', 'traceparent', 'tracestate']
 
 const NONE: readonly string[] = []
 
@@ -13,7 +12,7 @@ export function compileHeaders(
   forwardHeaders: readonly string[],
   isPublic: boolean,
 ) {
-  const isFree = (name: string) => !Object.hasOwn(fixed, name) && !CORRELATION.includes(name)
+  const isFree = (name: string) => !Object.hasOwn(fixed, name) && !CORRELATION_HEADERS.includes(name)
   // Any header may be a credential, so a public upstream gets only the one that is known not to be.
   const forReads = forwardHeaders.filter((name) => isFree(name) && (!isPublic || name === 'accept-language'))
   const forWrites = [...new Set([...forReads, 'idempotency-key'])].filter(isFree)

@@ -1,13 +1,12 @@
 import type { Limits, Scope, ScopeOptions } from '../../source/runtime/scope.js'
+import type { Caller, Headers } from './caller.js'
 import type { Clients } from './clients.js'
-
-export type Headers = Readonly<Record<string, string | string[] | undefined>>
 
 /** Kept response headers, by upstream and then by lower-case header name. */
 export type UpstreamHeaders = Record<string, Record<string, string | string[] | undefined> | undefined>
 
-/** Whom a scope's upstream calls are made for. */
-export class Caller implements ScopeOptions {
+/** What the sources of one request run with: its caller, its limits and the app's clients. */
+export class RequestContext implements ScopeOptions, Caller {
   readonly clients: Clients
   readonly limits: Limits
   readonly headers: Headers
@@ -30,8 +29,8 @@ export class Caller implements ScopeOptions {
   }
 }
 
-export function callerOf({ options }: Scope): Caller {
-  if (options instanceof Caller) return options
+export function contextOf({ options }: Scope): RequestContext {
+  if (options instanceof RequestContext) return options
   throw new TypeError(
     'An upstream call needs a request: return its stream from a route, or read it through run(stream)',
   )

@@ -1,6 +1,6 @@
-import { type Batch, type BatchValues, type Operation, UpstreamFailure } from '../../policy/policy.js'
+import { type Batch, type BatchValues, type Operation, UpstreamFailure } from '../../policy/call.js'
 import type { JsonSchema } from '../../schema/json-schema.js'
-import { isRecord } from '../../schema/copier.js'
+import { isRecord } from '../../util/is-record.js'
 import { compileShape } from '../../schema/shape.js'
 import { describe, expectWholeNumber } from '../../util/misuse.js'
 import { compilePathTemplate, encodeValue } from './path-template.js'

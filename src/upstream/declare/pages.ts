@@ -1,9 +1,10 @@
-import { type Answer, UpstreamFailure } from '../../policy/policy.js'
+import { type Answer, UpstreamFailure } from '../../policy/call.js'
 import { success } from '../../source/runtime/outcome.js'
 import type { Source } from '../../source/source.js'
 import { Stream } from '../../source/stream/stream.js'
 import type { Client } from '../client/client.js'
-import { type Invocation, sourceOf } from './call-source.js'
+import type { Invocation } from '../client/invocation.js'
+import { sourceOf } from './call-source.js'
 
 interface Page {
   readonly invocation: Invocation

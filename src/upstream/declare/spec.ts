@@ -1,6 +1,5 @@
 import type { Static, TObject, TSchema } from 'typebox'
 import type { Id } from '../../schema/id.js'
-import type { UpstreamSettings } from '../../settings/upstream.js'
 import type { Source } from '../../source/source.js'
 import type { Stream } from '../../source/stream/stream.js'
 
@@ -26,13 +25,6 @@ export interface BatchSpec {
   separator?: string
   maxSize?: number
   maxUrlLength?: number
-}
-
-export interface UpstreamOptions extends Partial<UpstreamSettings> {
-  /** Its answers are the same for all callers, so they share them, and their credentials are not sent. */
-  public?: boolean
-  /** Response headers to keep for hooks, in `request.upstreamHeaders`. */
-  keepHeaders?: readonly string[]
 }
 
 type PathArguments<Path> = Path extends `${string}{${string}}${infer Rest}`

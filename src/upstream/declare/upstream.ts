@@ -7,16 +7,13 @@ import { describe } from '../../util/misuse.js'
 import { failed } from '../../source/runtime/outcome.js'
 import { settled } from '../../source/runtime/plan.js'
 import { Source } from '../../source/source.js'
-import { invalidationOf, type Invocation, sourceOf } from './call-source.js'
+import type { Invocation } from '../client/invocation.js'
+import { invalidationOf, sourceOf } from './call-source.js'
 import { compileOperation } from './operation.js'
 import { pagesOf } from './pages.js'
 import { compilePathTemplate, encodeValue, UnusableValueError, withQuery } from './path-template.js'
-import type { OperationSpec, Upstream, UpstreamOptions } from './spec.js'
-
-export interface Declaration {
-  readonly name: string
-  readonly options: UpstreamOptions
-}
+import type { Declaration, UpstreamOptions } from '../client/declaration.js'
+import type { OperationSpec, Upstream } from './spec.js'
 
 interface Extras {
   query?: object

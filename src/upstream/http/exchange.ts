@@ -1,5 +1,5 @@
 import type { Dispatcher } from 'undici'
-import { type Call, type FailureDetails, type Result, UpstreamFailure } from '../../policy/policy.js'
+import { type Call, type FailureDetails, type Result, UpstreamFailure } from '../../policy/call.js'
 import { parseJson, UnreadableError } from '../../schema/json.js'
 import { decodeText } from '../../schema/text.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
@@ -11,7 +11,7 @@ import { ResponseHeaders } from './response-headers.js'
 import { meaningOf } from './status.js'
 
 /** What the exchanges with one upstream have in common. */
-export interface Wire {
+export interface Endpoint {
   readonly name: string
   readonly origin: string
   readonly settings: UpstreamSettings
@@ -33,7 +33,7 @@ const ABANDONED = new Error('The call was abandoned')
  * controller and parses every header for the newer ones.
  */
 export class Exchange implements Dispatcher.DispatchHandler {
-  readonly #wire: Wire
+  readonly #endpoint: Endpoint
   readonly #call: Call
   /** Unset once the result is given or no longer wanted. */
   #done: ((result: Result) => void) | undefined
@@ -47,8 +47,8 @@ export class Exchange implements Dispatcher.DispatchHandler {
   #length = 0
   #discardTimer: NodeJS.Timeout | undefined = undefined
 
-  constructor(wire: Wire, call: Call, done: (result: Result) => void) {
-    this.#wire = wire
+  constructor(endpoint: Endpoint, call: Call, done: (result: Result) => void) {
+    this.#endpoint = endpoint
     this.#call = call
     this.#done = done
   }
@@ -59,7 +59,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (this.#isOver) return
     if (this.#abort) return this.#abort(ABANDONED)
     this.#isAbandoned = true
-    this.#wire.abandoned++
+    this.#endpoint.abandoned++
   }
 
   onConnect(abort: (reason: Error) => void): void {
@@ -76,7 +76,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
       // The status is the answer. Only what came with it is waited for, to quote in the log.
       atEndOfTurn(() => this.#concludeFromStatus())
       this.#discardTimer = setTimeout(() => this.#abort!(ABANDONED), MAX_DISCARD_MS).unref()
-    } else if (this.#headers.contentLength > this.#wire.settings.maxBodyBytes) {
+    } else if (this.#headers.contentLength > this.#endpoint.settings.maxBodyBytes) {
       this.#refuseSize()
     }
     return true
@@ -86,7 +86,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#length += chunk.length
     if (!this.#chunks) this.#chunks = [chunk]
     else if (this.#wantsBody) this.#chunks.push(chunk)
-    if (this.#wantsBody && this.#length > this.#wire.settings.maxBodyBytes) this.#refuseSize()
+    if (this.#wantsBody && this.#length > this.#endpoint.settings.maxBodyBytes) this.#refuseSize()
     else if (!this.#wantsBody && this.#length > MAX_DISCARD_BYTES) this.#abort!(ABANDONED)
     return true
   }
@@ -101,7 +101,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (contentEncoding === undefined || bytes.length === 0) {
       return atEndOfTurn(() => this.#concludeFromBody(bytes))
     }
-    decompress(bytes, contentEncoding, this.#wire.settings.maxBodyBytes).then(
+    decompress(bytes, contentEncoding, this.#endpoint.settings.maxBodyBytes).then(
       (plain) => this.#concludeFromBody(plain),
       (error: Error) => this.#fail('invalid', `the body ${error.message}`),
     )
@@ -120,19 +120,19 @@ export class Exchange implements Dispatcher.DispatchHandler {
   #end(): void {
     this.#isOver = true
     clearTimeout(this.#discardTimer)
-    if (this.#isAbandoned) this.#wire.abandoned--
+    if (this.#isAbandoned) this.#endpoint.abandoned--
     this.#isAbandoned = false
   }
 
   #refuseSize(): void {
-    this.#fail('invalid', `the body is larger than ${this.#wire.settings.maxBodyBytes} bytes`)
+    this.#fail('invalid', `the body is larger than ${this.#endpoint.settings.maxBodyBytes} bytes`)
     this.#abort!(ABANDONED)
   }
 
   #concludeFromStatus(): void {
     if (!this.#done) return
     if (this.#status < 300) return this.#succeed(undefined)
-    const { kind, details } = meaningOf(this.#status, this.#headers!, this.#wire.origin + this.#call.path)
+    const { kind, details } = meaningOf(this.#status, this.#headers!, this.#endpoint.origin + this.#call.path)
     // A refusal is the likeliest body to repeat a credential.
     const quotable = kind !== 'denied' && this.#headers!.contentEncoding === undefined
     const note = details.location === undefined ? '' : ', a redirect that is not followed'
@@ -146,7 +146,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     try {
       const text = decodeText(bytes, this.#headers!.contentType)
       const isEmpty = text.trimStart() === ''
-      value = this.#call.operation.read!(isEmpty ? null : parseJson(text, this.#wire.settings.maxDepth))
+      value = this.#call.operation.read!(isEmpty ? null : parseJson(text, this.#endpoint.settings.maxDepth))
     } catch (error) {
       if (error instanceof UpstreamFailure) return this.#fail(error.kind, error.message)
       if (!(error instanceof UnreadableError)) {
@@ -160,7 +160,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   #succeed(value: unknown): void {
     const headers = this.#headers!
-    const { origin, keepHeaders } = this.#wire
+    const { origin, keepHeaders } = this.#endpoint
     this.#settle({
       value,
       cacheable: !headers.noStore,
@@ -172,8 +172,8 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   #fail(kind: FailureKind, cause: string, details?: FailureDetails): void {
     const { operation, path } = this.#call
-    const where = `${operation.method} ${this.#wire.origin}${path.split('?', 1)[0]}`
-    this.#settle(new UpstreamFailure(this.#wire.name, kind, `${where}: ${cause}`, details))
+    const where = `${operation.method} ${this.#endpoint.origin}${path.split('?', 1)[0]}`
+    this.#settle(new UpstreamFailure(this.#endpoint.name, kind, `${where}: ${cause}`, details))
   }
 
   #settle(result: Result): void {

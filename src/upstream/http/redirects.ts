@@ -1,4 +1,5 @@
-import { type Call, NOTHING_TO_CANCEL, type Policy, UpstreamFailure } from '../../policy/policy.js'
+import { type Call, NOTHING_TO_CANCEL, UpstreamFailure } from '../../policy/call.js'
+import type { Policy } from '../../policy/policy.js'
 
 const MAX_REDIRECTS = 5
 

@@ -1,4 +1,4 @@
-import type { FailureDetails } from '../../policy/policy.js'
+import type { FailureDetails } from '../../policy/call.js'
 import type { FailureKind } from '../../source/failure.js'
 import { resolveUrl, type ResponseHeaders } from './response-headers.js'
 

@@ -1,16 +1,16 @@
 import { Client, type Dispatcher, Pool } from 'undici'
-import { NOTHING_TO_CANCEL, type Send, UpstreamFailure } from '../../policy/policy.js'
+import { NOTHING_TO_CANCEL, type Send, UpstreamFailure } from '../../policy/call.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
-import { Exchange, type Wire } from './exchange.js'
+import { Exchange, type Endpoint } from './exchange.js'
 
 /** The bottom of an upstream's chain: a bounded pool of kept-alive connections. */
 export class Transport {
-  readonly #wire: Wire
+  readonly #endpoint: Endpoint
   readonly #pool: Pool
 
   constructor(name: string, settings: UpstreamSettings, keepHeaders: readonly string[]) {
     const { origin } = new URL(settings.url)
-    this.#wire = {
+    this.#endpoint = {
       name,
       origin,
       settings,
@@ -29,19 +29,19 @@ export class Transport {
   }
 
   readonly send: Send = (call, done) => {
-    const wire = this.#wire
+    const endpoint = this.#endpoint
     // undici cannot withdraw a call that has no socket yet, so those pile up while an upstream accepts none.
-    if (wire.abandoned >= wire.settings.concurrency + wire.settings.queue) {
+    if (endpoint.abandoned >= endpoint.settings.concurrency + endpoint.settings.queue) {
       done(
         new UpstreamFailure(
-          wire.name,
+          endpoint.name,
           'unavailable',
-          `not called: ${wire.origin} is accepting no connections`,
+          `not called: ${endpoint.origin} is accepting no connections`,
         ),
       )
       return NOTHING_TO_CANCEL
     }
-    const exchange = new Exchange(wire, call, done)
+    const exchange = new Exchange(endpoint, call, done)
     const { path, body, headers, operation } = call
     this.#pool.dispatch(
       { path, method: operation.method, headers: headers(), body, idempotent: !operation.isWrite },

@@ -1,0 +1,34 @@
+// Holds the layout of docs/architecture.md. Imports of types count like any other.
+
+/** Each folder may import only from those that stand before it. */
+const LAYERS = [
+  'util',
+  'source',
+  'schema',
+  'settings',
+  'policy',
+  'upstream/http',
+  'upstream/client',
+  'upstream/declare',
+  'telemetry',
+  'server',
+  'cli',
+]
+
+const forbid = (name, from, to) => ({ name, severity: 'error', from, to })
+
+export default {
+  forbidden: [
+    ...LAYERS.slice(0, -1).map((layer, index) =>
+      forbid(
+        'imports-point-one-way',
+        { path: `^src/${layer}/` },
+        { path: `^src/(${LAYERS.slice(index + 1).join('|')})/` },
+      ),
+    ),
+    // A plan starts a task, which belongs to a scope, which runs plans.
+    forbid('no-circles', { pathNot: '^src/source/runtime/' }, { circular: true }),
+    forbid('tools-serve-no-request', { pathNot: '^src/(tools/|cli)' }, { path: '^src/tools/' }),
+  ],
+  options: { includeOnly: '^src/', tsPreCompilationDeps: true },
+}

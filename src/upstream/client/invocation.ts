@@ -1,0 +1,16 @@
+import type { Operation } from '../../policy/call.js'
+import type { Declaration } from './declaration.js'
+
+/** An operation with its arguments, before any request needs it. */
+export interface Invocation {
+  readonly declaration: Declaration
+  readonly operation: Operation
+  readonly path: string
+  /** The path starts at the origin's root, not at the base URL. */
+  readonly isAbsolute: boolean
+  /** The upstream, operation and path, as one string that is hashed once for all who look it up. */
+  readonly resource: string
+  readonly id: string | undefined
+  readonly body: string | undefined
+  readonly headers: Readonly<Record<string, string>> | undefined
+}
