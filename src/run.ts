@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { SILENT } from './util/log.js'
 import type { Env } from './settings/setting.js'
+import { Enclosure } from './source/runtime/enclosure.js'
 import type { Source } from './source/source.js'
 import { StepRunner } from './source/stream/step-runner.js'
 import { readValues, Stream } from './source/stream/stream.js'
@@ -28,36 +29,62 @@ export function run<T>(
 }
 
 async function runSource<T>(source: Source<T>, options: RunOptions): Promise<T> {
-  const { runner, close } = await open(options)
+  const enclosure = Enclosure.noticeNestedRun()
+  const { runner, close } = await open(options, enclosure)
   try {
-    return (await runner.run(source)).value
+    const { value, degradations } = await runner.run(source)
+    enclosure?.addDegradations(degradations)
+    return value
   } finally {
     await close()
   }
 }
 
-async function* runStream<T>(stream: Stream<T>, options: RunOptions): AsyncIterable<T> {
-  const { runner, close } = await open(options)
-  try {
-    yield* readValues(stream, runner)
-  } finally {
-    await close()
+function runStream<T>(stream: Stream<T>, options: RunOptions): AsyncIterable<T> {
+  let opening: ReturnType<typeof open> | undefined
+  const values = (async function* () {
+    const enclosure = Enclosure.noticeNestedRun()
+    const { runner, close } = await (opening = open(options, enclosure))
+    try {
+      yield* readValues(stream, runner, enclosure)
+    } finally {
+      await close()
+    }
+  })()
+  // A generator would wait for the pull in progress before it saw that its reader has left.
+  const leave = values.return.bind(values)
+  values.return = (value) => {
+    opening?.then(({ runner }) => runner.close()).catch(() => {})
+    return leave(value)
   }
+  return values
 }
 
-async function open({ env = process.env, headers = {}, strict = false, signal }: RunOptions) {
+async function open(
+  { env = process.env, headers = {}, strict = false, signal }: RunOptions,
+  enclosure: Enclosure | undefined,
+) {
   // Lower-cases the names, and refuses what cannot be a header.
   const callerHeaders = Object.fromEntries(new Headers(headers))
   const clients = await Clients.open([], { env, log: SILENT, observers: [] })
   const context = new RequestContext(clients, callerHeaders, callerHeaders['x-request-id'] ?? randomUUID())
   context.strict = strict
+  context.writes.outer = enclosure?.options.writes
   const runner = new StepRunner(context)
   const abort = () => runner.close(signal!.reason)
   if (signal?.aborted) abort()
   signal?.addEventListener('abort', abort)
-  const close = () => {
+
+  /** Waits for the chains of writes, but not for ever: a `source()` has no timeout of its own. They go on regardless. */
+  async function close() {
     signal?.removeEventListener('abort', abort)
-    return clients.close()
+    const longestMs = Math.max(
+      context.limits.deadlineMs,
+      ...clients.all().map(({ settings }) => settings.timeoutMs),
+    )
+    let timer
+    await Promise.race([clients.close(), new Promise((resolve) => (timer = setTimeout(resolve, longestMs)))])
+    clearTimeout(timer)
   }
   return { runner, close }
 }

@@ -3,6 +3,7 @@ import type { Logger } from 'pino'
 import { buildApp } from '../server/app/app.js'
 import { readEnv, SERVER_SETTINGS } from '../settings/service.js'
 import { refuseBadSettings } from '../settings/setting.js'
+import type { UnfinishedWrites } from '../source/runtime/unfinished-writes.js'
 import { createLogger } from '../telemetry/logger.js'
 import { readTraceExport } from '../telemetry/trace-export.js'
 import { checkSettings } from '../upstream/client/clients.js'
@@ -32,7 +33,7 @@ export async function serve(directory: string | undefined): Promise<void> {
   const log = await createLogger(settings.logLevel)
   const demo = isDemo ? await (await import('../../demo/thread.js')).startDemoThread() : undefined
   if (demo) log.warn(demo.env, 'No upstream URL is set, so the answers come from the demo services')
-  const { app, stop } = await buildApp({
+  const { app, stop, unfinishedWrites } = await buildApp({
     ...files,
     declarations,
     settings,
@@ -43,14 +44,19 @@ export async function serve(directory: string | undefined): Promise<void> {
     await app.register((await import('../../demo/playground.js')).playground, { demo })
   }
 
-  stopOnSignal(stop, settings.shutdownDelayMs + settings.shutdownTimeoutMs, log)
+  stopOnSignal(stop, unfinishedWrites, settings.shutdownDelayMs + settings.shutdownTimeoutMs, log)
   const listenTextResolver = (address: string) => `Braid is listening at ${address}`
   await app
     .listen({ port: settings.port, host: settings.host, backlog: BACKLOG, listenTextResolver })
     .catch(explainListenError('PORT or HOST'))
 }
 
-function stopOnSignal(stop: () => Promise<void>, limitMs: number, log: Logger): void {
+function stopOnSignal(
+  stop: () => Promise<void>,
+  writes: UnfinishedWrites,
+  limitMs: number,
+  log: Logger,
+): void {
   let isStopping = false
   for (const signal of ['SIGTERM', 'SIGINT']) {
     // Repeats are ignored: npm passes on the Ctrl-C that the terminal has already sent.
@@ -59,10 +65,13 @@ function stopOnSignal(stop: () => Promise<void>, limitMs: number, log: Logger): 
       isStopping = true
       log.info({ signal }, 'Braid is stopping')
       const fail = (reason: unknown) => {
-        log.error({ err: reason }, 'Braid did not stop cleanly')
+        log.error({ err: reason, unfinished: writes.list() }, 'Braid did not stop cleanly')
         process.exit(1)
       }
-      setTimeout(() => fail(new Error('Requests were still in progress after SHUTDOWN_TIMEOUT_MS')), limitMs)
+      setTimeout(
+        () => fail(new Error('Requests or writes were still in progress after SHUTDOWN_TIMEOUT_MS')),
+        limitMs,
+      )
       stop().then(() => process.exit(0), fail)
     })
   }

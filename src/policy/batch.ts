@@ -50,7 +50,7 @@ export const batch: Policy = (next, { settings, basePath, counts }) => {
       deadline = Math.max(deadline, lookup.call.deadline)
     }
     counts.batched += members.length
-    shared.cancel = next({ ...members[0]!.call, operation, path, deadline }, (result) =>
+    shared.cancel = next({ ...members[0]!.call, operation, path, deadline, sentAt: undefined }, (result) =>
       shared.deliver((lookup) => {
         if (!(result instanceof UpstreamFailure)) {
           const value = (result.value as BatchValues)(lookup.call.id!)

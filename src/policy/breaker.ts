@@ -19,6 +19,7 @@ export const breaker: Policy = (next, { name, settings, counts }) => {
   let trialsLeft = 0
   // A call speaks only for the state in which it began.
   let period = 0
+  let healthyAnswers = 0
 
   function enter(state: typeof counts.breakerState) {
     counts.breakerState = state
@@ -68,19 +69,32 @@ export const breaker: Policy = (next, { name, settings, counts }) => {
       if (speaksFor === period) record(isDown)
       speaksFor = -1
     }
+    const answersBefore = healthyAnswers
     const cancel = next(call, (result) => {
-      conclude(verdictOf(result))
+      const isDown = verdictOf(result)
+      if (isDown === false) healthyAnswers++
+      conclude(isDown)
       done(result)
     })
+    const queuedAt = call.sentAt === undefined ? performance.now() : 0
     return (timedOut) => {
-      conclude(timedOut || undefined)
+      conclude((timedOut && isToBlame(call.sentAt, queuedAt, healthyAnswers === answersBefore)) || undefined)
       cancel(timedOut)
     }
   }
 }
 
+/**
+ * Time in Braid's own queue is not the upstream's fault. It is to blame for a timeout if it had at least half of the
+ * call's time, or if it answered nothing at all meanwhile, since then the queue is its doing.
+ */
+function isToBlame(sentAt: number | undefined, queuedAt: number, wasSilent: boolean): boolean {
+  return sentAt !== undefined && (wasSilent || performance.now() - sentAt >= sentAt - queuedAt)
+}
+
 function verdictOf(result: Result): Verdict {
-  if (!(result instanceof UpstreamFailure)) return false
+  // One bad record must not shut off the others.
+  if (!(result instanceof UpstreamFailure) || result.details.isMisfit) return false
   // A full queue is Braid's own state; opening on it would turn a burst into an outage.
   return result.kind === 'overloaded' ? undefined : isOutage(result.kind)
 }

@@ -3,7 +3,7 @@ import type { Policy } from './policy.js'
 
 /** Bounds the calls in flight and the queue behind them, so that a frozen upstream holds only its own share. */
 export const bulkhead: Policy = (next, { name, settings: { concurrency, queue }, counts }) => {
-  const waiting = new Set<() => void>()
+  const waiting = new Set<(sentAt: number) => void>()
   let admitting = false
 
   // Not at once: the socket is not free until its answer has been handled, and a caller that is cancelling
@@ -15,7 +15,7 @@ export const bulkhead: Policy = (next, { name, settings: { concurrency, queue },
       for (const start of waiting) {
         if (counts.inFlight >= concurrency) break
         waiting.delete(start)
-        start()
+        start(performance.now())
       }
       counts.queued = waiting.size
       admitting = false
@@ -33,7 +33,8 @@ export const bulkhead: Policy = (next, { name, settings: { concurrency, queue },
       admitSoon()
     }
 
-    function start() {
+    function start(sentAt: number) {
+      call.sentAt ??= sentAt
       holdsPlace = true
       counts.inFlight++
       cancel = next(call, (result) => {
@@ -43,7 +44,7 @@ export const bulkhead: Policy = (next, { name, settings: { concurrency, queue },
     }
 
     if (counts.inFlight < concurrency && waiting.size === 0) {
-      start()
+      start(0)
     } else if (counts.inFlight + waiting.size < concurrency + queue) {
       counts.queued = waiting.add(start).size
     } else {

@@ -1,8 +1,17 @@
 import { LRUCache } from 'lru-cache'
 import { deepCopy } from '../util/copy.js'
 import { isOutage } from '../source/failure.js'
-import type { CacheEntry, Stamp } from './cache/store.js'
-import { type Answer, type Call, keyOf, NOTHING_TO_CANCEL, type Result, UpstreamFailure } from './call.js'
+import type { CacheEntry } from './cache/store.js'
+import {
+  type Answer,
+  type Call,
+  keyOf,
+  NO_STAMP,
+  NOTHING_TO_CANCEL,
+  type Result,
+  type Stamp,
+  UpstreamFailure,
+} from './call.js'
 import type { Policy } from './policy.js'
 
 const REMEMBERED_FAILURES = 10_000
@@ -18,28 +27,34 @@ export const cache: Policy = (
     max: REMEMBERED_FAILURES,
   })
 
-  const keep = (call: Call, stamp: Stamp, { value, next, headers }: Answer) =>
-    store.set(call, stamp, { value: deepCopy(value), storedAt: Date.now(), next, headers })
-
   /** Acts on a new result for a call that has an entry, or may have. */
-  const update = (call: Call, stamp: Stamp, old: CacheEntry | undefined, result: Result) => {
-    if (!(result instanceof UpstreamFailure) && result.cacheable) keep(call, stamp, result)
-    else if (!old) return
-    else if (result instanceof UpstreamFailure && isOutage(result.kind)) {
-      failedRefreshes.set(keyOf(call), { storedAt: old.storedAt, failure: result })
+  const update = (call: Call, old: CacheEntry | undefined, result: Result) => {
+    if (!(result instanceof UpstreamFailure) && result.cacheable) {
+      const { value, next, headers } = result
+      return store.set(call, call.stamp, { value: deepCopy(value), storedAt: Date.now(), next, headers })
     }
+    if (!old) return
     // Gone, denied or no longer to be stored: that is an answer, and the old one must not outlive it.
-    else store.delete(call)
+    if (!(result instanceof UpstreamFailure) || !isOutage(result.kind)) return store.delete(call)
+    failedRefreshes.set(keyOf(call), { storedAt: old.storedAt, failure: result })
+  }
+
+  /** Gives the call a stamp from before it is sent, so that an invalidation meanwhile outdates its answer. */
+  const stamped = (call: Call, found: Stamp, send: (call: Call) => void) => {
+    if (found !== NO_STAMP || !store.issueStamp) return send({ ...call, stamp: found })
+    store.issueStamp(call, (stamp) => send({ ...call, stamp }))
   }
 
   function refresh(call: Call, stamp: Stamp, old: CacheEntry) {
     const key = keyOf(call)
     if (refreshing.has(key)) return
     refreshing.add(key)
-    next({ ...call, deadline: performance.now() + timeoutMs }, (result) => {
-      refreshing.delete(key)
-      update(call, stamp, old, result)
-    })
+    stamped({ ...call, deadline: performance.now() + timeoutMs }, stamp, (call) =>
+      next(call, (result) => {
+        refreshing.delete(key)
+        update(call, old, result)
+      }),
+    )
   }
 
   function answerFrom(call: Call, stamp: Stamp, entry: CacheEntry): Answer | undefined {
@@ -71,9 +86,12 @@ export const cache: Policy = (
       const answer = entry && answerFrom(call, stamp, entry)
       if (answer) return done(answer)
       counts.cache.miss++
-      cancel = next(call, (result) => {
-        update(call, stamp, entry, result)
-        done(result)
+      stamped(call, stamp, (call) => {
+        if (cancelled) return
+        cancel = next(call, (result) => {
+          update(call, entry, result)
+          done(result)
+        })
       })
     })
     return (timedOut) => {

@@ -1,4 +1,5 @@
 import { Failure, type FailureKind } from '../source/failure.js'
+import type { WriteOutcome } from '../source/runtime/write-log.js'
 
 /** One call to an upstream, as policies see it. */
 export interface Call {
@@ -10,6 +11,8 @@ export interface Call {
   readonly headers: () => string[]
   /** The operation and path: what is asked for, whoever asks. */
   readonly resource: string
+  /** Of a later page of a list: the resource of the first, whose invalidation covers this one too. */
+  readonly firstPage: string | undefined
   /** The headers and body that may change the answer. Calls that differ here never meet. */
   readonly variant: string
   /** The id to join on, if the call may be batched. */
@@ -22,7 +25,19 @@ export interface Call {
   readonly strict: boolean
   /** The request's span, when tracing. */
   readonly span: unknown
+  /** Set by the cache. Calls with different stamps stand on either side of an invalidation, and are never shared. */
+  readonly stamp: Stamp
+  /** Set by the bulkhead: when the call left the queue, or 0 if it did not have to wait. */
+  sentAt: number | undefined
+  /** Of a write: what is known so far, kept up to date as bytes come and go. */
+  readonly write: { outcome: WriteOutcome } | undefined
 }
+
+/** Marks the time between two invalidations of a resource. An entry is served only under the stamp that it bears. */
+export type Stamp = number | string | undefined
+
+/** The stamp of a resource for which the shared store has none. */
+export const NO_STAMP = ''
 
 export interface Operation {
   readonly name: string
@@ -64,6 +79,12 @@ export interface FailureDetails {
   challenge?: string
   /** The absolute URL that a redirect points at. */
   location?: string
+  /** The upstream is working, but this one answer does not fit its schema or passes a limit. */
+  isMisfit?: boolean
+  /** A write was made, and its result is to be fetched from this absolute URL. */
+  resultAt?: string
+  /** The headers to keep from such a write. */
+  headers?: Answer['headers']
 }
 
 export class UpstreamFailure extends Failure {
@@ -87,6 +108,11 @@ export const NOTHING_TO_CANCEL: Cancel = () => {}
 
 export function keyOf({ resource, variant }: Call): string {
   return variant === '' ? resource : `${resource}\n${variant}`
+}
+
+/** The resource whose invalidation outdates the call's answer. */
+export function invalidatedBy({ firstPage, resource }: Call): string {
+  return firstPage ?? resource
 }
 
 export function withValue({ cacheable, next, headers, staleBecause }: Answer, value: unknown): Answer {

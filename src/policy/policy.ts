@@ -1,5 +1,5 @@
 import type { UpstreamSettings } from '../settings/upstream.js'
-import type { CacheStore } from './cache/store.js'
+import type { CacheStore, SharedStamps } from './cache/store.js'
 import type { Send } from './call.js'
 
 /** Wraps the layers below it. A policy that is off returns `next` itself, and so costs nothing. */
@@ -13,6 +13,8 @@ export interface PolicyContext {
   /** Shared by retries and hedges. */
   readonly budget: { noteCall(): void; spend(): boolean }
   readonly cache: CacheStore | undefined
+  /** Set if there is a Redis. */
+  readonly stamps: SharedStamps | undefined
 }
 
 /** What the policies have done, for the metrics to read. */

@@ -1,16 +1,30 @@
 import { deepCopy } from '../util/copy.js'
 import { SharedCall } from './shared-call.js'
-import { keyOf, type Result, UpstreamFailure, withValue } from './call.js'
+import {
+  type Call,
+  keyOf,
+  NO_STAMP,
+  NOTHING_TO_CANCEL,
+  type Result,
+  type Send,
+  type Stamp,
+  UpstreamFailure,
+  withValue,
+} from './call.js'
 import type { Policy } from './policy.js'
 
-type SharedRead = SharedCall<(result: Result) => void>
+class SharedRead extends SharedCall<(result: Result) => void> {
+  stamp: Stamp = NO_STAMP
+  /** With a Redis: it takes no newcomer after this, since the stamp of an invalidation may have expired by then. */
+  closesAt = Infinity
+}
 
 // Each table that a V8 Map outgrows points at the next and keeps its entries. Once one is in the old generation, every
 // finished request survives the young collections through that chain. Copying the Map now and then cuts it.
 const RENEW_AFTER = 256
 
 /** Identical reads in flight become one call. */
-export const share: Policy = (next, { settings, counts }) => {
+export const share: Policy = (next, { settings, counts, stamps }) => {
   if (!settings.share) return next
   let joinable = new Map<string, SharedRead>()
   let untilRenewal = RENEW_AFTER
@@ -20,15 +34,31 @@ export const share: Policy = (next, { settings, counts }) => {
     if (joinable.get(key) === shared) joinable.delete(key)
   }
 
-  return (call, done) => {
+  /** Another replica may have invalidated what is in flight here, and no cache has asked Redis about that. */
+  function sendWithStamp(call: Call, done: (result: Result) => void) {
+    let cancel = NOTHING_TO_CANCEL
+    let cancelled = false
+    stamps!.currentStamp(call, (stamp) => {
+      if (!cancelled) cancel = send({ ...call, stamp }, done)
+    })
+    return (timedOut: boolean) => {
+      cancelled = true
+      cancel(timedOut)
+    }
+  }
+
+  const send: Send = (call, done) => {
     // A read that follows a write must not join one that began before it.
     if (call.epoch > epoch) {
       epoch = call.epoch
       joinable.clear()
     }
     const key = keyOf(call)
-    const underWay = joinable.get(key)
-    const shared: SharedRead = underWay ?? new SharedCall()
+    const inFlight = joinable.get(key)
+    if (inFlight && stamps && call.stamp === undefined) return sendWithStamp(call, done)
+    const stamp = call.stamp ?? NO_STAMP
+    const underWay = inFlight?.stamp === stamp && performance.now() < inFlight.closesAt
+    const shared = underWay ? inFlight : new SharedRead()
     const place = shared.join(done)
     if (underWay) {
       counts.shared++
@@ -37,6 +67,8 @@ export const share: Policy = (next, { settings, counts }) => {
         joinable = new Map(joinable)
         untilRenewal = RENEW_AFTER + 4 * joinable.size
       }
+      shared.stamp = stamp
+      if (stamps) shared.closesAt = performance.now() + settings.timeoutMs
       joinable.set(key, shared)
       shared.cancel = next(call, (result) => {
         closeToNewcomers(key, shared)
@@ -53,4 +85,5 @@ export const share: Policy = (next, { settings, counts }) => {
       if (shared.leave(place, timedOut) || timedOut) closeToNewcomers(key, shared)
     }
   }
+  return send
 }

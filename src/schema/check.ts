@@ -1,72 +1,105 @@
-import { Compile } from 'typebox/schema'
-import { alternativesOf, type JsonSchema, mapSchema } from './json-schema.js'
+import { Compile, type Validator } from 'typebox/schema'
+import { memoized } from '../util/memoized.js'
+import { type JsonSchema, mapSubschemas, subschemasOf } from './json-schema.js'
+import type { SchemaNode } from './node.js'
+import { remembered } from './remembered.js'
 
-export interface Check {
-  passes(value: unknown): boolean
-  /** Says where `value` first goes wrong and what is expected there. Never quotes the value. */
-  explain(value: unknown, name: string): string
+/** TypeBox's hook for a check that is code. */
+interface Refinement {
+  check(value: unknown): boolean
+  error(value: unknown): string
+  /** Set where it stands for a schema that is compiled apart. */
+  readonly node?: SchemaNode
 }
+
+/** A schema as TypeBox is given it. */
+export type Checkable = JsonSchema & { '~refine'?: Refinement[] }
 
 const INT64_RANGE = { minimum: -(2n ** 63n), exclusiveMaximum: 2n ** 64n }
+/** A schema with more subschemas than this is compiled apart, so that using it twice does not compile it twice. */
+const MAX_INLINE_SIZE = 100
 
-export function compileCheck(schema: JsonSchema, definitions: Record<string, JsonSchema>): Check {
-  const context = Object.fromEntries(
-    Object.entries(definitions).map(([name, inner]) => [name, checkable(inner)]),
-  )
-  const root = checkable(schema)
-  const validator = Compile(context, root)
-  return {
-    passes: (value) => validator.Check(value),
-    explain(value, name) {
-      const [, errors] = validator.Errors(value)
-      const first = errors[0]
-      if (!first) return `${name} does not fit its schema`
-      const steps = first.instancePath.split('/').slice(1)
-      const place = (...more: string[]) => [...steps, ...more].join('.') || name
-      if (first.keyword === 'required') return `${place(first.params.requiredProperties[0]!)} is required`
-      const found = steps.reduce(
-        (inner, step) => (inner as Record<string, unknown> | undefined)?.[step],
-        value,
-      )
-      const union = errors.findLast(
-        ({ keyword, instancePath }) => keyword === 'anyOf' && instancePath === first.instancePath,
-      )
-      if (union) return `${place()} must be ${inWords(schemaAt(root, union.schemaPath))}`
-      if (typeof found === 'bigint') return `${place()} is too large for a number; declare it as Id`
-      return `${place()} ${first.message}`
-    },
+/** Compiles checks with TypeBox, each definition once: a reference becomes a call of the check of its target. */
+export class Checker {
+  /** For the body of a PATCH, to which no default is added: a member that has one may be absent. */
+  readonly #defaultsAreOptional: boolean
+
+  constructor(defaultsAreOptional: boolean) {
+    this.#defaultsAreOptional = defaultsAreOptional
+  }
+
+  readonly validatorOf = memoized((node: SchemaNode): Validator => Compile(this.#checkable(node, false)))
+
+  fits(node: SchemaNode, value: unknown): boolean {
+    return this.validatorOf(node).Check(value)
+  }
+
+  readonly #callOf = memoized((node: SchemaNode): Checkable => {
+    const check = remembered((value) => this.fits(node, value))
+    return { '~refine': [{ check, error: () => 'does not fit its schema', node }] }
+  })
+
+  /** `unevaluated…` must see into the schemas that apply to the same value, so those stay inline beneath it. */
+  #checkable(node: SchemaNode, staysInline: boolean): Checkable {
+    const { schema, target } = node
+    staysInline ||= schema.unevaluatedProperties !== undefined || schema.unevaluatedItems !== undefined
+    const copy: Checkable = mapSubschemas(schema, (inner, place) => {
+      const child = node.child(inner)
+      if (staysInline && place === 'same value') return this.#checkable(child, true)
+      return sizeOf(inner) > MAX_INLINE_SIZE ? this.#callOf(child) : this.#checkable(child, false)
+    })
+    delete copy.$id
+    delete copy.$ref
+    delete copy.multipleOf
+    if (target) {
+      const referred = staysInline ? this.#checkable(target, true) : this.#callOf(target)
+      copy.allOf = [referred, ...(copy.allOf ?? [])]
+    }
+    if (this.#defaultsAreOptional && copy.required) {
+      copy.required = copy.required.filter((name) => schema.properties?.[name]?.default === undefined)
+    }
+    const refinements = [...multipleOf(schema.multipleOf), ...((schema as Checkable)['~refine'] ?? [])]
+    if (refinements.length > 0) copy['~refine'] = refinements
+    const exact = withExactIntegers(copy)
+    return isNullable(schema) ? { anyOf: [exact, { type: 'null' }] } : exact
   }
 }
+
+/** `nullable` beside the other keywords, or by itself as a part of an `allOf`, which is how it is put on a reference. */
+export function isNullable({ nullable, allOf }: JsonSchema): boolean {
+  const isOnlyNullable = (part: JsonSchema) =>
+    part.nullable === true && !part.type && !part.$ref && subschemasOf(part).length === 0
+  return nullable === true || (allOf?.some(isOnlyNullable) ?? false)
+}
+
+const sizeOf: (schema: JsonSchema) => number = memoized((schema: JsonSchema) =>
+  subschemasOf(schema)
+    .map(sizeOf)
+    .reduce((sum, size) => sum + (size > MAX_INLINE_SIZE ? 1 : size), 1),
+)
 
 /** Integers must be exact: a safe `number`, or a `bigint` where the schema says int64. */
-function checkable(schema: JsonSchema): JsonSchema {
-  return mapSchema(schema, (inner) => {
-    if (inner.type !== 'integer' || 'const' in inner) return inner
-    const safe = { minimum: Number.MIN_SAFE_INTEGER, maximum: Number.MAX_SAFE_INTEGER, ...inner }
-    if (inner.format !== 'int64') return Object.assign(inner, safe)
-    return { anyOf: [safe, { ...INT64_RANGE, ...inner, type: 'bigint' }] }
-  })
-}
-
-function schemaAt(root: JsonSchema, pointer: string): JsonSchema | undefined {
-  const steps = pointer.split('/').slice(1)
-  return steps.reduce<unknown>(
-    (inner, step) => (inner as Record<string, unknown> | undefined)?.[step],
-    root,
-  ) as JsonSchema
-}
-
-function inWords(schema: (JsonSchema & { minLength?: number; maxLength?: number }) | undefined): string {
-  const alternatives = schema && alternativesOf(schema)
-  if (alternatives) {
-    return alternatives
-      .filter(({ type }) => type !== 'bigint')
-      .map(inWords)
-      .join(' or ')
+function withExactIntegers(schema: Checkable): Checkable {
+  const { type } = schema
+  if (Array.isArray(type) && type.includes('integer')) {
+    return { anyOf: type.map((one) => withExactIntegers({ ...schema, type: one })) }
   }
-  if (schema && 'const' in schema) return JSON.stringify(schema.const)
-  if (schema?.type === 'null') return 'null'
-  if (schema?.maxLength) return `a string of ${schema.minLength ?? 0} to ${schema.maxLength} characters`
-  const type = String(schema?.type ?? 'value that fits its schema')
-  return `${/^[aeiou]/.test(type) ? 'an' : 'a'} ${type}`
+  if (type !== 'integer' || 'const' in schema) return schema
+  const safe = { minimum: Number.MIN_SAFE_INTEGER, maximum: Number.MAX_SAFE_INTEGER, ...schema }
+  return schema.format === 'int64' ? { anyOf: [safe, { ...INT64_RANGE, ...schema, type: 'bigint' }] } : safe
+}
+
+/** Allows for the rounding of binary fractions, which grows with the value. TypeBox's own allowance does not. */
+function multipleOf(step: number | bigint | undefined): Refinement[] {
+  if (step === undefined) return []
+  const size = Number(step)
+  const leastAllowance = Math.min(1e-10, size / 1000)
+  function check(value: unknown): boolean {
+    if (typeof value !== 'number' && typeof value !== 'bigint') return true
+    const number = Number(value)
+    if (Number.isInteger(number) && Number.isInteger(size)) return BigInt(value) % BigInt(step!) === 0n
+    const distance = Math.abs(number - Math.round(number / size) * size)
+    return distance <= Math.max(leastAllowance, Math.abs(number) * 2 * Number.EPSILON)
+  }
+  return [{ check, error: () => `must be multiple of ${step}` }]
 }

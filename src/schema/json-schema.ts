@@ -1,57 +1,93 @@
-/** The keywords that Braid reads from a TypeBox schema. */
+/** A schema that is not `true` or `false`, with the keywords that Braid reads itself. */
 export interface JsonSchema {
   $id?: string
+  $anchor?: string
   $ref?: string
   $defs?: Record<string, JsonSchema>
   type?: string | string[]
+  /** OpenAPI 3.0's way to allow `null`. */
+  nullable?: boolean
   format?: string
   default?: unknown
   const?: unknown
   enum?: unknown[]
+  multipleOf?: number | bigint
   required?: string[]
   properties?: Record<string, JsonSchema>
   patternProperties?: Record<string, JsonSchema>
-  additionalProperties?: JsonSchema | boolean
-  items?: JsonSchema | JsonSchema[]
-  prefixItems?: JsonSchema[]
+  additionalProperties?: Subschema
+  unevaluatedProperties?: Subschema
+  dependentRequired?: Record<string, string[]>
+  dependentSchemas?: Record<string, JsonSchema>
+  dependencies?: Record<string, JsonSchema | string[]>
+  items?: Subschema | Subschema[]
+  prefixItems?: Subschema[]
+  additionalItems?: Subschema
+  unevaluatedItems?: Subschema
+  contains?: Subschema
+  minItems?: number
+  maxItems?: number
   anyOf?: JsonSchema[]
   oneOf?: JsonSchema[]
   allOf?: JsonSchema[]
+  if?: Subschema
+  then?: Subschema
+  else?: Subschema
 }
 
-const HOLDS_NAMED_SCHEMAS = ['properties', 'patternProperties', '$defs']
-const HOLDS_SCHEMAS = ['items', 'prefixItems', 'additionalProperties', 'anyOf', 'oneOf', 'allOf', 'not']
+export type Subschema = JsonSchema | boolean
 
-/** A copy of `schema` with `change` applied to every schema in it, innermost first. */
-export function mapSchema(schema: JsonSchema, change: (schema: JsonSchema) => JsonSchema): JsonSchema {
-  if (typeof schema !== 'object') return schema
-  // By descriptor, because TypeBox keeps refinements in hidden properties.
-  const copy = Object.defineProperties({}, Object.getOwnPropertyDescriptors(schema)) as Record<
-    string,
-    unknown
-  >
-  const map = (inner: unknown) => mapSchema(inner as JsonSchema, change)
-  for (const [keyword, value] of Object.entries(copy)) {
-    if (HOLDS_SCHEMAS.includes(keyword)) copy[keyword] = Array.isArray(value) ? value.map(map) : map(value)
-    if (HOLDS_NAMED_SCHEMAS.includes(keyword)) {
-      copy[keyword] = Object.fromEntries(
-        Object.entries(value as object).map(([name, inner]) => [name, map(inner)]),
-      )
-    }
+/** Where a subschema applies: to the value that its parent applies to, or to a member or an item of that. */
+export type Place = 'same value' | 'inside'
+
+const holders = (place: Place, isNamed: boolean, keywords: string[]) =>
+  keywords.map((keyword) => [keyword, { place, isNamed }] as const)
+
+const HOLDERS = new Map([
+  ...holders('same value', false, ['allOf', 'anyOf', 'oneOf', 'not', 'if', 'then', 'else']),
+  ...holders('same value', true, ['dependentSchemas', 'dependencies']),
+  ...holders('inside', true, ['properties', 'patternProperties']),
+  ...holders('inside', false, ['additionalProperties', 'unevaluatedProperties', 'propertyNames']),
+  ...holders('inside', false, ['items', 'prefixItems', 'additionalItems', 'unevaluatedItems', 'contains']),
+])
+
+/** A copy of the keywords of `schema`, with `change` applied to each schema directly in it. Definitions are left out. */
+export function mapSubschemas(
+  schema: JsonSchema,
+  change: (inner: JsonSchema, place: Place) => unknown,
+): JsonSchema {
+  const copy: Record<string, unknown> = {}
+  for (const [keyword, value] of Object.entries(schema) as [string, unknown][]) {
+    if (value === undefined || keyword === '$defs' || keyword === 'definitions') continue
+    const holder = HOLDERS.get(keyword)
+    const map = (inner: unknown): unknown =>
+      Array.isArray(inner)
+        ? inner.map(map)
+        : inner && typeof inner === 'object'
+          ? change(inner, holder!.place)
+          : inner
+    if (!holder) copy[keyword] = value
+    else if (!holder.isNamed) copy[keyword] = map(value)
+    else copy[keyword] = Object.fromEntries(Object.entries(value!).map(([name, inner]) => [name, map(inner)]))
   }
-  return change(copy)
+  return copy
 }
 
-/** What the `$ref`s in `schema` point at, by name. */
+/** The schemas directly in `schema`: all of them, or those that apply at one place. */
+export function subschemasOf(schema: JsonSchema, only?: Place): JsonSchema[] {
+  const found: JsonSchema[] = []
+  mapSubschemas(schema, (inner, place) => (only ?? place) === place && found.push(inner))
+  return found
+}
+
 export function definitionsOf(schema: JsonSchema): Record<string, JsonSchema> {
-  const definitions = {}
-  mapSchema(schema, (inner) => (Object.assign(definitions, inner.$defs), inner))
-  return definitions
+  return { ...(schema as { definitions?: object }).definitions, ...schema.$defs }
 }
 
-/** The alternatives of a union, however it is spelled. */
-export function alternativesOf(schema: JsonSchema): JsonSchema[] | undefined {
-  return Array.isArray(schema.type)
-    ? schema.type.map((type) => ({ ...schema, type }))
-    : (schema.anyOf ?? schema.oneOf)
+/** The schemas of a list's first items by position, and the one for the rest, in either way of writing a tuple. */
+export function itemSchemasOf(schema: JsonSchema): { positions: Subschema[]; rest: Subschema | undefined } {
+  const { items, prefixItems = [], additionalItems } = schema
+  return Array.isArray(items)
+    ? { positions: items, rest: additionalItems }
+    : { positions: prefixItems, rest: items }
 }

@@ -3,6 +3,9 @@ import { isInteger, parse, stringify } from 'lossless-json'
 /** Input that cannot be read. The message goes after the name of what was read: "the body is not JSON". */
 export class UnreadableError extends Error {}
 
+/** Input that is unreadable only because it passes a limit. */
+export class PastLimitError extends UnreadableError {}
+
 const LONG_DIGITS = /\d{16}/
 const LONG_INTEGER = /(?:^|[:,[])\s*-?\d{16,}(?![\d.eE])/
 const [QUOTE, BACKSLASH, OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET] = Buffer.from('"\\{}[]')
@@ -10,7 +13,7 @@ const [QUOTE, BACKSLASH, OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET] =
 /** `JSON.parse` with a bound on nesting, and `bigint` for the integers that it would round. */
 export function parseJson(text: string, maxDepth = Infinity): unknown {
   if (text.length > maxDepth && nestsDeeper(text, maxDepth)) {
-    throw new UnreadableError(`nests deeper than ${maxDepth} levels`)
+    throw new PastLimitError(`nests deeper than ${maxDepth} levels`)
   }
   try {
     if (!LONG_DIGITS.test(text) || !LONG_INTEGER.test(text)) return JSON.parse(text)

@@ -1,141 +1,222 @@
 import { deepCopy } from '../util/copy.js'
-import { compileCheck } from './check.js'
-import { isRecord } from '../util/is-record.js'
-import { compileCopier, type Normalize } from './copier.js'
-import { exactNumber } from './json.js'
-import { alternativesOf, type JsonSchema } from './json-schema.js'
+import { memoized } from '../util/memoized.js'
+import { admittedTypesOf, type Conditional, isUnion, type Union } from './branches.js'
+import type { Checker } from './check.js'
+import { Conjunction, type Container } from './conjunction.js'
+import { compileCopier, type CopiedMember, type Normalize } from './copier.js'
+import { remembered } from './remembered.js'
+import { compileScalar, unchanged } from './scalars.js'
+import { compileUnion } from './unions.js'
 
-/** In `text` (a URL's path or query) every value arrives as a string, and a list may be comma-separated. */
-export type Notation = 'json' | 'text'
+/** How values of one origin are written. */
+export interface Conventions {
+  readonly checker: Checker
+  /** Every value arrives as a string, and a list may be comma-separated. */
+  readonly isText: boolean
+  /** `null` may stand for an absent member or an empty list. */
+  readonly hasLooseNulls: boolean
+}
 
-const SCALARS: unknown[] = ['string', 'number', 'integer', 'boolean', 'null']
-const INTEGER = /^(?:0|-?[1-9]\d*)$/
-const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?$/
+/** Which absent members get their defaults. */
+export type Defaults = 'none' | 'required' | 'all'
+
+const normalizers = memoized<Conventions, Partial<Record<Defaults, Normalizer>>>(() => ({}))
 
 /**
- * Compiles a function that copies only what `schema` declares, and turns text that spells a number into that number.
- * What it cannot convert without guessing it leaves as it is, for the check to refuse.
+ * Compiles functions that copy only what a schema declares, convert what is merely spelt another way, and add defaults.
+ * What cannot be made to fit is left for the check to refuse. Each function is compiled when a value first reaches it.
  */
-export function compileNormalizer(
-  root: JsonSchema,
-  definitions: Record<string, JsonSchema>,
-  notation: Notation,
-): Normalize {
-  const references = new Map<string, Normalize>()
+export class Normalizer {
+  readonly #conventions: Conventions
+  readonly #defaults: Defaults
 
-  function compile(schema: JsonSchema): Normalize {
-    if (schema.$ref) return reference(schema.$ref)
-    const alternatives = alternativesOf(schema)
-    if (alternatives) return union(schema, alternatives)
-    if (schema.allOf) return intersection(schema.allOf.map(compile))
-    if (schema.type === 'object') return object(schema)
-    if (schema.type === 'array') return array(schema)
-    if (schema.type === 'integer') return toInteger
-    if (schema.type === 'number' || typeof schema.enum?.[0] === 'number') return toNumber
-    return schema.type === 'boolean' && notation === 'text' ? toBoolean : deepCopy
+  private constructor(conventions: Conventions, defaults: Defaults) {
+    this.#conventions = conventions
+    this.#defaults = defaults
   }
 
-  function reference(name: string): Normalize {
-    const target = definitions[name]
-    if (!target) {
-      throw new TypeError(`The schema refers to ${name}, which it does not define; use the schema itself`)
+  static for(conventions: Conventions, defaults: Defaults): Normalizer {
+    return (normalizers(conventions)[defaults] ??= new Normalizer(conventions, defaults))
+  }
+
+  readonly of = memoized((schema: Conjunction): Normalize => {
+    const { isText, hasLooseNulls } = this.#conventions
+    if (isText && schema.branch && isUnion(schema.branch) && !schema.admits('object')) {
+      return this.#firstThatFits(schema, schema.branch)
     }
-    if (!references.has(name)) references.set(name, deepCopy).set(name, compile(target))
-    return (value) => references.get(name)!(value)
+    const fits = this.#fitsOf(schema)
+    const scalar = compileScalar(schema, fits, isText)
+    if (!schema.admits('object') && !schema.admits('array')) return scalar
+
+    const record = lazily(() => this.#container(schema, 'object'))
+    const list = lazily(() => this.#container(schema, 'array'))
+    const isList = schema.namedTypes().has('array')
+    if (isText && isList && !schema.admits('object')) {
+      return (value) => list([value].flat().flatMap((part) => String(part).split(',')))
+    }
+    const nullIsEmpty = hasLooseNulls && isList && !fits(null)
+    return (value) => {
+      if (typeof value !== 'object') return scalar(value)
+      if (value === null) return nullIsEmpty ? [] : null
+      return Array.isArray(value) ? list(value) : record(value)
+    }
+  })
+
+  #with(defaults: Defaults): Normalizer {
+    return Normalizer.for(this.#conventions, defaults)
   }
 
-  function union(schema: JsonSchema, alternatives: JsonSchema[]): Normalize {
-    const whole = compileCheck(schema, definitions)
-    // The common unions, an id and something that may be null, are settled by the value's type alone.
-    const takes = (type: string) => notation === 'json' && alternatives.some((one) => one.type === type)
-    const [takesNumber, takesNull] = [takes('integer') || takes('number'), takes('null')]
-    const takesString = takes('string') && !takesNumber
-    // The fullest first, so that a member which also fits a smaller alternative keeps its fields.
-    const candidates = alternatives
-      .toSorted((a, b) => Object.keys(b.properties ?? {}).length - Object.keys(a.properties ?? {}).length)
-      .map((alternative) => ({
-        normalize: compile(alternative),
-        check: compileCheck(alternative, definitions),
-        isScalar: SCALARS.includes(alternative.type),
-      }))
+  #fitsOf({ roots }: Conjunction): (value: unknown) => boolean {
+    return (value) => roots.every((node) => this.#conventions.checker.fits(node, value))
+  }
+
+  /** In a URL, `5` is as much a string as a number, so the order of the alternatives decides. */
+  #firstThatFits(schema: Conjunction, { alternatives }: Union): Normalize {
+    const tries = alternatives.map((node) => {
+      const chosen = schema.choosing([node])
+      return { normalize: this.of(chosen), fits: this.#fitsOf(chosen) }
+    })
     return (value) => {
-      if (typeof value === 'number' && takesNumber) return value
-      if (typeof value === 'string' && takesString) return value
-      if (value === null && takesNull) return value
-      const isObject = typeof value === 'object' && value !== null
-      if (!isObject && notation === 'json' && whole.passes(value)) return value
-      let closest = value
-      for (const { normalize, check, isScalar } of candidates) {
-        const candidate = normalize(value)
-        if (check.passes(candidate)) return candidate
-        // A record cut down by a selection fits no alternative, yet must lose its undeclared fields.
-        if (isObject && !isScalar && closest === value) closest = candidate
+      for (const { normalize, fits } of tries) {
+        const result = normalize(value)
+        if (fits(result)) return result
       }
-      return closest
+      return value
     }
   }
 
-  function object({ properties = {}, patternProperties = {}, additionalProperties }: JsonSchema): Normalize {
-    const copyDeclared = compileCopier(properties, compile)
-    const open = Object.entries(patternProperties).map(([pattern, schema]) => ({
-      pattern: new RegExp(pattern, 'u'),
-      normalize: compile(schema),
-    }))
-    if (additionalProperties) {
-      open.push({
-        pattern: /^/,
-        normalize: additionalProperties === true ? deepCopy : compile(additionalProperties),
-      })
-    }
-    if (open.length === 0) return copyDeclared
+  #container(wide: Conjunction, container: Container): Normalize {
+    if (!wide.admits(container)) return unchanged
+    const schema = wide.narrowedTo(container)
+    const { branch } = schema
+    let normalize: Normalize
+    if (!branch) normalize = container === 'object' ? this.#record(schema) : this.#list(schema)
+    else if (isUnion(branch)) normalize = remembered(this.#union(schema, branch, container))
+    else normalize = remembered(this.#conditional(schema, branch))
+    if (this.#defaults !== 'all' || !schema.judgesTheWhole()) return normalize
+
+    // A default must not spoil a value that fits without it, as it may under `maxProperties` or `uniqueItems`.
+    const fits = this.#fitsOf(schema)
     return (value) => {
-      if (!isRecord(value)) return value
-      const copy = copyDeclared(value) as Record<string, unknown>
-      for (const name of Object.keys(value)) {
-        const rule =
-          name !== '__proto__' &&
-          !Object.hasOwn(properties, name) &&
-          open.find(({ pattern }) => pattern.test(name))
-        if (rule) copy[name] = rule.normalize(value[name])
+      const filled = normalize(value)
+      return fits(filled) ? filled : this.#with('required').of(schema)(value)
+    }
+  }
+
+  #union(schema: Conjunction, { alternatives, isExclusive }: Union, container: Container): Normalize {
+    const admitted = alternatives.filter((node) => admittedTypesOf(node).includes(container))
+    const compiled = admitted.map((node) => {
+      const chosen = schema.choosing([node])
+      return {
+        node,
+        fits: remembered(this.#fitsOf(Conjunction.of([node]))),
+        strip: this.#with('none').of(chosen),
+        complete: this.#with('required').of(chosen),
+        normalize: this.of(chosen),
+      }
+    })
+    const addOuterDefaults = this.#defaults === 'none' ? undefined : this.of(schema.choosing([]))
+    const strip = this.#with('none').of(schema)
+    return compileUnion(compiled, { isExclusive, fits: this.#fitsOf(schema), strip, addOuterDefaults })
+  }
+
+  #conditional(schema: Conjunction, { when, ifSo, ifNot }: Conditional): Normalize {
+    const fits = this.#fitsOf(schema)
+    const holds = this.#fitsOf(Conjunction.of([when]))
+    const undecided = this.of(schema.choosing([]))
+    const [so, not] = [schema.choosing(ifSo), schema.choosing(ifNot)]
+    return (value) => {
+      // A value that does not fit yet is judged as it will be once it is converted and has its defaults.
+      const wasFit = fits(value)
+      const verdict = holds(wasFit ? value : undecided(value))
+      const [chosen, other] = verdict ? [so, not] : [not, so]
+      let result = this.of(chosen)(value)
+      // A default may turn the verdict, and so may a member that was dropped.
+      if (wasFit && holds(result) !== verdict) result = this.#with('none').of(chosen)(value)
+      return holds(result) === verdict ? result : this.of(other)(result)
+    }
+  }
+
+  #record(schema: Conjunction): Normalize {
+    if (!schema.describesMembers()) return deepCopy
+    const names = schema.memberNames()
+    const copyNamed = compileCopier(names.map((name) => this.#member(schema, name)))
+    const otherMember = schema.otherMembers()
+    if (!otherMember) return copyNamed
+
+    const named = new Set([...names, '__proto__'])
+    return (value) => {
+      const copy = copyNamed(value) as Record<string, unknown>
+      for (const [name, inner] of Object.entries(value as object)) {
+        const member = named.has(name) ? undefined : otherMember(name)
+        if (member) copy[name] = this.of(member)(inner)
       }
       return copy
     }
   }
 
-  function array({ items = {}, prefixItems }: JsonSchema): Normalize {
-    const positions = (Array.isArray(items) ? items : (prefixItems ?? [])).map(compile)
-    const rest = Array.isArray(items) ? deepCopy : compile(items)
-    return (value) => {
-      const list = notation === 'text' ? [value].flat().flatMap((part) => String(part).split(',')) : value
-      return Array.isArray(list) ? list.map((item, index) => (positions[index] ?? rest)(item)) : list
+  #member(record: Conjunction, name: string): CopiedMember {
+    const schema = record.member(name)
+    const isRequired = record.requires(name)
+    const normalize = this.of(schema)
+    const dropsNull = this.#conventions.hasLooseNulls && !isRequired
+    const fits = this.#fitsOf(schema)
+    const wantsDefault = this.#defaults === 'all' || (this.#defaults === 'required' && isRequired)
+    return {
+      name,
+      normalize: dropsNull
+        ? (value) => (value === null && !fits(null) ? undefined : normalize(value))
+        : normalize,
+      makeDefault: wantsDefault
+        ? Normalizer.for(asJson(this.#conventions), this.#defaults).#defaultOf(schema)
+        : undefined,
     }
   }
 
-  return compile(root)
-}
+  /** A default that does not fit its own schema is never inserted, and neither is one that would hold itself. */
+  readonly #defaultOf = memoized((schema: Conjunction): (() => unknown) | undefined => {
+    const given = schema.roots.find((node) => node.schema.default !== undefined)?.schema.default
+    if (given === undefined) return undefined
+    let state: 'new' | 'making' | 'made' = 'new'
+    let value: unknown
+    return () => {
+      if (state === 'making') state = 'made'
+      if (state === 'new') {
+        state = 'making'
+        const normal = this.of(schema)(given)
+        if (state === 'making' && this.#fitsOf(schema)(normal)) value = normal
+        state = 'made'
+      }
+      return deepCopy(value)
+    }
+  })
 
-function intersection(parts: Normalize[]): Normalize {
-  return (value) => parts.map((normalize) => normalize(value)).reduce(merge)
-}
+  #list(schema: Conjunction): Normalize {
+    if (!schema.describesItems()) return deepCopy
+    const length = schema.tupleLength()
+    const items = Array.from({ length: length + 1 }, (_, index) => this.#item(schema, index))
+    const rest = items[length]!
+    return (value) => (value as unknown[]).map((item, index) => (index < length ? items[index]! : rest)(item))
+  }
 
-function merge(a: unknown, b: unknown): unknown {
-  if (!isRecord(a) || !isRecord(b)) return b
-  return {
-    ...a,
-    ...Object.fromEntries(Object.entries(b).map(([name, member]) => [name, merge(a[name], member)])),
+  #item(list: Conjunction, index: number): Normalize {
+    const schema = list.item(index)
+    const contained = list.contained()
+    if (contained.length === 0) return this.of(schema)
+    return (item) => {
+      const fitted = contained.filter((node) => this.#conventions.checker.fits(node, item))
+      return this.of(Conjunction.of([...schema.roots, ...fitted]))(item)
+    }
   }
 }
 
-function toInteger(value: unknown): unknown {
-  return typeof value === 'string' && INTEGER.test(value) ? exactNumber(value) : value
-}
+/** A default is written as JSON, wherever the other values come from. */
+const asJson = memoized((conventions: Conventions): Conventions => {
+  const { checker, isText, hasLooseNulls } = conventions
+  return isText || hasLooseNulls ? { checker, isText: false, hasLooseNulls: false } : conventions
+})
 
-function toNumber(value: unknown): unknown {
-  return typeof value === 'bigint' || (typeof value === 'string' && NUMBER.test(value))
-    ? Number(value)
-    : value
-}
-
-function toBoolean(value: unknown): unknown {
-  return value === 'true' ? true : value === 'false' ? false : value
+function lazily(compile: () => Normalize): Normalize {
+  let normalize: Normalize | undefined
+  return (value) => (normalize ??= compile())(value)
 }

@@ -10,6 +10,10 @@ import { serveComposite } from './response/serve-composite.js'
 import { serveStream } from './response/serve-stream.js'
 import { sendProblem, stateOf } from './request/request-state.js'
 
+const NESTED_RUN =
+  "A route calls run() or loops over a stream itself, so those calls lack its caller's headers and deadline. " +
+  'Return the source instead, joined with flatMap, zip or each; have a generator yield sources, and pass it to concat.'
+
 /** Serves `routes` on `app`, which must be a context of its own and must track its requests. */
 export function mountRoutes(app: FastifyInstance, routes: readonly Route[], clients: Clients): void {
   const { forwardHeaders, maxRequestBodyBytes, streamIdleTimeoutMs } = clients.settings
@@ -28,11 +32,19 @@ export function mountRoutes(app: FastifyInstance, routes: readonly Route[], clie
         ? serveComposite(route, streamIdleTimeoutMs)
         : serveStream(route, streamIdleTimeoutMs)
 
+    let hasWarned = false
+    const onNestedRun = () => {
+      if (!hasWarned) app.log.warn({ method, route: label }, NESTED_RUN)
+      hasWarned = true
+    }
+
     function handler(request: FastifyRequest, reply: FastifyReply): void {
       const state = stateOf(request)
       state.route = label
       const context = (state.context = new RequestContext(clients, request.headers, state.requestId))
       context.span = state.span
+      context.onNestedRun = onNestedRun
+      context.writes.isAnswered = state.isOver
       context.expectsWrites = method !== 'GET'
       context.strict = prefersStrict(request.headers.prefer)
       if (context.strict) reply.header('preference-applied', 'handling=strict')

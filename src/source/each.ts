@@ -1,7 +1,9 @@
 import { describe, expectFunction, expectWholeNumber } from '../util/misuse.js'
 import { joinMembers } from './members.js'
-import { failed, success, type Success } from './runtime/outcome.js'
-import { Effect, plan, type Plan } from './runtime/plan.js'
+import { failed, type Success } from './runtime/outcome.js'
+import { constant } from './runtime/constants.js'
+import { Order } from './runtime/order.js'
+import { Effect, type Plan } from './runtime/plan.js'
 import { forwarding, Source, type ValueOf } from './source.js'
 import type { Task } from './runtime/task.js'
 
@@ -21,15 +23,16 @@ export function each<Item, Result>(
   expectFunction('each', toSource)
   if (concurrency !== undefined) expectWholeNumber('The concurrency of each', concurrency)
 
-  // Kept by the request, so that `toSource` sees an item once however many selections reach the list.
-  const madeSoFar = plan<Plan<unknown>[]>(Effect.ReadOnly, (task) => task.settle(success([])))
-  return forwarding(Effect.MayWrite, (task) =>
-    task.watch(madeSoFar, (outcome) => {
-      const made = (outcome as Success<Plan<unknown>[]>).value
-      const planAt = (index: number) => (made[index] ??= Source.planOf(toSource(items[index]!, index)))
-      runInOrder(task, items.length, planAt, concurrency ?? Infinity)
-    }),
-  )
+  const ownItems = constant(items)
+  return forwarding(Effect.MayWrite, (task) => {
+    // Kept by the request, so that `toSource` sees an item once however many selections reach the list.
+    const { list, made } = task.scope.once(task.plan, () => ({
+      list: ownItems(),
+      made: [] as Plan<unknown>[],
+    }))
+    const planAt = (index: number) => (made[index] ??= Source.planOf(toSource(list[index]!, index)))
+    runInOrder(task, list.length, planAt, concurrency ?? Infinity)
+  })
 }
 
 function runInOrder<T>(
@@ -39,6 +42,9 @@ function runInOrder<T>(
   concurrency: number,
 ) {
   const parts = new Array<Success<unknown>>(count)
+  const selection = task.selection?.ofItems()
+  // A list may have other items, or another order, when the request is tried again.
+  const order = count > 1 ? Order.Varies : Order.Fixed
   let started = 0
   let finished = 0
   let waiting = false
@@ -48,7 +54,7 @@ function runInOrder<T>(
     if (finished === count) return task.settle({ ...joinMembers<T[]>(undefined, parts), isDefault: false })
     if (waiting || started === count || started - finished >= concurrency) return
     waiting = true
-    task.scope.whenRoom(startItem)
+    task.scope.scheduler.whenRoom(startItem)
   }
 
   function startItem() {
@@ -64,7 +70,8 @@ function runInOrder<T>(
           finished++
           advance()
         },
-        task.selection,
+        selection,
+        order,
       )
       advance()
     } catch (error) {

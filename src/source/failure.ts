@@ -52,15 +52,26 @@ export function isOutage(kind: string): boolean {
   return (OUTAGES as readonly string[]).includes(kind)
 }
 
+const MAX_GROUP_MESSAGE = 10_000
+
 /** One failure that stands for several, with the kind of the first. */
 export function groupFailures(failures: readonly FieldFailure[]): Failure {
   const { kind, upstream } = failures[0]!.failure
   const message = failures.map(({ field, failure }) => `${field}: ${failure.message}`).join('; ')
-  return new Failure(kind, message, { upstream, failures })
+  return new Failure(kind, message.slice(0, MAX_GROUP_MESSAGE), { upstream, failures })
 }
 
 /** The single failures behind one that may be a group. */
 export function singleFailures(failure: Failure): Failure[] {
-  if (failure.failures.length === 0) return [failure]
-  return failure.failures.flatMap((member) => singleFailures(member.failure))
+  const singles = []
+  // Groups may nest as deep as the graph, and share members as it does.
+  const seen = new Set<Failure>()
+  for (let stack = [failure], next; (next = stack.pop());) {
+    if (next.failures.length === 0) singles.push(next)
+    else if (!seen.has(next)) {
+      seen.add(next)
+      for (const member of next.failures.toReversed()) stack.push(member.failure)
+    }
+  }
+  return singles
 }

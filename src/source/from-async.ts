@@ -1,6 +1,8 @@
 import { Failure, type FailureKind } from './failure.js'
 import { expectFunction } from '../util/misuse.js'
-import { failed, type Outcome, success } from './runtime/outcome.js'
+import { beginWrite } from './runtime/begin-write.js'
+import { Enclosure } from './runtime/enclosure.js'
+import { failed, type Outcome } from './runtime/outcome.js'
 import { Effect, plan } from './runtime/plan.js'
 import { Source } from './source.js'
 
@@ -12,6 +14,9 @@ export interface SourceOptions {
   /** It changes something, so it is neither skipped nor cancelled. */
   write?: boolean
 }
+
+/** The failures which say that a write was not made. After any other, it may have been. */
+const REFUSALS: readonly FailureKind[] = ['rejected', 'denied', 'not-found', 'circuit-open', 'overloaded']
 
 /** Makes a source of any async function. The signal fires when its result is no longer wanted. */
 export function source<T>(
@@ -28,17 +33,29 @@ export function source<T>(
 
   return new Source(
     plan(write ? Effect.Writes : Effect.ReadOnly, (task) => {
-      if (!task.admit(name)) return
+      const endWrite = write ? beginWrite(task, name) : undefined
+      if (write ? !endWrite : !task.admit(name)) return
       const controller = new AbortController()
-      task.stop = () => controller.abort()
+      const enclosure = new Enclosure(task.scope.options)
+      task.stop = () => {
+        controller.abort()
+        enclosure.end(true)
+      }
       const finish = (outcome: Outcome<T>) => {
         task.stop = undefined
-        if (write) task.scope.forgetLookups()
+        enclosure.end(false)
         task.settle(outcome)
       }
-      new Promise<T>((resolve) => resolve(work(controller.signal))).catch(classify).then(
-        (value) => finish(success(value)),
-        (error) => finish(failed(error)),
+      const result = new Promise<T>((resolve) => resolve(enclosure.surround(() => work(controller.signal))))
+      result.catch(classify).then(
+        (value) => {
+          endWrite?.('made')
+          finish(enclosure.outcomeOf(value))
+        },
+        (error) => {
+          endWrite?.(error instanceof Failure && REFUSALS.includes(error.kind) ? 'failed' : 'unknown')
+          finish(failed(error))
+        },
       )
     }),
   )

@@ -1,8 +1,9 @@
-import { deepCopy } from '../util/copy.js'
+import { copyWithCycles } from '../util/copy.js'
 import { Failure, FAILURE_KINDS, type FailureKind, isOutage, singleFailures } from './failure.js'
 import { describe, expectFunction, expectNoPromise, expectWholeNumber } from '../util/misuse.js'
 import { type Degradation, mergeDegradations, type Outcome, success } from './runtime/outcome.js'
-import { Effect, plan, type Plan, settled } from './runtime/plan.js'
+import { Effect, plan, type Plan } from './runtime/plan.js'
+import { constant } from './runtime/constants.js'
 
 /** The value of a source, or a plain value itself. */
 export type ValueOf<T> = T extends Source<infer Value> ? Value : T
@@ -23,7 +24,8 @@ export class Source<out T> {
   static planOf<T>(member: Source<T> | T): Plan<T> {
     if (member instanceof Source) return member.#plan
     expectNoPromise('A record or list of sources', member)
-    return settled(success(member))
+    const own = constant(member)
+    return plan(Effect.ReadOnly, (task) => task.settle(success(own())))
   }
 
   /** Changes the value. */
@@ -34,6 +36,7 @@ export class Source<out T> {
       plan(input.effect, (task) =>
         task.watch(input, (outcome) => {
           if (!outcome.ok) return task.settle(outcome)
+          task.scope.tasks.keepOriginals()
           const value = change(outcome.value)
           expectNoPromise('map or flatMap', value)
           task.settle(success(value, outcome.degradations, outcome.isDefault))
@@ -47,7 +50,7 @@ export class Source<out T> {
     expectFunction('flatMap', next)
     // A source of its own, so that `next` is called once however many selections reach it.
     const chosen = this.map(next).#plan
-    return forwarding(Math.max(chosen.effect, Effect.MayWrite), (task) =>
+    return forwarding(chosen.effect | Effect.MayWrite, (task) =>
       task.watch(chosen, (first) => {
         if (!first.ok) return task.settle(first)
         const inner = Source.planOf(first.value as ValueOf<Next>)
@@ -81,34 +84,21 @@ export class Source<out T> {
       }
     }
     const input: Plan<T | ValueOf<Fallback>> = this.#plan
-    const effect = Math.max(input.effect, effectOfFallback(fallback))
-    return forwarding(effect, (task) =>
-      task.watch(
-        input,
-        (outcome) => {
-          if (outcome.ok || task.scope.options.strict) return task.settle(outcome)
-          const failure = outcome.error
-          if (!(failure instanceof Failure) || !covers(kinds, failure)) return task.settle(outcome)
-          const taken = (
-            typeof fallback === 'function'
-              ? (fallback as (failure: Failure) => unknown)(failure)
-              : deepCopy(fallback)
-          ) as ValueOf<Fallback>
-          const degradations = singleFailures(failure).map((single) => ({
-            kind: single.kind,
-            failure: single,
-          }))
-          expectNoPromise('orElse', taken)
-          if (!(taken instanceof Source)) return task.settle(success(taken, degradations, true))
-          task.watch(
-            Source.planOf(taken),
-            (second) => task.settle(degrade(second, degradations)),
-            task.selection,
-          )
-        },
-        task.selection,
-      ),
-    )
+    const effect = input.effect | effectOfFallback(fallback)
+    return forwarding(effect, (task) => {
+      const { scope, selection } = task
+      const listener = (outcome: Outcome<T | ValueOf<Fallback>>) => {
+        if (outcome.ok || scope.options.strict) return task.settle(outcome)
+        const failure = outcome.error
+        if (!(failure instanceof Failure) || !covers(kinds, failure)) return task.settle(outcome)
+        const taken = scope.once(task.plan, () => takeFallback(fallback, failure)) as ValueOf<Fallback>
+        const degradations = singleFailures(failure).map((single) => ({ kind: single.kind, failure: single }))
+        if (!(taken instanceof Source)) return task.settle(success(taken, degradations, true))
+        task.watch(Source.planOf(taken), (second) => task.settle(degrade(second, degradations)), selection)
+      }
+      // A hidden member that fails would start the fallback or cancel its siblings, and so change what is written.
+      task.watch(input, listener, selection && scope.isReadOnly(effect) ? selection : undefined)
+    })
   }
 
   /** A source for each named member of the value, to spread into a flat record. The value is fetched once. */
@@ -139,7 +129,15 @@ function covers(kinds: readonly Covered[], failure: Failure): boolean {
   )
 }
 
+function takeFallback(fallback: unknown, failure: Failure): unknown {
+  const taken =
+    typeof fallback === 'function' ? (fallback as (failure: Failure) => unknown)(failure) : fallback
+  expectNoPromise('orElse', taken)
+  return copyWithCycles(taken)
+}
+
 function effectOfFallback(fallback: unknown): number {
   if (typeof fallback === 'function') return Effect.MayWrite
-  return fallback instanceof Source ? Source.planOf(fallback).effect : Effect.ReadOnly
+  const effect = fallback instanceof Source ? Source.planOf(fallback).effect : Effect.ReadOnly
+  return effect === Effect.ReadOnly ? effect : effect | Effect.MayWrite
 }

@@ -1,6 +1,7 @@
 import { Failure, groupFailures } from './failure.js'
 import { joinMembers, type Members, membersOf } from './members.js'
-import { failed, type Outcome, success, type Success } from './runtime/outcome.js'
+import { Order, orderAfter } from './runtime/order.js'
+import { failed, NO_DEGRADATIONS, type Outcome, success, type Success } from './runtime/outcome.js'
 import { Effect } from './runtime/plan.js'
 import { forwarding, Source, type ValueOf } from './source.js'
 
@@ -16,27 +17,30 @@ export function zipAll<T extends Members>(members: T): Source<Zipped<T>> {
   return combine('zipAll', members, true)
 }
 
-const LEFT_OUT = success(undefined)
+/** It is no real data either, so a record whose other members are all defaults is a default. */
+const LEFT_OUT = success(undefined, NO_DEGRADATIONS, true)
 
 function combine<T>(user: string, members: Members, waitForAll: boolean): Source<T> {
   const { names, values } = membersOf(user, members)
   const plans = values.map((value) => Source.planOf(value))
-  const effect = plans.reduce<number>((most, plan) => Math.max(most, plan.effect), Effect.ReadOnly)
+  const effect = plans.reduce<number>((all, plan) => all | plan.effect, Effect.ReadOnly)
 
   return forwarding(effect, (task) => {
     const { selection, scope } = task
     const outcomes = new Array<Outcome<unknown>>(plans.length).fill(LEFT_OUT)
     let pending = 0
+    let order: number = Order.Fixed
     plans.forEach((plan, index) => {
       const name = names?.[index]
-      if (name !== undefined && selection?.has(name) === false && scope.maySkip(plan)) return
+      if (name !== undefined && selection?.hides(name) && scope.isReadOnly(plan.effect)) return
       pending++
       const listener = (outcome: Outcome<unknown>) => {
         if (!outcome.ok && !(waitForAll && outcome.error instanceof Failure)) return task.settle(outcome)
         outcomes[index] = outcome
         if (--pending === 0) task.settle(conclude(names, outcomes))
       }
-      task.watch(plan, listener, name === undefined ? selection : selection?.get(name))
+      task.watch(plan, listener, name === undefined ? selection?.ofItems() : selection?.ofMember(name), order)
+      order = orderAfter(plan, order)
     })
     if (pending === 0) task.settle(conclude(names, outcomes))
   })

@@ -1,4 +1,5 @@
 import type { Degradation, Outcome } from '../source/runtime/outcome.js'
+import type { WriteEntry } from '../source/runtime/write-log.js'
 
 export interface FieldReport {
   readonly name: string
@@ -16,6 +17,8 @@ export interface Report {
   /** Of a stream route. */
   readonly lines: { readonly count: number; readonly degradations: readonly Degradation[] } | undefined
   readonly problem: (Error & { readonly status: number }) | undefined
+  /** What a problem told the caller of its writes. */
+  readonly writes: readonly WriteEntry[] | undefined
   readonly span: unknown
 }
 

@@ -33,6 +33,7 @@ export function logRequest(
       ? lines.degradations.map(({ field, ...rest }) => ({ field, ...degraded(rest) }))
       : undefined,
     problem: problem?.message,
+    writes: report.writes,
     cause: problem?.cause instanceof Failure && !fields?.length ? problem.cause.message : undefined,
     error: isBug ? bugOf(problem.cause) : undefined,
   }

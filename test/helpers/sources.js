@@ -1,7 +1,8 @@
 import { setImmediate } from 'node:timers/promises'
 import FakeTimers from '@sinonjs/fake-timers'
 import { source } from 'braid-bff'
-import { Scope, STANDALONE } from '#dist/src/source/runtime/scope.js'
+import { STANDALONE } from '#dist/src/source/runtime/options.js'
+import { Scope } from '#dist/src/source/runtime/scope.js'
 import { Source } from '#dist/src/source/source.js'
 
 /** Lets every promise that can settle do so. */

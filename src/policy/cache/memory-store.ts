@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
-import type { CacheEntry, CacheStore, Stamp } from './store.js'
-import { type Call, keyOf } from '../call.js'
+import type { CacheEntry, CacheStore } from './store.js'
+import { type Call, invalidatedBy, keyOf, type Stamp } from '../call.js'
 
 const ENTRY_OVERHEAD_BYTES = 200
 const REMEMBERED_INVALIDATIONS = 10_000
@@ -46,10 +46,10 @@ export class MemoryStore implements CacheStore {
     return Promise.resolve()
   }
 
-  #isValid({ resource }: Call, stamp: number): boolean {
+  #isValid(call: Call, stamp: number): boolean {
     return (
       stamp === this.#invalidations ||
-      stamp >= Math.max(this.#oldestValid, this.#validFrom.get(resource) ?? 0)
+      stamp >= Math.max(this.#oldestValid, this.#validFrom.get(invalidatedBy(call)) ?? 0)
     )
   }
 }

@@ -1,19 +1,19 @@
 import { hash, randomUUID } from 'node:crypto'
 import { parseJson, stringifyJson } from '../../schema/json.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
-import type { CacheEntry, CacheStore, Stamp } from './store.js'
-import type { Call } from '../call.js'
+import type { CacheEntry, CacheStore, SharedStamps } from './store.js'
+import { type Call, invalidatedBy, NO_STAMP, type Stamp } from '../call.js'
 import type { RedisConnection } from './redis-connection.js'
 
 /** Raise the version whenever the stored form changes: old and new replicas then keep apart in one Redis. */
 const KEY_PREFIX = 'braid:v1'
-const NEVER_INVALIDATED = ''
 
 /**
  * A cache that replicas share. A resource has an entry for each caller, so invalidating cannot name them all.
- * Instead it gives the resource a new stamp, and an entry counts only while it bears the current one.
+ * Instead it gives the resource a new stamp, and an entry counts only while it bears the current one. A stamp may
+ * expire or be evicted, so one is issued before anything is stored: its loss then outdates the entries, too.
  */
-export class RedisStore implements CacheStore {
+export class RedisStore implements CacheStore, SharedStamps {
   readonly #redis: RedisConnection
   readonly #prefix: string
   readonly #address: string
@@ -34,18 +34,34 @@ export class RedisStore implements CacheStore {
   }
 
   get(call: Call, found: (entry: CacheEntry | undefined, stamp: Stamp) => void): void {
-    void this.#redis.send(['MGET', this.#entryKey(call), this.#stampKey(call.resource)]).then((reply) => {
-      if (!reply) return found(undefined, undefined)
-      const [text, stamp] = reply as [string | null, string | null]
-      const entry = parseEntry(text)
-      found(stamp === null || stamp === entry?.stamp ? entry : undefined, stamp ?? NEVER_INVALIDATED)
-    })
+    void this.#redis
+      .send(['MGET', this.#entryKey(call), this.#stampKey(invalidatedBy(call))])
+      .then((reply) => {
+        if (!reply) return found(undefined, undefined)
+        const [text, stored] = reply as [string | null, string | null]
+        const entry = parseEntry(text)
+        // Only replicas of release 0.1.0 store an entry under no stamp.
+        const stamp = stored ?? NO_STAMP
+        found(stamp === entry?.stamp ? entry : undefined, stamp)
+      })
+  }
+
+  currentStamp(call: Call, found: (stamp: string) => void): void {
+    void this.#redis
+      .send(['GET', this.#stampKey(invalidatedBy(call))])
+      .then((stamp) => found(typeof stamp === 'string' ? stamp : NO_STAMP))
+  }
+
+  issueStamp(call: Call, issued: (stamp: Stamp) => void): void {
+    void this.#redis.send([...this.#newStamp(invalidatedBy(call)), 'NX'])
+    this.currentStamp(call, issued)
   }
 
   set(call: Call, stamp: Stamp, entry: CacheEntry): void {
     const text = stringifyJson({ ...entry, stamp })
-    if (stamp === undefined || text.length > this.#maxBytes) return
+    if (!stamp || text.length > this.#maxBytes) return
     void this.#redis.send(['SET', this.#entryKey(call), text, 'PX', String(this.#entryLifeMs)])
+    void this.#redis.send(['PEXPIRE', this.#stampKey(invalidatedBy(call)), String(this.#stampLifeMs)])
   }
 
   delete(call: Call): void {
@@ -53,13 +69,11 @@ export class RedisStore implements CacheStore {
   }
 
   invalidate(resource: string): Promise<void> {
-    return this.#redis.insist([
-      'SET',
-      this.#stampKey(resource),
-      randomUUID(),
-      'PX',
-      String(this.#stampLifeMs),
-    ])
+    return this.#redis.insist(this.#newStamp(resource))
+  }
+
+  #newStamp(resource: string): string[] {
+    return ['SET', this.#stampKey(resource), randomUUID(), 'PX', String(this.#stampLifeMs)]
   }
 
   #entryKey({ resource, variant }: Call): string {

@@ -1,4 +1,4 @@
-import type { Answer, Call } from '../call.js'
+import type { Answer, Call, Stamp } from '../call.js'
 
 export interface CacheEntry {
   /** Stripped and checked. Readers get copies. */
@@ -9,15 +9,19 @@ export interface CacheEntry {
   readonly headers: Answer['headers']
 }
 
-/** Marks the moment of a lookup. An entry stored with a stamp from before an invalidation is never served. */
-export type Stamp = number | string | undefined
-
 /** Never fails: a store in trouble finds nothing. */
 export interface CacheStore {
   /** `found` may be called before this returns. */
   get(call: Call, found: (entry: CacheEntry | undefined, stamp: Stamp) => void): void
+  /** For a lookup that found `NO_STAMP`: gives the resource a stamp, under which an answer can be stored. */
+  issueStamp?(call: Call, issued: (stamp: Stamp) => void): void
   set(call: Call, stamp: Stamp, entry: CacheEntry): void
   delete(call: Call): void
   /** Drops every caller's entry for the resource. */
   invalidate(resource: string): Promise<void>
+}
+
+/** What replicas know of each other's invalidations, whether or not they cache. */
+export interface SharedStamps extends Pick<CacheStore, 'invalidate'> {
+  currentStamp(call: Call, found: (stamp: string) => void): void
 }

@@ -80,5 +80,5 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
     for (const plugin of plugins) await api.register(fastifyPlugin(plugin))
     mountRoutes(api, routes, clients)
   })
-  return { app, stop }
+  return { app, stop, unfinishedWrites: clients.unfinishedWrites }
 }

@@ -1,4 +1,5 @@
 import { FAILURE_KINDS } from '../../source/failure.js'
+import { WRITE_OUTCOMES } from '../../source/runtime/write-log.js'
 
 // What Braid itself adds to every API, as the OpenAPI document describes it.
 
@@ -27,6 +28,22 @@ export const PROBLEM = {
           field: { type: 'string' },
           upstream: { type: ['string', 'null'] },
           kind: { type: 'string', enum: FAILURE_KINDS },
+        },
+      },
+    },
+    writes: {
+      description:
+        'Only if the request started writes. Do not repeat it blindly if one is `made` or `unknown`.',
+      type: 'array',
+      items: {
+        $id: 'AttemptedWrite',
+        type: 'object',
+        required: ['upstream', 'operation', 'outcome'],
+        properties: {
+          upstream: { type: ['string', 'null'] },
+          operation: { type: ['string', 'null'] },
+          outcome: { ...text('`failed` is surely not made; `unknown` may have been.'), enum: WRITE_OUTCOMES },
+          count: { type: 'integer', minimum: 2, description: 'Only if the entry stands for several writes.' },
         },
       },
     },
@@ -82,7 +99,9 @@ export const REQUEST_HEADERS = {
   'X-Request-Id': text('Used as the id of this request if it is well formed.'),
 }
 export const READ_HEADERS = { 'If-None-Match': text('The ETag of an earlier answer.') }
-export const WRITE_HEADERS = { 'Idempotency-Key': text('Passed on to each write.') }
+export const WRITE_HEADERS = {
+  'Idempotency-Key': text('Passed on to a write. Further writes get keys that are derived from it.'),
+}
 
 export const ANSWER_HEADERS = { 'X-Request-Id': text('Finds this request in the logs.') }
 export const COMPOSITE_HEADERS = {
@@ -112,7 +131,7 @@ export const ERRORS: Record<number, { description: string; headers?: object; onl
   503: {
     description:
       'Every field would be a default, a required upstream was not called, or Braid is overloaded.',
-    headers: { 'Retry-After': text('Seconds to wait.') },
+    headers: { 'Retry-After': text('Seconds to wait. Absent if a write was made, or may have been.') },
   },
   504: { description: 'A required upstream did not answer in time.' },
 }

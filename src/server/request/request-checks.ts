@@ -1,6 +1,6 @@
 import type { FastifySchemaCompiler } from 'fastify'
-import type { JsonSchema } from '../../schema/json-schema.js'
-import { compileShape } from '../../schema/shape.js'
+import type { JsonSchema, Subschema } from '../../schema/json-schema.js'
+import { bodyUse, compileShape, type Use } from '../../schema/shape.js'
 import { Problem } from '../response/problem.js'
 import { type Definition, propertiesOf } from '../route.js'
 
@@ -9,11 +9,11 @@ type Values = Record<string, unknown>
 type Check = (input: unknown) => unknown
 
 /** The route options that check and convert a request's path, query and body, whatever validator the app has. */
-export function requestChecks({ params, query, body, kind }: Definition) {
+export function requestChecks({ params, query, body, kind, method }: Definition) {
   const checks: Record<string, Check | undefined> = {
     params: params && checkUrlPart('Path parameter', params),
     querystring: checkQuery(query ?? { type: 'object' }, kind === 'composite' ? ['fields'] : []),
-    body: body && checkBody(body),
+    body: body && checkBody(body, bodyUse(method)),
   }
   const validatorCompiler: FastifySchemaCompiler<unknown> = ({ httpPart }) => {
     const check = checks[httpPart!]!
@@ -71,8 +71,8 @@ function checkQuery(schema: JsonSchema, reserved: string[]): Check {
   }
 }
 
-function checkBody(schema: JsonSchema): Check {
-  const shape = compileShape(schema)
+function checkBody(schema: JsonSchema, use: Use): Check {
+  const shape = compileShape(schema, use)
   return (input) => {
     const value = shape.normalize(input)
     if (shape.passes(value)) return value
@@ -81,8 +81,9 @@ function checkBody(schema: JsonSchema): Check {
   }
 }
 
-function holdsIds({ anyOf, items }: JsonSchema): boolean {
-  return anyOf?.[0]?.format === 'int64' || (items !== undefined && [items].flat().some(holdsIds))
+function holdsIds(schema: Subschema): boolean {
+  if (typeof schema === 'boolean') return false
+  return schema.anyOf?.[0]?.format === 'int64' || [schema.items ?? []].flat().some(holdsIds)
 }
 
 function isDots(value: unknown): boolean {

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Degradation } from '../../source/runtime/outcome.js'
+import { mayHaveWritten, type WriteEntry } from '../../source/runtime/write-log.js'
 import type { Metrics } from '../../telemetry/metrics.js'
 import type { FieldReport, Report } from '../../telemetry/report.js'
 import { logRequest } from '../../telemetry/request-log.js'
@@ -23,6 +24,7 @@ export class RequestState implements Report {
   fields: readonly FieldReport[] | undefined = undefined
   lines: { count: number; degradations: readonly Degradation[] } | undefined = undefined
   problem: Problem | undefined = undefined
+  writes: readonly WriteEntry[] | undefined = undefined
   span: unknown = undefined
   context: RequestContext | undefined = undefined
   /** Whatever is still running for this request. */
@@ -31,6 +33,14 @@ export class RequestState implements Report {
 
   constructor(requestId: string) {
     this.requestId = requestId
+  }
+
+  /** Records the problem, and gives the document that tells the caller of it and of what was written. */
+  failWith(problem: Problem) {
+    const writes = this.context?.writes.finalEntries()
+    this.problem = problem
+    this.writes = writes?.length ? writes : undefined
+    return problem.document(this.requestId, this.writes)
   }
 }
 
@@ -67,6 +77,7 @@ export function trackRequests(
     reply.header('x-request-id', state.requestId)
     whenOver(request.raw, response, (isAnswered) => {
       state.isOver = true
+      if (state.context) state.context.writes.isAnswered = true
       state.work?.cancel()
       state.route ??= request.routeOptions.url
       metrics.inFlight--
@@ -95,7 +106,9 @@ export function trackRequests(
 export function sendProblem(reply: FastifyReply, problem: Problem): void {
   // In a team's own app, a hook of theirs may refuse a request before Braid has seen it.
   const state = stateOf(reply.request) as RequestState | null
-  if (state) state.problem = problem
+  const document = state ? state.failWith(problem) : problem.document(reply.request.id)
   reply.code(problem.status).headers(problem.headers).header('cache-control', 'no-store').removeHeader('etag')
-  void reply.type(PROBLEM_TYPE).send(JSON.stringify(problem.document(state?.requestId ?? reply.request.id)))
+  // Trying again would repeat what was written.
+  if (mayHaveWritten(document.writes ?? [])) reply.removeHeader('retry-after')
+  void reply.type(PROBLEM_TYPE).send(JSON.stringify(document))
 }

@@ -1,44 +1,62 @@
-import { alternativesOf, definitionsOf, type JsonSchema } from '../../schema/json-schema.js'
-import { isRecord } from '../../util/is-record.js'
-import type { Selection } from '../../source/runtime/plan.js'
+import type { Conjunction } from '../../schema/conjunction.js'
+import type { SchemaNode } from '../../schema/node.js'
+import { listPaths, namedMembersOf } from '../../schema/paths.js'
 import { Problem } from '../response/problem.js'
 
-type Chosen = Map<string, Chosen | undefined>
+/** The members that `?fields=` chose, each with its own; `undefined` chooses all of a member. */
+export type Chosen = Map<string, Chosen | undefined>
 
-/** Every dotted path into `schema`. Lists are passed through, and a recursive type is entered once. */
-export function pathsOf(root: JsonSchema): string[] {
-  const definitions = definitionsOf(root)
-  function walk(schema: JsonSchema | undefined, entered: string[]): string[] {
-    if (!schema) return []
-    if (schema.$ref) {
-      return entered.includes(schema.$ref) ? [] : walk(definitions[schema.$ref], [...entered, schema.$ref])
-    }
-    const inner = alternativesOf(schema) ?? schema.allOf ?? (schema.items && [schema.items].flat())
-    if (inner) return inner.flatMap((member) => walk(member, entered))
-    return Object.entries(schema.properties ?? {}).flatMap(([name, member]) => [
-      name,
-      ...walk(member, entered).map((path) => `${name}.${path}`),
-    ])
-  }
-  return [...new Set(walk(root, []))]
+/** As deep as a body may nest. */
+const MAX_PATH_LENGTH = 128
+/** Paths into a recursive type have no end, so only this many places of a DTO are kept. */
+const MAX_KEPT_PLACES = 1000
+
+interface Place {
+  readonly members: Map<string, SchemaNode[]>
+  readonly inner: Map<string, Place>
 }
 
-/** Reads `?fields=`. Naming a field and also a part of it gives the whole field. */
-export function parseSelection(fields: string | string[], validPaths: ReadonlySet<string>): Selection {
-  const root: Chosen = new Map()
-  for (const path of String(fields)
-    .split(',')
-    .map((part) => part.trim())) {
-    if (!validPaths.has(path)) {
-      const valid = [...validPaths].join(', ')
-      throw new Problem(
-        400,
-        `Query parameter fields has the unknown path ${JSON.stringify(path.slice(0, 100))}. The valid ones are: ${valid}.`,
-      )
+/** Compiles the reader of `?fields=`. Naming a field and also a part of it gives all of the field. */
+export function compileSelectionParser({ roots }: Conjunction): (fields: string | string[]) => Chosen {
+  const root: Place = { members: namedMembersOf(roots), inner: new Map() }
+  let keptPlaces = 0
+  let listed: string | undefined
+
+  function exists(names: string[]): boolean {
+    let place = root
+    for (const name of names) {
+      const nodes = place.members.get(name)
+      if (!nodes) return false
+      const inner = place.inner.get(name) ?? { members: namedMembersOf(nodes), inner: new Map() }
+      if (!place.inner.has(name) && keptPlaces++ < MAX_KEPT_PLACES) place.inner.set(name, inner)
+      place = inner
     }
-    choose(root, path.split('.'))
+    return true
   }
-  return root
+
+  return (fields) => {
+    const chosen: Chosen = new Map()
+    for (const path of String(fields)
+      .split(',')
+      .map((part) => part.trim())) {
+      const names = path.split('.')
+      if (names.length > MAX_PATH_LENGTH || !exists(names)) {
+        listed ??= describePaths(roots)
+        const quoted = JSON.stringify(path.slice(0, 100))
+        throw new Problem(
+          400,
+          `Query parameter fields has the unknown path ${quoted}. The valid ones are: ${listed}.`,
+        )
+      }
+      choose(chosen, names)
+    }
+    return chosen
+  }
+}
+
+export function describePaths(roots: readonly SchemaNode[], quote = ''): string {
+  const { paths, isComplete } = listPaths(roots)
+  return paths.map((path) => quote + path + quote).join(', ') + (isComplete ? '' : ', and deeper ones')
 }
 
 function choose(chosen: Chosen, [name, ...rest]: string[]): void {
@@ -46,13 +64,4 @@ function choose(chosen: Chosen, [name, ...rest]: string[]): void {
   if (!chosen.has(name!)) chosen.set(name!, new Map())
   const inner = chosen.get(name!)
   if (inner) choose(inner, rest)
-}
-
-/** The selected part of `value`, in the order that it has. */
-export function trim(value: unknown, selection: Selection): unknown {
-  if (!selection) return value
-  if (Array.isArray(value)) return value.map((item) => trim(item, selection))
-  if (!isRecord(value)) return value
-  const kept = Object.keys(value).filter((name) => selection.has(name))
-  return Object.fromEntries(kept.map((name) => [name, trim(value[name], selection.get(name))]))
 }

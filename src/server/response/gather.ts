@@ -1,19 +1,15 @@
-import type { JsonSchema } from '../../schema/json-schema.js'
-import { compileShape, conform, type Shape } from '../../schema/shape.js'
+import { conform } from '../../schema/shape.js'
 import { Failure, type FieldFailure, groupFailures, isOutage } from '../../source/failure.js'
 import { expectRecord } from '../../source/members.js'
+import { Order, orderAfter } from '../../source/runtime/order.js'
 import { type Degradation, failed, type Outcome, success } from '../../source/runtime/outcome.js'
-import { Effect, plan, type Plan, type Selection } from '../../source/runtime/plan.js'
+import type { Task } from '../../source/runtime/task.js'
 import { Source } from '../../source/source.js'
 import type { FieldReport } from '../../telemetry/report.js'
+import type { Chosen } from '../request/selection.js'
+import { type Dto, type DtoField, tokenOf } from './dto.js'
 import { onlyDefaultsProblem } from './problem.js'
-import { trim } from '../request/selection.js'
-
-/** The fields of a DTO, in its order. */
-export type Dto = ReadonlyMap<
-  string,
-  { readonly shape: Shape; readonly isRequired: boolean; readonly token: string }
->
+import { Projection, trim } from './projection.js'
 
 export interface Field extends FieldReport {
   /** Its name as it stands in a header. */
@@ -22,73 +18,88 @@ export interface Field extends FieldReport {
   shown: unknown
 }
 
-export interface Gathering {
+export interface GatherOptions {
   readonly dto: Dto
-  readonly selection: Selection
+  readonly chosen: Chosen | undefined
   readonly began: number
   /** Gains an entry for each field that runs. */
   readonly fields: Field[]
-  /** Called as each field gets its value. */
+  /** Called for each field once it has its value and every guard has passed. */
   readonly onField: ((field: Field) => void) | undefined
 }
 
-export function compileDto({ properties = {}, required = [] }: JsonSchema): Dto {
-  return new Map(
-    Object.entries(properties).map(([name, schema]) => [
-      name,
-      { shape: compileShape(schema), isRequired: required.includes(name), token: tokenOf(name) },
-    ]),
-  )
+/**
+ * Runs the members of a route's record from the root task. Like a zip, but each is timed and reported alone.
+ * A source that the DTO does not declare is a guard: it always runs, and no value goes out before it has passed.
+ */
+export function gather(
+  root: Task<void>,
+  built: unknown,
+  { dto, chosen, began, fields, onField }: GatherOptions,
+): void {
+  const record = expectRecord(built)
+  const { scope } = root
+  const { jointShape } = dto
+  const held: Field[] | undefined = onField && []
+  let pending = 0
+  let pendingGuards = 0
+  let hasFailed = false
+  let order: number = Order.Fixed
+
+  function start(name: string, declared: DtoField | undefined) {
+    if (record[name] === undefined && !declared?.isRequired) return
+    const member = Source.planOf(record[name])
+    const isShown = declared && !jointShape && (!chosen || chosen.has(name))
+    const isGuard = !declared || jointShape !== undefined
+    if (!isShown && !isGuard && scope.isReadOnly(member.effect)) return
+    const part = isShown ? chosen?.get(name) : undefined
+    const projection = part && new Projection(declared!.schema, part)
+    const token = declared?.token ?? tokenOf(name)
+    const field: Field = { name, token, outcome: undefined, ms: 0, shown: undefined }
+    fields.push(field)
+    pending++
+    if (isGuard) pendingGuards++
+    const listener = (outcome: Outcome<unknown>) => {
+      if (outcome.ok && isShown && (outcome.value !== undefined || declared.isRequired)) {
+        field.shown = projection
+          ? projection.apply(outcome.value, name)
+          : conform(declared.shape, outcome.value, name)
+      }
+      field.outcome = outcome
+      field.ms = performance.now() - began
+      hasFailed ||= !outcome.ok
+      // Not at once, so that fields which fail together are reported together.
+      if (hasFailed) return scope.scheduler.whenQuiet(() => root.settle(conclude(fields)))
+      pending--
+      if (isGuard) pendingGuards--
+      held?.push(field)
+      advance()
+    }
+    root.watch(member, listener, projection, order)
+    order = orderAfter(member, order)
+  }
+
+  function advance() {
+    if (pendingGuards > 0) return
+    if (jointShape) showJointly(dto, fields, chosen)
+    if (held) for (const field of held.splice(0)) onField!(field)
+    if (pending === 0) root.settle(conclude(fields))
+  }
+
+  dto.fields.forEach((declared, name) => start(name, declared))
+  for (const name in record) {
+    if (!dto.fields.has(name) && record[name] instanceof Source) start(name, undefined)
+  }
+  if (pending === 0) advance()
 }
 
-/** Runs the fields of the record that `build` returns. Like a zip, but each field is timed and reported alone. */
-export function gather(
-  build: () => unknown,
-  { dto, selection, began, fields, onField }: Gathering,
-): Plan<void> {
-  return plan(Effect.ReadOnly, (task) => {
-    const record = expectRecord(build())
-    const finish = () => task.settle(conclude(fields))
-    let pending = 0
-    let hasFailed = false
-
-    function start(name: string, declared: ReturnType<Dto['get']>) {
-      if (record[name] === undefined && !declared?.isRequired) return
-      const member = Source.planOf(record[name])
-      const isShown = declared !== undefined && (!selection || selection.has(name))
-      if (declared && !isShown && task.scope.maySkip(member)) return
-      const wanted = selection?.get(name)
-      const field: Field = {
-        name,
-        token: declared?.token ?? tokenOf(name),
-        outcome: undefined,
-        ms: 0,
-        shown: undefined,
-      }
-      fields.push(field)
-      pending++
-      const listener = (outcome: Outcome<unknown>) => {
-        if (outcome.ok && isShown && (outcome.value !== undefined || declared.isRequired)) {
-          // A part was never fetched whole, so it cannot be checked whole.
-          field.shown = wanted
-            ? trim(declared.shape.normalize(outcome.value), wanted)
-            : conform(declared.shape, outcome.value, name)
-        }
-        field.outcome = outcome
-        field.ms = performance.now() - began
-        hasFailed ||= !outcome.ok
-        // Not at once, so that fields which fail together are reported together.
-        if (hasFailed) return task.scope.whenQuiet(finish)
-        onField?.(field)
-        if (--pending === 0) finish()
-      }
-      task.watch(member, listener, wanted)
-    }
-
-    dto.forEach((declared, name) => start(name, declared))
-    for (const name in record) if (!dto.has(name) && record[name] instanceof Source) start(name, undefined)
-    if (pending === 0) finish()
-  })
+function showJointly(dto: Dto, fields: readonly Field[], chosen: Chosen | undefined): void {
+  const entries = fields.flatMap(({ name, outcome }) =>
+    outcome?.ok && outcome.value !== undefined && dto.fields.has(name) ? [[name, outcome.value]] : [],
+  )
+  const shown = trim(conform(dto.jointShape!, Object.fromEntries(entries), 'The answer'), chosen) as object
+  const values = new Map(Object.entries(shown))
+  for (const field of fields) field.shown = values.get(field.name)
 }
 
 const COMPLETE = success(undefined)
@@ -116,8 +127,4 @@ export function refuseOnlyDefaults(degradations: readonly Degradation[]) {
   return onlyDefaultsProblem(
     groupFailures(degradations.map(({ field = 'item', failure }) => ({ field, failure }))),
   )
-}
-
-function tokenOf(name: string): string {
-  return encodeURIComponent(name).replace(/[()]/g, '_')
 }

@@ -16,6 +16,5 @@ export function sendLines(reply: FastifyReply, lines: Readable, idleMs: number):
 
 /** The last line of a stream that fails after its status has gone. */
 export function errorLine(state: RequestState, error: unknown): string {
-  state.problem = problemOf(error)
-  return `${JSON.stringify({ error: state.problem.document(state.requestId) })}\n`
+  return `${JSON.stringify({ error: state.failWith(problemOf(error)) })}\n`
 }

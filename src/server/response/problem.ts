@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http'
 import { type FailureDetails, UpstreamFailure } from '../../policy/call.js'
 import { CallLimitError, Failure, type FailureKind, singleFailures } from '../../source/failure.js'
+import type { WriteEntry } from '../../source/runtime/write-log.js'
 
 export const PROBLEM_TYPE = 'application/problem+json; charset=utf-8'
 
@@ -34,9 +35,9 @@ export class Problem extends Error {
     this.headers = headers
   }
 
-  document(requestId: string) {
+  document(requestId: string, writes?: readonly WriteEntry[]) {
     const { status, message: detail, failures } = this
-    return { type: 'about:blank', title: STATUS_CODES[status], status, detail, requestId, failures }
+    return { type: 'about:blank', title: STATUS_CODES[status], status, detail, requestId, failures, writes }
   }
 }
 

@@ -6,12 +6,13 @@ import { Scope } from '../../source/runtime/scope.js'
 import { atEndOfTurn } from '../../util/turn.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
 import { degradedSources, entityTag, matchesTag, serverTiming } from './answer-headers.js'
-import { compileDto, type Field, gather } from './gather.js'
+import { compileDto } from './dto.js'
+import { type Field, gather } from './gather.js'
 import { errorLine, sendLines } from './ndjson.js'
 import { JSON_TYPE, prefersNdjson } from '../request/negotiation.js'
 import { problemOf } from './problem.js'
 import type { Definition } from '../route.js'
-import { parseSelection, pathsOf } from '../request/selection.js'
+import { compileSelectionParser } from '../request/selection.js'
 import { sendProblem, type RequestState } from '../request/request-state.js'
 
 type Composite = Definition & { kind: 'composite' }
@@ -24,23 +25,17 @@ interface Writer {
 
 export function serveComposite(route: Composite, streamIdleMs: number) {
   const dto = compileDto(route.response)
-  const validPaths = new Set(pathsOf(route.response))
+  const parseSelection = compileSelectionParser(dto.schema)
 
   return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
-    const { fields: chosen } = request.query as { fields?: string | string[] }
-    const selection = chosen === undefined ? undefined : parseSelection(chosen, validPaths)
+    const { fields: paths } = request.query as { fields?: string | string[] }
+    const chosen = paths === undefined ? undefined : parseSelection(paths)
     const fields: Field[] = []
     state.fields = fields
     const writer = prefersNdjson(request.headers.accept)
       ? progressiveWriter(route, reply, state, fields, streamIdleMs)
       : jsonWriter(route, reply, fields)
-    const root = gather(() => route.build(request), {
-      dto,
-      selection,
-      began: state.began,
-      fields,
-      onField: writer.onField,
-    })
+    const options = { dto, chosen, began: state.began, fields, onField: writer.onField }
     const scope = new Scope(context)
     const answer = (outcome: Outcome<void>) => {
       try {
@@ -49,10 +44,15 @@ export function serveComposite(route: Composite, streamIdleMs: number) {
         sendProblem(reply, problemOf(error))
       }
     }
+    const onOutcome = (outcome: Outcome<void>) => {
+      const answerSoon = () => atEndOfTurn(() => scope.within(answer, outcome))
+      if (outcome.ok) answerSoon()
+      else context.writes.afterGrace(answerSoon)
+    }
     atEndOfTurn(() => {
       // A write that was asked for is made, even if its caller has not waited.
       if (state.isOver && !context.expectsWrites) return
-      state.work = scope.run(root, (outcome) => atEndOfTurn(() => scope.within(answer, outcome)))
+      state.work = scope.runRoot((root) => gather(root, route.build(request), options), onOutcome)
       if (state.isOver) state.work.cancel()
     })
   }

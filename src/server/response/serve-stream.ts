@@ -12,6 +12,7 @@ import {
   type Success,
   NO_DEGRADATIONS,
 } from '../../source/runtime/outcome.js'
+import { onBehalfOf } from '../../source/runtime/constants.js'
 import { StepRunner } from '../../source/stream/step-runner.js'
 import { expectIterable, Stream } from '../../source/stream/stream.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
@@ -42,7 +43,11 @@ export function serveStream(route: Definition & { kind: 'stream' }, idleMs: numb
   ): AsyncGenerator<string, void> {
     const progress = (state.lines = { count: 0, degradations: NO_DEGRADATIONS })
     try {
-      const items = route.build(request) as AsyncIterable<unknown>
+      const items = onBehalfOf(
+        runner.options,
+        (request) => route.build(request),
+        request,
+      ) as AsyncIterable<unknown>
       expectIterable('A stream route', items)
       for await (const item of Stream.open(items, runner)) {
         const line = lineOf(item)
@@ -52,6 +57,7 @@ export function serveStream(route: Definition & { kind: 'stream' }, idleMs: numb
         yield line
       }
     } catch (caught) {
+      if (!state.isOver) await new Promise<void>((resolve) => state.context!.writes.afterGrace(resolve))
       const isUnnamed = caught instanceof Failure && caught.failures.length === 0
       const error = isUnnamed ? groupFailures([{ field: 'item', failure: caught }]) : caught
       if (progress.count === 0) throw error

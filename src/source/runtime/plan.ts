@@ -1,11 +1,21 @@
 import type { Outcome } from './outcome.js'
 import type { Task } from './task.js'
 
-/** What is known, before it runs, of whether a source changes anything. Ordered, so they combine by `Math.max`. */
-export const Effect = { ReadOnly: 0, MayWrite: 1, Writes: 2 } as const
+/** What is known, before it runs, of whether a source changes anything. These are flags, which combine by `|`. */
+export const Effect = {
+  ReadOnly: 0,
+  Writes: 1,
+  /** It decides only while running what to do next, as `flatMap` does, and that may be a write. */
+  MayWrite: 2,
+} as const
 
-/** The wanted members of a record, each with its own wanted members; `undefined` wants everything. */
-export type Selection = ReadonlyMap<string, Selection> | undefined
+/** The part of a value that the answer shows. A source that is given none must make all of its value. */
+export interface Selection {
+  /** Whether a record may leave this member out: the answer declares it, and does not show it. */
+  hides(name: string): boolean
+  ofMember(name: string): Selection | undefined
+  ofItems(): Selection | undefined
+}
 
 /** How a source runs. It holds no state: that belongs to the task, which belongs to one request. */
 export interface Plan<T> {

@@ -1,67 +1,68 @@
 import { AsyncResource } from 'node:async_hooks'
-import { failed, type Outcome } from './outcome.js'
-import { Effect, type Plan, type Selection } from './plan.js'
+import { onBehalfOf } from './constants.js'
+import type { Limits, ScopeOptions } from './options.js'
+import type { Outcome } from './outcome.js'
+import { Effect, plan, type Plan, type Selection } from './plan.js'
+import { Scheduler } from './scheduler.js'
 import { TaskIndex } from './task-index.js'
-import { FULL_LOAD, type Dependency, Task } from './task.js'
+import { Task } from './task.js'
+import type { Chain } from './write-log.js'
 
-export interface Limits {
-  readonly deadlineMs: number
-  readonly maxCalls: number
-  /** Lists start no further item while this many calls are in flight. */
-  readonly listConcurrency: number
-}
-
-export interface ScopeOptions {
-  readonly limits: Limits
-  /** Turns defaults off. */
-  readonly strict: boolean
-  /** A source whose effect cannot be known beforehand may turn out to write. */
-  readonly expectsWrites: boolean
-}
-
-/** For sources that run with no request around them. */
-export const STANDALONE: ScopeOptions = {
-  limits: { deadlineMs: Infinity, maxCalls: Infinity, listConcurrency: 32 },
-  strict: false,
-  expectsWrites: false,
-}
+/** Once the answer has gone, reads that a write's chain waits for are given up after this long with no progress. */
+const STALLED_MS = 60_000
 
 /**
- * All that one request has started, and its results.
- *
- * Outcomes pass through a queue that the outermost caller drains. So an operator is never re-entered, the stack
- * stays shallow, and no promise is made on the way.
+ * All that one request has started, and its results. Its root task stands for the answer. When the root ends, the
+ * other tasks are cancelled, except those that are committed: they go on, as the chain of a write.
  */
-export class Scope {
+export class Scope implements Chain {
   readonly options: ScopeOptions
   readonly limits: Limits
   /** When time runs out, on the clock of `performance.now()`. */
   readonly deadlineAt: number
-  expired = false
-  calls = 0
-  load = 0
-  readonly #context = new AsyncResource('BraidScope')
-  readonly #tasks = new TaskIndex()
-  #firstReady: Dependency | undefined = undefined
-  #lastReady: Dependency | undefined = undefined
-  #waitingForRoom: (() => void)[] | undefined = undefined
-  #whenQuiet: (() => void) | undefined = undefined
-  #busy = false
-  #deadline: NodeJS.Timeout | undefined = undefined
+  readonly scheduler: Scheduler
+  readonly tasks = new TaskIndex()
+  hasWritten = false
+  /** The length of the deadline, while the answer is being made because it has passed. */
+  passedDeadlineMs: number | undefined = undefined
+  /** Set in the scope that works out the answer at a deadline: the scope whose time has run out. */
+  readonly #expired: Scope | undefined
+  readonly #context: AsyncResource
+  #root: Task<unknown> | undefined = undefined
+  #timer: NodeJS.Timeout | undefined = undefined
+  #made: Map<object, unknown> | undefined = undefined
+  #calls = 0
+  /** The write that began them counts as the first. */
+  #callsAfterWrite = 1
+  #committed = 0
+  #isChain = false
 
-  constructor(options: ScopeOptions) {
+  constructor(options: ScopeOptions, expired?: Scope) {
     this.options = options
     this.limits = options.limits
     this.deadlineAt = performance.now() + options.limits.deadlineMs
+    this.scheduler = new Scheduler(options.limits.listConcurrency)
+    this.#expired = expired
+    this.#context = expired ? expired.#context : new AsyncResource('BraidScope')
+    this.hasWritten = expired?.hasWritten ?? false
   }
 
-  /** Runs `root`. `listener` must not throw, and may be called before this returns. Returns the task to cancel. */
-  run<T>(root: Plan<T>, listener: (outcome: Outcome<T>) => void): Task<unknown> {
-    const owner = new Task(this, Effect.ReadOnly, undefined)
-    const outermost = this.enter()
-    this.#context.runInAsyncScope(() => owner.watch(root, listener))
-    if (outermost) this.drain()
-    return owner
+  /** Runs `plan`. `listener` must not throw, and may be called before this returns. Returns the task to cancel. */
+  run<T>(plan: Plan<T>, listener: (outcome: Outcome<T>) => void, order?: number): Task<unknown> {
+    return this.runRoot(
+      (root) => root.watch(plan, (outcome) => root.settle(outcome), undefined, order),
+      listener,
+    )
+  }
+
+  /** Like `run`, for a root that watches several plans itself. */
+  runRoot<T>(start: (root: Task<T>) => void, listener: (outcome: Outcome<T>) => void): Task<unknown> {
+    const root = (this.#root = new Task(this, plan(Effect.ReadOnly, start)))
+    root.stop = () => root.outcome && listener(root.outcome)
+    this.scheduler.enter()
+    this.scheduler.start(root)
+    this.drain()
+    return root
   }
 
   /**
@@ -72,108 +73,132 @@ export class Scope {
     this.#context.runInAsyncScope(step, undefined, argument)
   }
 
-  /** The task that stands for `plan`, started if need be. A cancelled one left no result, so it starts anew. */
-  taskOf<T>(plan: Plan<T>, selection: Selection): Task<T> {
-    if (selection && plan.prunable) return this.#start(plan, new Task(this, plan.effect, selection))
-    const own = this.#tasks.ofPlan(plan)
-    if (usable(own)) return own as Task<T>
-    const twin = plan.key === undefined ? undefined : this.#tasks.ofKey(plan.key)
-    const task = usable(twin) ? (twin as Task<T>) : new Task<T>(this, plan.effect, undefined)
-    this.#tasks.add(plan, task)
-    return task === twin ? task : this.#start(plan, task)
+  /** The task that stands for `wanted`, queued to start if there is none yet. */
+  taskOf<T>(
+    wanted: Plan<T>,
+    selection: Selection | undefined,
+    order: number,
+    followsWrite: boolean,
+  ): Task<T> {
+    if (!wanted.prunable) selection = undefined
+    const known =
+      this.tasks.ofPlan(wanted, selection) ?? ifSettled(this.#expired?.tasks.ofPlan(wanted, selection))
+    if (known) return known as Task<T>
+    const task = new Task(this, this.#repeatOf(wanted) ?? wanted, selection, order, followsWrite)
+    this.tasks.add(wanted, task)
+    this.scheduler.start(task)
+    return task
   }
 
-  /** Whether leaving `plan` out is sure to leave no write undone. */
-  maySkip({ effect }: Plan<unknown>): boolean {
+  /** If the same lookup has been made already, the plan that takes a copy of its result. */
+  #repeatOf<T>({ key }: Plan<T>): Plan<T> | undefined {
+    if (key === undefined) return undefined
+    const first = (this.tasks.ofKey(key) ?? ifSettled(this.#expired?.tasks.ofKey(key))) as Task<T> | undefined
+    return (
+      first &&
+      plan(Effect.ReadOnly, (task) => task.waitFor(first, () => task.settle(first.scope.tasks.copyOf(first))))
+    )
+  }
+
+  /** What `make` gives, made once for each `key` in a request, however many selections ask for it. */
+  once<T>(key: object, make: () => T): T {
+    if (this.#expired && this.#expired.#made?.has(key)) return this.#expired.once(key, make)
+    const made = (this.#made ??= new Map())
+    if (!made.has(key)) made.set(key, make())
+    return made.get(key) as T
+  }
+
+  /** Whether something with this effect is sure to make no write, and so may be left out or cut short. */
+  isReadOnly(effect: number): boolean {
     return effect === Effect.ReadOnly || (effect === Effect.MayWrite && !this.options.expectsWrites)
   }
 
-  /** After a write, the same lookup may have another answer. */
-  forgetLookups(): void {
-    this.#tasks.forgetKeys()
+  get isOutOfTime(): boolean {
+    return this.#expired !== undefined
   }
 
-  /** Calls `step` once fewer calls than the list bound are in flight. Waiting lists take turns. */
-  whenRoom(step: () => void): void {
-    ;(this.#waitingForRoom ??= []).push(step)
+  /** Whether one more call is within the limit. Calls that follow a write have their own, which no sibling can use up. */
+  countCall(followsWrite: boolean): boolean {
+    this.#calls++
+    return (followsWrite ? ++this.#callsAfterWrite : this.#calls) <= this.limits.maxCalls
   }
 
-  /** Calls `step` once all that is already known has been passed on. */
-  whenQuiet(step: () => void): void {
-    this.#whenQuiet = step
+  mayCommit(task: Task<unknown>): boolean {
+    return task !== this.#root && !this.#expired
   }
 
-  /** Queues the dependencies from `first` to `last`, which are linked already. */
-  notify(first: Dependency, last: Dependency): void {
-    if (this.#lastReady) this.#lastReady.next = first
-    else this.#firstReady = first
-    this.#lastReady = last
+  countCommitted(change: number): void {
+    this.#committed += change
+    this.hasWritten = true
+    if (this.#isChain) return
+    this.#isChain = true
+    this.options.writes?.chainBegan(this)
   }
 
-  /** Holds notifications back. Whoever gets `true` must call `drain`. */
-  enter(): boolean {
-    return !this.#busy && (this.#busy = true)
+  /** Cancels even what is committed. */
+  abandon(): void {
+    const outermost = this.scheduler.enter()
+    for (const task of this.tasks.all()) task.cancel()
+    if (outermost) this.drain()
   }
 
   drain(): void {
-    this.#context.runInAsyncScope(this.#drain, this)
-  }
-
-  #drain(): void {
-    for (;;) {
-      this.#deliverReady()
-      const step = this.#whenQuiet ?? this.#nextWithRoom()
-      if (!step) break
-      this.#whenQuiet = undefined
-      step()
-    }
-    this.#busy = false
-    // Whatever is pending waits for outside work, so the deadline needs a timer only while there is some.
-    if (this.load === 0) clearTimeout(this.#deadline)
-    else if (this.limits.deadlineMs < Infinity) {
-      this.#deadline ??= setTimeout(expire, this.limits.deadlineMs, this)
-    }
-  }
-
-  /** Fails the outside work, not the sources above it, so that each of those still takes its default. */
-  expire(): void {
-    this.expired = true
-    this.enter()
-    for (const task of this.#tasks.tasks()) task.expire(this.limits.deadlineMs, true)
-    this.drain()
-  }
-
-  #deliverReady(): void {
-    // The list grows while it is read.
-    for (let dependency = this.#firstReady; dependency; dependency = dependency.next) {
-      if (dependency.parent.ended) continue
-      try {
-        dependency.listener(dependency.child.outcome!)
-      } catch (error) {
-        dependency.parent.settle(failed(error))
+    this.#context.runInAsyncScope(onBehalfOf, undefined, this.options, runQueues, this.scheduler)
+    if (!this.#root!.ended) {
+      if (this.limits.deadlineMs < Infinity && !this.#expired) {
+        this.#timer ??= setTimeout(Scope.#answerAtDeadline, this.limits.deadlineMs, this)
       }
+      return
     }
-    this.#firstReady = this.#lastReady = undefined
+    clearTimeout(this.#timer)
+    if (this.#committed > 0) {
+      this.#timer = setTimeout(Scope.#giveUpReads, STALLED_MS, this).unref()
+    } else if (this.#isChain) {
+      this.#isChain = false
+      this.options.writes?.chainEnded(this)
+    }
   }
 
-  #nextWithRoom(): (() => void) | undefined {
-    return this.load < this.limits.listConcurrency * FULL_LOAD ? this.#waitingForRoom?.shift() : undefined
+  /**
+   * Works out what the root waits for a second time, in a scope that has the results so far and in which every other
+   * call times out at once. So each source still takes its own default, while the real tasks never see that timeout:
+   * a chain that began with a write goes on with what really happens.
+   */
+  static #answerAtDeadline(this: void, scope: Scope): void {
+    const root = scope.#root!
+    const pending = root.pendingDependencies().reverse()
+    const { deadlineMs } = scope.limits
+    const late = new Scope(scope.options, scope)
+    let tasks: Task<unknown>[] = []
+    scope.tasks.keepOriginals()
+    late.runRoot(
+      (lateRoot) => {
+        tasks = pending.map(({ child }) => late.taskOf(child.plan, child.selection, child.order, false))
+        // Held, so that one that shares a source with another is not cancelled when that one lets go.
+        for (const task of tasks) lateRoot.waitFor(task, () => {})
+      },
+      () => {},
+    )
+    scope.scheduler.enter()
+    scope.passedDeadlineMs = deadlineMs
+    pending.forEach((dependency, index) => {
+      // Still pending there only if it waits for itself, or for the first call of its lookup.
+      tasks[index]!.expire(deadlineMs)
+      root.waitFor(tasks[index]!, (outcome) => dependency.listener(outcome))
+    })
+    scope.drain()
+    scope.passedDeadlineMs = undefined
   }
 
-  #start<T>(plan: Plan<T>, task: Task<T>): Task<T> {
-    try {
-      plan.start(task)
-    } catch (error) {
-      task.settle(failed(error))
-    }
-    return task
+  static #giveUpReads(this: void, scope: Scope): void {
+    for (const task of scope.tasks.all()) if (task.isReading) task.expire(STALLED_MS)
   }
 }
 
-function usable<T>(task: Task<T> | undefined): task is Task<T> {
-  return task !== undefined && (!task.ended || task.outcome !== undefined)
+function ifSettled(task: Task<unknown> | undefined): Task<unknown> | undefined {
+  return task?.ended ? task : undefined
 }
 
-function expire(scope: Scope): void {
-  scope.expire()
+function runQueues(scheduler: Scheduler): void {
+  scheduler.runQueues()
 }

@@ -1,7 +1,9 @@
-import type { Plan } from './plan.js'
+import { deepCopy } from '../../util/copy.js'
+import type { Outcome } from './outcome.js'
+import type { Plan, Selection } from './plan.js'
 import type { Task } from './task.js'
 
-/** Most requests have fewer tasks than this, and searching so few costs less than making two maps. */
+/** Most requests have fewer tasks than this, and searching so few costs less than making maps. */
 const FEW = 16
 
 interface Entry {
@@ -12,50 +14,78 @@ interface Entry {
   readonly earlier: Entry | undefined
 }
 
-/** A request's tasks, by plan and by lookup key. The latest entry wins. */
+/** A request's tasks, by plan and by lookup key. A cancelled task left no result, so it is never found. */
 export class TaskIndex {
   #latest: Entry | undefined = undefined
   #size = 0
-  #byPlan: Map<Plan<unknown>, Task<unknown>> | undefined = undefined
+  #byPlan: Map<Selection | undefined, Map<Plan<unknown>, Task<unknown>>> | undefined = undefined
   #byKey: Map<string, Task<unknown>> | undefined = undefined
+  /** Lookups whose values no function of the route has seen yet. */
+  #untouched: Task<unknown>[] | undefined = undefined
+  #originals: Map<Task<unknown>, unknown> | undefined = undefined
 
   add(plan: Plan<unknown>, task: Task<unknown>): void {
-    this.#latest = { plan, task, key: plan.key, earlier: this.#latest }
-    if (++this.#size === FEW) {
-      const entries = this.#entries().reverse()
-      this.#byPlan = new Map(entries.map((entry) => [entry.plan, entry.task]))
-      this.#byKey = new Map(
-        entries.flatMap((entry) => (entry.key === undefined ? [] : [[entry.key, entry.task] as const])),
-      )
-    }
-    this.#byPlan?.set(plan, task)
-    if (plan.key !== undefined) this.#byKey?.set(plan.key, task)
+    const entry = (this.#latest = { plan, task, key: task.plan.key, earlier: this.#latest })
+    if (++this.#size > FEW) this.#addToMaps(entry)
+    else if (this.#size === FEW) for (const each of this.#entries().reverse()) this.#addToMaps(each)
   }
 
-  ofPlan(plan: Plan<unknown>): Task<unknown> | undefined {
-    if (this.#byPlan) return this.#byPlan.get(plan)
+  ofPlan(plan: Plan<unknown>, selection: Selection | undefined): Task<unknown> | undefined {
+    if (this.#byPlan) return unlessCancelled(this.#byPlan.get(selection)?.get(plan))
     let entry = this.#latest
-    while (entry && entry.plan !== plan) entry = entry.earlier
-    return entry?.task
+    while (entry && (entry.plan !== plan || entry.task.selection !== selection)) entry = entry.earlier
+    return unlessCancelled(entry?.task)
   }
 
   ofKey(key: string): Task<unknown> | undefined {
-    if (this.#byKey) return this.#byKey.get(key)
+    if (this.#byPlan) return unlessCancelled(this.#byKey?.get(key))
     let entry = this.#latest
     while (entry && entry.key !== key) entry = entry.earlier
-    return entry?.task
+    return unlessCancelled(entry?.task)
   }
 
-  forgetKeys(): void {
-    if (this.#byKey) this.#byKey.clear()
+  /** After a write, the same lookup may have another answer. */
+  forgetLookups(): void {
+    if (this.#byPlan) this.#byKey = undefined
     else for (const entry of this.#entries()) entry.key = undefined
   }
 
+  noteAnswer(lookup: Task<unknown>): void {
+    if (this.#untouched) this.#untouched.push(lookup)
+    else this.#untouched = [lookup]
+  }
+
+  /**
+   * To be called before a route's function is given any value, which it might change: a later call of the same lookup
+   * must get the value as it arrived. A route that only passes values on never pays for the copies.
+   */
+  keepOriginals(): void {
+    if (!this.#untouched) return
+    for (const lookup of this.#untouched) {
+      if (lookup.outcome!.ok) (this.#originals ??= new Map()).set(lookup, deepCopy(lookup.outcome!.value))
+    }
+    this.#untouched = undefined
+  }
+
+  /** The outcome of a lookup for another call of it, with a value of its own. */
+  copyOf<T>(lookup: Task<T>): Outcome<T> {
+    const outcome = lookup.outcome!
+    if (!outcome.ok) return outcome
+    return { ...outcome, value: deepCopy((this.#originals?.get(lookup) as T | undefined) ?? outcome.value) }
+  }
+
   /** In the order in which they began. */
-  tasks(): Task<unknown>[] {
+  all(): Task<unknown>[] {
     return this.#entries()
       .map(({ task }) => task)
       .reverse()
+  }
+
+  #addToMaps({ plan, task, key }: Entry): void {
+    const byPlan = (this.#byPlan ??= new Map<Selection | undefined, Map<Plan<unknown>, Task<unknown>>>())
+    if (!byPlan.has(task.selection)) byPlan.set(task.selection, new Map())
+    byPlan.get(task.selection)!.set(plan, task)
+    if (key !== undefined) (this.#byKey ??= new Map()).set(key, task)
   }
 
   #entries(): Entry[] {
@@ -63,4 +93,8 @@ export class TaskIndex {
     for (let entry = this.#latest; entry; entry = entry.earlier) entries.push(entry)
     return entries
   }
+}
+
+function unlessCancelled(task: Task<unknown> | undefined): Task<unknown> | undefined {
+  return task?.ended && !task.outcome ? undefined : task
 }

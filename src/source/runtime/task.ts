@@ -1,6 +1,7 @@
 import { CallLimitError, Failure } from '../failure.js'
+import { Order } from './order.js'
 import { failed, type Outcome } from './outcome.js'
-import { Effect, type Plan, type Selection } from './plan.js'
+import type { Plan, Selection } from './plan.js'
 import type { Scope } from './scope.js'
 
 /** One task waiting for another. They link to each other, since an array for each task would be most of its cost. */
@@ -10,23 +11,33 @@ export interface Dependency {
   listener(outcome: Outcome<unknown>): void
   /** The parent's dependency before this one. */
   readonly earlier: Dependency | undefined
-  /** The next to be told: among the child's dependents, and then in the scope's queue. */
+  /** The next to be told: among the child's dependents, and then in the scheduler's queue. */
   next: Dependency | undefined
 }
 
-/** The load of one call. A whole number, so that the shares of a batch add up exactly. */
+/** The load of one call. An integer, so that the shares of a batch add up exactly. */
 export const FULL_LOAD = 1000
 
-/** One run of a plan. When it ends, for any reason, it lets go of all that it was waiting for. */
+/**
+ * One run of a plan. When it ends, for any reason, it lets go of all that it was waiting for, and a task that nobody
+ * waits for any longer is cancelled. A graph may be thousands deep, so nothing here recurses.
+ */
 export class Task<T> {
   readonly scope: Scope
-  readonly selection: Selection
+  readonly plan: Plan<T>
+  readonly selection: Selection | undefined
+  readonly order: number
+  /** It was started on behalf of a committed task. */
+  readonly followsWrite: boolean
+  /** It is a write that has started, or it waits for one. It is never cancelled, so neither is what it needs. */
+  isCommitted = false
   /** Stays unset if the task is cancelled. */
   outcome: Outcome<T> | undefined = undefined
   ended = false
   /** Frees what the task holds. `expiredMs` is the length of the deadline that ended it, if one did. */
   stop: ((expiredMs?: number) => void) | undefined = undefined
-  readonly #writes: boolean
+  /** Belongs to the scheduler. */
+  nextToStart: Task<unknown> | undefined = undefined
   #upstream: string | undefined = undefined
   #load = 0
   #latestDependency: Dependency | undefined = undefined
@@ -34,15 +45,33 @@ export class Task<T> {
   #lastDependent: Dependency | undefined = undefined
   #neededBy = 0
 
-  constructor(scope: Scope, effect: number, selection: Selection) {
+  constructor(
+    scope: Scope,
+    plan: Plan<T>,
+    selection?: Selection,
+    order: number = Order.Fixed,
+    followsWrite = false,
+  ) {
     this.scope = scope
+    this.plan = plan
     this.selection = selection
-    this.#writes = effect === Effect.Writes
+    this.order = order
+    this.followsWrite = followsWrite
   }
 
   /** `listener` is called later, never from within this call, and not at all once this task has ended. */
-  watch<U>(plan: Plan<U>, listener: (outcome: Outcome<U>) => void, selection?: Selection): void {
-    const child = this.scope.taskOf(plan, selection)
+  watch<U>(
+    plan: Plan<U>,
+    listener: (outcome: Outcome<U>) => void,
+    selection?: Selection,
+    order: number = Order.Fixed,
+  ): void {
+    const isLate = this.order === Order.FixedAtStart && !this.scope.scheduler.isStarting(this)
+    const own = isLate ? Order.Varies : Math.max(order, this.order)
+    this.waitFor(this.scope.taskOf(plan, selection, own, this.followsWrite || this.isCommitted), listener)
+  }
+
+  waitFor<U>(child: Task<U>, listener: (outcome: Outcome<U>) => void): void {
     const dependency: Dependency = {
       parent: this,
       child,
@@ -50,64 +79,110 @@ export class Task<T> {
       earlier: this.#latestDependency,
       next: undefined,
     }
-    if (child.ended) return this.scope.notify(dependency, dependency)
+    if (child.isCommitted) this.commit()
+    if (child.ended) return this.scope.scheduler.notify(dependency, dependency)
     child.#neededBy++
     if (child.#lastDependent) child.#lastDependent.next = dependency
     else child.#firstDependent = dependency
     child.#lastDependent = this.#latestDependency = dependency
   }
 
+  /** The latest first. */
+  pendingDependencies(): Dependency[] {
+    const pending = []
+    for (let dependency = this.#latestDependency; dependency; dependency = dependency.earlier) {
+      if (!dependency.child.ended) pending.push(dependency)
+    }
+    return pending
+  }
+
   /** Asks to do outside work. If the request is out of time or of calls, fails the task and returns false. */
   admit(upstream: string | undefined, load = FULL_LOAD): boolean {
     const { scope } = this
     this.#upstream = upstream
-    if (scope.expired) this.#timeOut(scope.limits.deadlineMs)
-    else if (++scope.calls > scope.limits.maxCalls) {
-      this.settle(failed(new CallLimitError(scope.limits.maxCalls)))
-    } else scope.load += this.#load = load
+    if (!scope.countCall(this.followsWrite)) this.settle(failed(new CallLimitError(scope.limits.maxCalls)))
+    else if (scope.isOutOfTime) this.expire(scope.limits.deadlineMs)
+    else scope.scheduler.load += this.#load = load
     return !this.ended
   }
 
-  settle(outcome: Outcome<T>, expiredMs?: number): void {
+  /** Whether it is doing outside work that may be given up. */
+  get isReading(): boolean {
+    return !this.ended && this.#load > 0 && !this.isCommitted
+  }
+
+  /** Marks this task as committed, and all that wait for it but the root: the answer can do without them. */
+  commit(): void {
+    const tasks: Task<unknown>[] = [this]
+    for (const task of tasks) {
+      if (task.isCommitted || task.ended || !task.scope.mayCommit(task)) continue
+      task.isCommitted = true
+      task.scope.countCommitted(1)
+      for (let dependent = task.#firstDependent; dependent; dependent = dependent.next) {
+        tasks.push(dependent.parent)
+      }
+    }
+  }
+
+  settle(outcome: Outcome<T>, expiredMs = this.scope.passedDeadlineMs): void {
     if (this.ended) return
+    const { scope } = this
     this.outcome = outcome
-    const outermost = this.scope.enter()
+    const outermost = scope.scheduler.enter()
+    // The end of a chain that nobody waits for. A write's own outcome is logged where it is recorded.
+    if (this.isCommitted && !outcome.ok && this.#neededBy === 0 && this.#load === 0) {
+      scope.options.writes?.logUnheard(outcome.error)
+    }
+    if (this.plan.key !== undefined) scope.tasks.noteAnswer(this)
     this.#end(expiredMs)
-    if (this.#firstDependent) this.scope.notify(this.#firstDependent, this.#lastDependent!)
+    if (this.#firstDependent) scope.scheduler.notify(this.#firstDependent, this.#lastDependent!)
+    if (outermost) scope.drain()
+  }
+
+  cancel(): void {
+    if (this.ended) return
+    const outermost = this.scope.scheduler.enter()
+    this.#end(undefined)
     if (outermost) this.scope.drain()
   }
 
-  cancel(expiredMs?: number): void {
-    // Half a write helps nobody, so a write and what follows from it are seen through.
-    if (this.ended || this.#writes) return
-    const outermost = this.scope.enter()
-    this.#end(expiredMs)
-    if (outermost) this.scope.drain()
-  }
-
-  /** Fails the task because `ms` have passed. With `outsideWorkOnly`, spares a task that merely waits for others. */
-  expire(ms: number, outsideWorkOnly = false): void {
-    if (!this.ended && (!outsideWorkOnly || this.#load > 0)) this.#timeOut(ms)
-  }
-
-  #timeOut(ms: number): void {
+  /** Fails the task because `ms` have passed. */
+  expire(ms: number): void {
+    if (this.ended) return
     const failure = new Failure('timeout', `no answer within ${ms} ms`, { upstream: this.#awaitedUpstream() })
     this.settle(failed(failure), ms)
   }
 
   #awaitedUpstream(): string | undefined {
-    let pending = this.#latestDependency
-    while (pending?.child.ended) pending = pending.earlier
-    return pending ? pending.child.#awaitedUpstream() : this.#upstream
+    // A set, since a source can be made to wait for itself.
+    const path = new Set<Task<unknown>>([this])
+    for (const task of path) {
+      const [latest] = task.pendingDependencies()
+      if (!latest) return task.#upstream
+      path.add(latest.child)
+    }
+    return undefined
   }
 
   #end(expiredMs: number | undefined): void {
-    this.ended = true
-    this.scope.load -= this.#load
-    this.stop?.(expiredMs)
+    this.#free(expiredMs)
     // Latest first, so that no call still in a queue takes the place that an earlier one gives up.
-    for (let dependency = this.#latestDependency; dependency; dependency = dependency.earlier) {
-      if (--dependency.child.#neededBy === 0) dependency.child.cancel(expiredMs)
+    let dependency = this.#latestDependency
+    let postponed: Dependency[] | undefined
+    while ((dependency ??= postponed?.pop())) {
+      const { child, earlier }: Dependency = dependency
+      dependency = earlier
+      if (--child.#neededBy > 0 || child.ended || child.isCommitted) continue
+      child.#free(expiredMs)
+      if (earlier) (postponed ??= []).push(earlier)
+      dependency = child.#latestDependency
     }
+  }
+
+  #free(expiredMs: number | undefined): void {
+    this.ended = true
+    this.scope.scheduler.load -= this.#load
+    if (this.isCommitted) this.scope.countCommitted(-1)
+    this.stop?.(expiredMs)
   }
 }

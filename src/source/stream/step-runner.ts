@@ -1,15 +1,21 @@
 import type { Success } from '../runtime/outcome.js'
-import { Scope, type ScopeOptions } from '../runtime/scope.js'
+import type { ScopeOptions } from '../runtime/options.js'
+import { Order } from '../runtime/order.js'
+import { Scope } from '../runtime/scope.js'
 import { Source } from '../source.js'
+
+export type Pulls<T> = AsyncGenerator<Success<T>, void, undefined>
 
 /** Runs sources as promises, each in a scope of its own: a stream's limits apply to a step, and it keeps no results. */
 export class StepRunner {
-  readonly #options: ScopeOptions
+  readonly options: ScopeOptions
+  readonly #order: number
   readonly #cancels = new Set<(reason: unknown) => void>()
   #closed: { reason: unknown } | undefined
 
-  constructor(options: ScopeOptions) {
-    this.#options = options
+  constructor(options: ScopeOptions, order: number = Order.Fixed) {
+    this.#order = order
+    this.options = options
   }
 
   async run<T>(step: Source<T> | T): Promise<Success<T>> {
@@ -17,13 +23,17 @@ export class StepRunner {
     let cancel!: (reason: unknown) => void
     try {
       return await new Promise<Success<T>>((resolve, reject) => {
-        const owner = new Scope(this.#options).run(Source.planOf(step), (outcome) =>
-          outcome.ok ? resolve(outcome) : reject(outcome.error),
+        const owner = new Scope(this.options).run(
+          Source.planOf(step),
+          (outcome) => (outcome.ok ? resolve(outcome) : reject(outcome.error)),
+          this.#order,
         )
         cancel = (reason) => {
           owner.cancel()
           reject(reason)
         }
+        // The step's own code may have closed the stream.
+        if (this.#closed) cancel(this.#closed.reason)
         this.#cancels.add(cancel)
       })
     } finally {
@@ -31,9 +41,9 @@ export class StepRunner {
     }
   }
 
-  /** A runner that closes with this one, and can be closed earlier. */
+  /** A runner for streams that are read side by side. It closes with this one, and can be closed earlier. */
   fork(): StepRunner {
-    const child = new StepRunner(this.#options)
+    const child = new StepRunner(this.options, Order.Varies)
     const cancel = (reason: unknown) => child.close(reason)
     if (this.#closed) cancel(this.#closed.reason)
     this.#cancels.add(cancel)

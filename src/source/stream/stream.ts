@@ -1,35 +1,39 @@
-import { source } from '../from-async.js'
 import { describe, expectFunction } from '../../util/misuse.js'
-import { type Success, success } from '../runtime/outcome.js'
-import { settled } from '../runtime/plan.js'
-import { STANDALONE } from '../runtime/scope.js'
-import { Source, type ValueOf } from '../source.js'
-import { StepRunner } from './step-runner.js'
-
-export type Pulls<T> = AsyncGenerator<Success<T>, void, undefined>
+import { constant, onBehalfOf } from '../runtime/constants.js'
+import { Enclosure } from '../runtime/enclosure.js'
+import { STANDALONE } from '../runtime/options.js'
+import type { ValueOf } from '../source.js'
+import { pullForeign } from './foreign.js'
+import { type Change, mapItems } from './map-items.js'
+import { type Pulls, StepRunner } from './step-runner.js'
 
 /** A lazy sequence of values. Each is fetched only when the reader asks for it. */
 export class Stream<out T> implements AsyncIterable<T> {
-  readonly #open: (runner: StepRunner) => Pulls<T>
+  readonly #open: (runner: StepRunner) => Pulls<unknown>
+  readonly #changes: readonly Change[]
 
   /** @internal */
-  constructor(open: (runner: StepRunner) => Pulls<T>) {
+  constructor(open: (runner: StepRunner) => Pulls<unknown>, changes: readonly Change[] = []) {
     this.#open = open
+    this.#changes = changes
   }
 
   /** @internal */
   static open<T>(items: AsyncIterable<T> | Iterable<T>, runner: StepRunner): Pulls<T> {
-    return items instanceof Stream ? (items as Stream<T>).#open(runner) : pullForeign(items, runner)
+    if (!(items instanceof Stream)) return pullForeign(items, runner)
+    const pulls = items.#open(runner)
+    return (items.#changes.length === 0 ? pulls : mapItems(pulls, items.#changes, runner)) as Pulls<T>
   }
 
   /** Changes each item, to a value or to a source that is run before the next item is pulled. */
   map<Next>(change: (item: T) => Next): Stream<ValueOf<Next>> {
     expectFunction('map', change)
-    return mapItems(this, change)
+    return new Stream(this.#open, [...this.#changes, change as Change])
   }
 
   [Symbol.asyncIterator](): AsyncIterator<T> {
-    return readValues(this, new StepRunner(STANDALONE))
+    const enclosure = Enclosure.noticeNestedRun()
+    return readValues(this, new StepRunner({ ...STANDALONE, writes: enclosure?.options.writes }), enclosure)
   }
 }
 
@@ -38,7 +42,12 @@ export function concat<Items extends Iterable<unknown> | AsyncIterable<unknown>>
   sources: Items,
 ): Stream<ValueOf<ItemOf<Items>>> {
   expectIterable('concat', sources)
-  return mapItems(sources as Iterable<ItemOf<Items>>, (item) => item)
+  if (sources instanceof Stream) return (sources as Stream<ItemOf<Items>>).map((item) => item)
+  const own = constant(sources)
+  return new Stream(
+    (runner) => pullForeign(onBehalfOf(runner.options, own, undefined), runner),
+    [(item) => item],
+  )
 }
 
 export type ItemOf<Items> =
@@ -55,14 +64,22 @@ export function expectIterable(user: string, items: unknown): void {
 }
 
 /** The plain values of a stream. Leaving early cancels a pull in progress, which a generator would wait for. */
-export function readValues<T>(stream: Stream<T>, runner: StepRunner): AsyncIterableIterator<T> {
+export function readValues<T>(
+  stream: Stream<T>,
+  runner: StepRunner,
+  enclosure: Enclosure | undefined,
+): AsyncIterableIterator<T> {
   const pulls = Stream.open(stream, runner)
+  enclosure?.readers.add(runner)
   return {
     async next() {
       const pulled = await pulls.next()
+      if (pulled.done) enclosure?.readers.delete(runner)
+      else enclosure?.addDegradations(pulled.value.degradations)
       return pulled.done ? pulled : { value: pulled.value.value }
     },
     async return() {
+      enclosure?.readers.delete(runner)
       runner.close()
       await pulls.return()
       return { done: true, value: undefined }
@@ -70,40 +87,5 @@ export function readValues<T>(stream: Stream<T>, runner: StepRunner): AsyncItera
     [Symbol.asyncIterator]() {
       return this
     },
-  }
-}
-
-function mapItems<T, Next>(
-  items: AsyncIterable<T> | Iterable<T>,
-  change: (item: T) => Next,
-): Stream<ValueOf<Next>> {
-  return new Stream(async function* (runner) {
-    for await (const item of Stream.open(items, runner)) {
-      yield runner.run(new Source(settled(item)).flatMap(change))
-    }
-  })
-}
-
-async function* pullForeign<T>(items: AsyncIterable<T> | Iterable<T>, runner: StepRunner): Pulls<T> {
-  if (!(Symbol.asyncIterator in items)) {
-    for (const item of items) yield success(item)
-    return
-  }
-  const iterator = items[Symbol.asyncIterator]()
-  // As a step, each pull gets the deadline and can be abandoned.
-  const pull = source(() => iterator.next())
-  let state: 'idle' | 'pulling' | 'done' = 'idle'
-  try {
-    for (;;) {
-      state = 'pulling'
-      const { value: pulled } = await runner.run(pull)
-      state = pulled.done ? 'done' : 'idle'
-      if (pulled.done) return
-      yield success(pulled.value)
-    }
-  } finally {
-    if (state === 'idle') await iterator.return?.()
-    // A generator closes only after its pending pull, which may never end.
-    else if (state === 'pulling') Promise.resolve(iterator.return?.()).catch(() => {})
   }
 }

@@ -1,7 +1,8 @@
 import { Failure, groupFailures } from '../failure.js'
 import { joinMembers, type Members, membersOf } from '../members.js'
 import type { Success } from '../runtime/outcome.js'
-import { expectIterable, type ItemOf, type Pulls, Stream } from './stream.js'
+import type { Pulls } from './step-runner.js'
+import { expectIterable, type ItemOf, Stream } from './stream.js'
 
 export type ZippedItems<T> = { -readonly [Key in keyof T]: ItemOf<T[Key]> }
 

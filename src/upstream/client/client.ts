@@ -1,9 +1,10 @@
 import type { Log } from '../../util/log.js'
 import { Budget } from '../../policy/budget.js'
-import type { CacheStore } from '../../policy/cache/store.js'
+import type { CacheStore, SharedStamps } from '../../policy/cache/store.js'
 import { buildChain } from '../../policy/chain.js'
 import { type Call, type Cancel, type Result, type Send, UpstreamFailure } from '../../policy/call.js'
 import { Counts, type Policy } from '../../policy/policy.js'
+import type { WriteOutcome } from '../../source/runtime/write-log.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import type { Caller } from './caller.js'
 import type { Declaration } from './declaration.js'
@@ -16,6 +17,7 @@ export interface ClientOptions {
   readonly settings: UpstreamSettings
   readonly forwardHeaders: readonly string[]
   readonly cache: CacheStore | undefined
+  readonly stamps: SharedStamps | undefined
   /** Layers that see each call that really goes out, outermost first. */
   readonly observers: readonly Policy[]
   readonly log: Log
@@ -30,15 +32,14 @@ export class Client {
   readonly #basePath: string
   readonly #headers: ReturnType<typeof compileHeaders>
   readonly #transport: Transport
-  readonly #cache: CacheStore | undefined
+  readonly #invalidations: Pick<CacheStore, 'invalidate'> | undefined
   readonly #chain: Send
   readonly #log: Log
-  readonly #writes = new Set<Promise<void>>()
   #epoch = 0
 
   constructor(
     { name, options }: Declaration,
-    { settings, forwardHeaders, cache, observers, log }: ClientOptions,
+    { settings, forwardHeaders, cache, stamps, observers, log }: ClientOptions,
   ) {
     const url = new URL(settings.url)
     this.name = name
@@ -47,7 +48,7 @@ export class Client {
     this.#basePath = url.pathname.replace(/\/+$/, '')
     this.#headers = compileHeaders(settings.headers, forwardHeaders, options.public ?? false)
     this.#transport = new Transport(name, settings, options.keepHeaders ?? [])
-    this.#cache = cache
+    this.#invalidations = cache ?? stamps
     this.#log = log
     const context = {
       name,
@@ -56,6 +57,7 @@ export class Client {
       counts: this.counts,
       budget: new Budget(),
       cache,
+      stamps,
     }
     const outgoing = [...observers, followRedirects].reduceRight(
       (next, layer) => layer(next, context),
@@ -69,58 +71,55 @@ export class Client {
     caller: Caller,
     now: number,
     deadline: number,
-    done: (result: Result) => void,
+    done: (result: Result, outcome?: WriteOutcome) => void,
   ): Cancel {
-    const { operation, path, resource, body, id } = invocation
-
+    const { operation, path, resource, firstPage, body, id } = invocation
     const call: Call = {
       operation,
       path: invocation.isAbsolute ? path : this.#basePath + path,
       body,
       headers: () => this.#headers.listOf(invocation, caller),
       resource,
+      firstPage,
       variant: this.#headers.variantOf(invocation, caller),
       id,
       epoch: this.#epoch,
       deadline: Math.min(deadline, now + this.settings.timeoutMs),
       strict: caller.strict,
       span: caller.span,
+      stamp: undefined,
+      sentAt: undefined,
+      // Until it is sent.
+      write: operation.isWrite ? { outcome: 'failed' } : undefined,
     }
-    return this.#chain(call, operation.isWrite ? this.#trackWrite(caller, done) : done)
+    return this.#chain(call, operation.isWrite ? this.#trackWrite(call, caller, done) : done)
   }
 
   async invalidate(invocation: Invocation): Promise<void> {
     this.#epoch++
-    await this.#cache?.invalidate(invocation.resource)
+    await this.#invalidations?.invalidate(invocation.resource)
   }
 
   pathWithin(url: string): string | undefined {
     return pathWithin(this.#origin, url)
   }
 
-  /** Waits for writes, which outlive their callers, then drops every connection. */
-  async close(): Promise<void> {
-    while (this.#writes.size > 0) await Promise.all(this.#writes)
-    await this.#transport.close()
+  close(): Promise<void> {
+    return this.#transport.close()
   }
 
-  #trackWrite({ requestId }: Caller, done: (result: Result) => void): (result: Result) => void {
-    let finish!: () => void
-    const finished = new Promise<void>((resolve) => (finish = resolve))
-    this.#writes.add(finished)
+  #trackWrite(call: Call, { requestId }: Caller, done: (result: Result, outcome: WriteOutcome) => void) {
     this.#epoch++
-    return (result) => {
+    return (result: Result) => {
       this.#epoch++
-      this.#writes.delete(finished)
+      const { outcome } = call.write!
       // Its caller may be gone, and then no request line would tell of it.
       if (result instanceof UpstreamFailure) {
-        this.#log.warn(
-          { requestId, upstream: this.name, kind: result.kind, cause: result.message },
-          'a write failed',
-        )
+        const { kind, message: cause } = result
+        const operation = call.operation.name
+        this.#log.warn({ requestId, upstream: this.name, operation, outcome, kind, cause }, 'a write failed')
       }
-      done(result)
-      finish()
+      done(result, outcome)
     }
   }
 }

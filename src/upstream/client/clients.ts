@@ -1,13 +1,13 @@
 import type { Log } from '../../util/log.js'
-import type { CacheStore } from '../../policy/cache/store.js'
 import { MemoryStore } from '../../policy/cache/memory-store.js'
 import type { Policy } from '../../policy/policy.js'
 import { connectRedis, type RedisConnection } from '../../policy/cache/redis-connection.js'
 import { RedisStore } from '../../policy/cache/redis-store.js'
 import { readEnv, ROUTE_SETTINGS, type RouteSettings } from '../../settings/service.js'
 import { type Env, envName, refuseBadSettings } from '../../settings/setting.js'
-import { readUpstreamSettings, type UpstreamSettings } from '../../settings/upstream.js'
-import type { Limits } from '../../source/runtime/scope.js'
+import { readUpstreamSettings } from '../../settings/upstream.js'
+import type { Limits } from '../../source/runtime/options.js'
+import { UnfinishedWrites } from '../../source/runtime/unfinished-writes.js'
 import { Client } from './client.js'
 import type { Declaration } from './declaration.js'
 
@@ -33,6 +33,8 @@ export function checkSettings(declarations: readonly Declaration[], env: Env, co
 export class Clients {
   readonly settings: RouteSettings
   readonly limits: Limits
+  readonly log: Log
+  readonly unfinishedWrites = new UnfinishedWrites()
   readonly #options: ClientsOptions
   readonly #clients = new Map<Declaration, Client>()
   #redis: RedisConnection | undefined
@@ -51,6 +53,7 @@ export class Clients {
 
   private constructor(options: ClientsOptions) {
     this.#options = options
+    this.log = options.log
     this.settings = readEnv(ROUTE_SETTINGS, options.env, [])
     const { requestTimeoutMs, maxUpstreamCalls, listConcurrency } = this.settings
     this.limits = { deadlineMs: requestTimeoutMs, maxCalls: maxUpstreamCalls, listConcurrency }
@@ -64,7 +67,9 @@ export class Clients {
     return [...this.#clients.values()]
   }
 
+  /** Waits for the chains of writes, which may cross upstreams, before it drops any connection. */
   async close(): Promise<void> {
+    await this.unfinishedWrites.close()
     await Promise.all(this.all().map((client) => client.close()))
     await this.#redis?.close()
   }
@@ -74,20 +79,17 @@ export class Clients {
     const complaints: string[] = []
     const settings = readUpstreamSettings(declaration.name, declaration.options, env, complaints)
     refuseBadSettings(complaints)
-    const cache = this.#cacheFor(declaration.name, settings)
+    const stamps = this.#redis && new RedisStore(this.#redis, declaration.name, settings)
+    const isCached = settings.cacheTtlMs + settings.staleMs > 0
     const client = new Client(declaration, {
       settings,
       forwardHeaders: this.settings.forwardHeaders,
-      cache,
+      cache: isCached ? (stamps ?? new MemoryStore(settings.cacheMaxBytes)) : undefined,
+      stamps,
       observers,
       log,
     })
     this.#clients.set(declaration, client)
     return client
-  }
-
-  #cacheFor(name: string, settings: UpstreamSettings): CacheStore | undefined {
-    if (settings.cacheTtlMs + settings.staleMs === 0) return undefined
-    return this.#redis ? new RedisStore(this.#redis, name, settings) : new MemoryStore(settings.cacheMaxBytes)
   }
 }

@@ -10,6 +10,8 @@ export interface Invocation {
   readonly isAbsolute: boolean
   /** The upstream, operation and path, as one string that is hashed once for all who look it up. */
   readonly resource: string
+  /** Of a later page of a list: the resource of the first. */
+  readonly firstPage: string | undefined
   readonly id: string | undefined
   readonly body: string | undefined
   readonly headers: Readonly<Record<string, string>> | undefined

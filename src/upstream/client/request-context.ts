@@ -1,6 +1,10 @@
-import type { Limits, Scope, ScopeOptions } from '../../source/runtime/scope.js'
+import type { Limits, ScopeOptions } from '../../source/runtime/options.js'
+import type { Scope } from '../../source/runtime/scope.js'
+import { WriteLog } from '../../source/runtime/write-log.js'
 import type { Caller, Headers } from './caller.js'
 import type { Clients } from './clients.js'
+import { IdempotencyKeys } from './idempotency-keys.js'
+import type { Invocation } from './invocation.js'
 
 /** Kept response headers, by upstream and then by lower-case header name. */
 export type UpstreamHeaders = Record<string, Record<string, string | string[] | undefined> | undefined>
@@ -11,16 +15,26 @@ export class RequestContext implements ScopeOptions, Caller {
   readonly limits: Limits
   readonly headers: Headers
   readonly requestId: string
+  readonly writes: WriteLog
   strict = false
   expectsWrites = false
   span: unknown = undefined
+  onNestedRun: (() => void) | undefined = undefined
   upstreamHeaders: UpstreamHeaders | undefined = undefined
+  #keys: IdempotencyKeys | undefined = undefined
 
   constructor(clients: Clients, headers: Headers, requestId: string) {
     this.clients = clients
     this.limits = clients.limits
     this.headers = headers
     this.requestId = requestId
+    this.writes = new WriteLog(requestId, clients.log, clients.unfinishedWrites)
+  }
+
+  withIdempotencyKey(write: Invocation, hasFixedOrder: boolean): Invocation {
+    const callersKey = this.headers['idempotency-key']
+    if (!callersKey) return write
+    return (this.#keys ??= new IdempotencyKeys(String(callersKey))).apply(write, hasFixedOrder)
   }
 
   keepHeaders(upstream: string, headers: Readonly<Record<string, string | string[]>>): void {

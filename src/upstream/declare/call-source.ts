@@ -1,45 +1,66 @@
-import { type Answer, UpstreamFailure } from '../../policy/call.js'
-import { failed, success, NO_DEGRADATIONS } from '../../source/runtime/outcome.js'
+import { type Answer, type Result, UpstreamFailure } from '../../policy/call.js'
+import { beginWrite } from '../../source/runtime/begin-write.js'
+import { Order } from '../../source/runtime/order.js'
+import { failed, NO_DEGRADATIONS, success } from '../../source/runtime/outcome.js'
 import { Effect, plan } from '../../source/runtime/plan.js'
+import { FULL_LOAD, type Task } from '../../source/runtime/task.js'
 import { Source } from '../../source/source.js'
-import { FULL_LOAD } from '../../source/runtime/task.js'
-import { contextOf } from '../client/request-context.js'
 import type { Client } from '../client/client.js'
 import type { Invocation } from '../client/invocation.js'
+import { contextOf } from '../client/request-context.js'
 
-/** The source that makes the call. The same read, made twice in a request, is made once. */
-export function sourceOf<T>(invocation: Invocation, take: (answer: Answer, client: Client) => T): Source<T> {
-  const { declaration, operation } = invocation
-  const { isWrite } = operation
+type Take<T> = (answer: Answer, client: Client) => T
 
+/** The source of an operation's value. The same read, asked for twice in a request, is made once. */
+export function valueSourceOf(invocation: Invocation): Source<unknown> {
+  return sourceOf(invocation, valueOf, invocation.operation.isWrite ? undefined : lookupKey(invocation))
+}
+
+/** The source that makes the call, and gives what `take` makes of its answer. */
+export function sourceOf<T>(invocation: Invocation, take: Take<T>, key?: string): Source<T> {
   return new Source(
-    plan<T>(
-      isWrite ? Effect.Writes : Effect.ReadOnly,
-      (task) => {
-        const { scope } = task
-        const context = contextOf(scope)
-        const client = context.clients.of(declaration)
-        const batchSize = (client.settings.batch && operation.batch?.maxSize) || 1
-        if (!task.admit(declaration.name, Math.ceil(FULL_LOAD / batchSize))) return
-
-        const began = performance.now()
-        const cancel = client.send(invocation, context, began, scope.deadlineAt, (result) => {
-          task.stop = undefined
-          if (isWrite) scope.forgetLookups()
-          if (result instanceof UpstreamFailure) return task.settle(failed(result))
-          if (result.headers) context.keepHeaders(declaration.name, result.headers)
-          const { staleBecause: failure } = result
-          task.settle(success(take(result, client), failure ? [{ kind: 'stale', failure }] : NO_DEGRADATIONS))
-        })
-        if (isWrite || task.ended) return
-        // A call that began near the end of a deadline is not to blame for missing it.
-        task.stop = (expiredMs) =>
-          cancel(expiredMs !== undefined && performance.now() - began >= expiredMs / 2)
-      },
-      false,
-      isWrite ? undefined : lookupKey(invocation),
-    ),
+    invocation.operation.isWrite
+      ? plan<T>(Effect.Writes, (task) => startWrite(task, invocation, take))
+      : plan<T>(Effect.ReadOnly, (task) => startRead(task, invocation, take), false, key),
   )
+}
+
+function startRead<T>(task: Task<T>, invocation: Invocation, take: Take<T>): void {
+  const { scope } = task
+  const context = contextOf(scope)
+  const client = context.clients.of(invocation.declaration)
+  const batchSize = (client.settings.batch && invocation.operation.batch?.maxSize) || 1
+  if (!task.admit(client.name, Math.ceil(FULL_LOAD / batchSize))) return
+
+  const began = performance.now()
+  // What follows a write has its own timeout, even past the request's deadline.
+  const deadline = task.followsWrite ? Infinity : scope.deadlineAt
+  const cancel = client.send(invocation, context, began, deadline, (result) => {
+    task.stop = undefined
+    settle(task, result, client, take)
+  })
+  if (task.ended) return
+  // A call that began near the end of a deadline is not to blame for missing it.
+  task.stop = (expiredMs) => cancel(expiredMs !== undefined && performance.now() - began >= expiredMs / 2)
+}
+
+function startWrite<T>(task: Task<T>, invocation: Invocation, take: Take<T>): void {
+  const context = contextOf(task.scope)
+  const client = context.clients.of(invocation.declaration)
+  const endWrite = beginWrite(task, client.name, invocation.operation.name)
+  if (!endWrite) return
+  const keyed = context.withIdempotencyKey(invocation, task.order !== Order.Varies)
+  client.send(keyed, context, performance.now(), Infinity, (result, outcome) => {
+    endWrite(outcome!)
+    settle(task, result, client, take)
+  })
+}
+
+function settle<T>(task: Task<T>, result: Result, client: Client, take: Take<T>): void {
+  if (result instanceof UpstreamFailure) return task.settle(failed(result))
+  if (result.headers) contextOf(task.scope).keepHeaders(client.name, result.headers)
+  const { staleBecause: failure } = result
+  task.settle(success(take(result, client), failure ? [{ kind: 'stale', failure }] : NO_DEGRADATIONS))
 }
 
 export function invalidationOf(invocation: Invocation): Source<void> {
@@ -47,10 +68,16 @@ export function invalidationOf(invocation: Invocation): Source<void> {
     plan<void>(Effect.Writes, (task) => {
       // Begun before asking for admission: even a request that is out of time must not leave old data cached.
       const dropped = contextOf(task.scope).clients.of(invocation.declaration).invalidate(invocation)
-      task.scope.forgetLookups()
-      if (task.admit(invocation.declaration.name)) void dropped.then(() => task.settle(success(undefined)))
+      task.scope.tasks.forgetLookups()
+      if (!task.admit(invocation.declaration.name)) return
+      task.commit()
+      void dropped.then(() => task.settle(success(undefined)))
     }),
   )
+}
+
+function valueOf({ value }: Answer): unknown {
+  return value
 }
 
 function lookupKey({ resource, body, headers }: Invocation): string {

@@ -38,10 +38,9 @@ export function compileOperation(upstream: string, name: string, spec: Operation
 }
 
 function compileReader(upstream: string, schema: JsonSchema): (json: unknown) => unknown {
-  const shape = compileShape(schema)
-  const isList = schema.type === 'array'
+  const shape = compileShape(schema, 'upstream')
   return (json) => {
-    const value = shape.normalize(json ?? (isList ? [] : null))
+    const value = shape.normalize(json ?? null)
     if (shape.passes(value)) return value
     if (value === null) throw new UpstreamFailure(upstream, 'not-found', 'the answer is empty')
     throw new UpstreamFailure(

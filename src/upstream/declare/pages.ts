@@ -43,10 +43,12 @@ function nextPage(
   if (followed.add(path).size >= client.settings.maxPages) {
     throw refuse(`passes ${client.settings.maxPages} pages`)
   }
+  const firstPage = invocation.firstPage ?? invocation.resource
   return fetchPage({
     ...invocation,
     path,
     isAbsolute: true,
-    resource: `${invocation.operation.name} ${next}`,
+    resource: `${firstPage} ${path}`,
+    firstPage,
   })
 }

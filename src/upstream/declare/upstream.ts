@@ -1,5 +1,5 @@
 import { stringifyJson } from '../../schema/json.js'
-import { compileShape, conform } from '../../schema/shape.js'
+import { bodyUse, compileShape, conform } from '../../schema/shape.js'
 import { isSendableHeader } from '../../settings/kinds.js'
 import { UPSTREAM_SETTINGS } from '../../settings/upstream.js'
 import { Failure } from '../../source/failure.js'
@@ -8,7 +8,7 @@ import { failed } from '../../source/runtime/outcome.js'
 import { settled } from '../../source/runtime/plan.js'
 import { Source } from '../../source/source.js'
 import type { Invocation } from '../client/invocation.js'
-import { invalidationOf, sourceOf } from './call-source.js'
+import { invalidationOf, valueSourceOf } from './call-source.js'
 import { compileOperation } from './operation.js'
 import { pagesOf } from './pages.js'
 import { compilePathTemplate, encodeValue, UnusableValueError, withQuery } from './path-template.js'
@@ -62,7 +62,7 @@ function bind(declaration: Declaration, name: string, spec: OperationSpec) {
   const operation = compileOperation(declaration.name, name, spec)
   const template = compilePathTemplate(spec.path)
   const query = spec.query && compileShape(spec.query)
-  const body = spec.body && compileShape(spec.body)
+  const body = spec.body && compileShape(spec.body, bodyUse(operation.method))
 
   function invoke(args: unknown[]): Invocation {
     const extras = args[template.names.length] as Extras | undefined
@@ -75,6 +75,7 @@ function bind(declaration: Declaration, name: string, spec: OperationSpec) {
       operation,
       path,
       resource: label + path,
+      firstPage: undefined,
       isAbsolute: false,
       id: operation.batch && encodeValue(label, args[0]),
       body: body && stringifyJson(conform(body, extras?.body, `The body of ${label}`)),
@@ -93,14 +94,10 @@ function bind(declaration: Declaration, name: string, spec: OperationSpec) {
     }
   }
 
-  return Object.assign((...args: unknown[]) => attempt(args, (invocation) => sourceOf(invocation, valueOf)), {
+  return Object.assign((...args: unknown[]) => attempt(args, valueSourceOf), {
     invalidate: (...args: unknown[]) => attempt(args, invalidationOf),
     all: (...args: unknown[]) => pagesOf((build) => attempt(args, build)),
   })
-}
-
-function valueOf({ value }: { value: unknown }): unknown {
-  return value
 }
 
 function checkHeaders(headers: Record<string, string>): Record<string, string> {

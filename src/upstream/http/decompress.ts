@@ -1,6 +1,6 @@
 import { promisify } from 'node:util'
 import zlib from 'node:zlib'
-import { UnreadableError } from '../../schema/json.js'
+import { PastLimitError, UnreadableError } from '../../schema/json.js'
 
 type Inflate = (
   bytes: Buffer,
@@ -31,10 +31,8 @@ export async function decompress(bytes: Buffer, contentEncoding: string, maxByte
     if (!inflate) throw new UnreadableError(`has the unknown encoding ${coding.slice(0, 40)}`)
     bytes = await promisify(inflate)(bytes, { maxOutputLength: maxBytes }).catch(
       ({ code }: NodeJS.ErrnoException) => {
-        const tooLarge = code === 'ERR_BUFFER_TOO_LARGE'
-        throw new UnreadableError(
-          tooLarge ? `is larger than ${maxBytes} bytes once decoded` : `is not valid ${coding}`,
-        )
+        if (code !== 'ERR_BUFFER_TOO_LARGE') throw new UnreadableError(`is not valid ${coding}`)
+        throw new PastLimitError(`is larger than ${maxBytes} bytes once decoded`)
       },
     )
   }

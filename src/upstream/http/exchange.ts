@@ -1,14 +1,20 @@
 import type { Dispatcher } from 'undici'
-import { type Call, type FailureDetails, type Result, UpstreamFailure } from '../../policy/call.js'
-import { parseJson, UnreadableError } from '../../schema/json.js'
+import {
+  type Answer,
+  type Call,
+  type FailureDetails,
+  type Result,
+  UpstreamFailure,
+} from '../../policy/call.js'
+import { parseJson, PastLimitError, UnreadableError } from '../../schema/json.js'
 import { decodeText } from '../../schema/text.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import type { FailureKind } from '../../source/failure.js'
 import { atEndOfTurn } from '../../util/turn.js'
 import { decompress } from './decompress.js'
 import { excerptOf, looksLikeJson } from './excerpt.js'
-import { ResponseHeaders } from './response-headers.js'
-import { meaningOf } from './status.js'
+import { resolveUrl, ResponseHeaders } from './response-headers.js'
+import { meaningOf, writeOutcomeOf } from './status.js'
 
 /** What the exchanges with one upstream have in common. */
 export interface Endpoint {
@@ -64,12 +70,15 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   onConnect(abort: (reason: Error) => void): void {
     this.#abort = abort
-    if (!this.#done) abort(ABANDONED)
+    if (!this.#done) return abort(ABANDONED)
+    // undici writes the request as soon as this returns.
+    if (this.#call.write) this.#call.write.outcome = 'unknown'
   }
 
   onHeaders(status: number, rawHeaders: Buffer[]): boolean {
     if (status < 200) return true
     this.#status = status
+    if (this.#call.write) this.#call.write.outcome = writeOutcomeOf(status)
     this.#headers = new ResponseHeaders(rawHeaders)
     this.#wantsBody = status < 300 && this.#call.operation.read !== undefined
     if (!this.#wantsBody) {
@@ -103,7 +112,8 @@ export class Exchange implements Dispatcher.DispatchHandler {
     }
     decompress(bytes, contentEncoding, this.#endpoint.settings.maxBodyBytes).then(
       (plain) => this.#concludeFromBody(plain),
-      (error: Error) => this.#fail('invalid', `the body ${error.message}`),
+      (error: Error) =>
+        this.#fail('invalid', `the body ${error.message}`, { isMisfit: error instanceof PastLimitError }),
     )
   }
 
@@ -125,12 +135,18 @@ export class Exchange implements Dispatcher.DispatchHandler {
   }
 
   #refuseSize(): void {
-    this.#fail('invalid', `the body is larger than ${this.#endpoint.settings.maxBodyBytes} bytes`)
+    this.#fail('invalid', `the body is larger than ${this.#endpoint.settings.maxBodyBytes} bytes`, {
+      isMisfit: true,
+    })
     this.#abort!(ABANDONED)
   }
 
   #concludeFromStatus(): void {
     if (!this.#done) return
+    const { isWrite, read } = this.#call.operation
+    if (this.#status === 303 && isWrite) {
+      return read ? this.#concludeWithoutResult() : this.#succeed(undefined)
+    }
     if (this.#status < 300) return this.#succeed(undefined)
     const { kind, details } = meaningOf(this.#status, this.#headers!, this.#endpoint.origin + this.#call.path)
     // A refusal is the likeliest body to repeat a credential.
@@ -148,24 +164,46 @@ export class Exchange implements Dispatcher.DispatchHandler {
       const isEmpty = text.trimStart() === ''
       value = this.#call.operation.read!(isEmpty ? null : parseJson(text, this.#endpoint.settings.maxDepth))
     } catch (error) {
-      if (error instanceof UpstreamFailure) return this.#fail(error.kind, error.message)
+      if (error instanceof UpstreamFailure) {
+        if (error.kind === 'not-found' && this.#call.operation.isWrite) return this.#concludeWithoutResult()
+        return this.#fail(error.kind, error.message, { isMisfit: true })
+      }
       if (!(error instanceof UnreadableError)) {
         return this.#fail('invalid', `the body cannot be read: ${String(error)}`)
       }
       const excerpt = looksLikeJson(bytes) ? '' : excerptOf(bytes, this.#call.headers())
-      return this.#fail('invalid', `the body ${error.message}${excerpt}`)
+      return this.#fail('invalid', `the body ${error.message}${excerpt}`, {
+        isMisfit: error instanceof PastLimitError,
+      })
     }
     this.#succeed(value)
   }
 
+  /** A write was made, but its result did not come with the answer. `followRedirects` fetches it, if it can. */
+  #concludeWithoutResult(): void {
+    const location = [201, 202, 303].includes(this.#status) ? this.#headers!.get('location') : undefined
+    this.#fail('invalid', `status ${this.#status} with no result, and no Location of it within the origin`, {
+      isMisfit: true,
+      resultAt: location && resolveUrl(location, this.#endpoint.origin + this.#call.path),
+      headers: this.#keptHeaders(),
+    })
+  }
+
+  #keptHeaders(): Answer['headers'] {
+    const { keepHeaders } = this.#endpoint
+    return keepHeaders.length === 0
+      ? undefined
+      : this.#headers!.pick(keepHeaders, this.#call.operation.isWrite)
+  }
+
   #succeed(value: unknown): void {
     const headers = this.#headers!
-    const { origin, keepHeaders } = this.#endpoint
+    const { origin } = this.#endpoint
     this.#settle({
       value,
       cacheable: !headers.noStore,
       next: headers.hasLink ? headers.nextLink(origin + this.#call.path) : undefined,
-      headers: keepHeaders.length === 0 ? undefined : headers.pick(keepHeaders, this.#call.operation.isWrite),
+      headers: this.#keptHeaders(),
       staleBecause: undefined,
     })
   }

@@ -1,7 +1,9 @@
-import { type Call, NOTHING_TO_CANCEL, UpstreamFailure } from '../../policy/call.js'
+import { type Call, NOTHING_TO_CANCEL, type Result, UpstreamFailure } from '../../policy/call.js'
 import type { Policy } from '../../policy/policy.js'
+import { isOutage } from '../../source/failure.js'
 
 const MAX_REDIRECTS = 5
+const ONLY_FOR_WRITES = /^(content-|if-|idempotency-key$)/
 
 /** The path and query of `url`, if it stays within `origin`. */
 export function pathWithin(origin: string, url: string): string | undefined {
@@ -9,24 +11,51 @@ export function pathWithin(origin: string, url: string): string | undefined {
   return target?.origin === origin ? target.pathname + target.search : undefined
 }
 
-/** Follows a read's redirects. Never to another origin, where the call's credentials must not go. */
+/**
+ * Follows a read's redirects, and fetches the result of a write from where its answer points.
+ * Never from another origin, where the call's credentials must not go.
+ */
 export const followRedirects: Policy = (next, { settings }) => {
   const { origin } = new URL(settings.url)
   return (first, done) => {
     let cancel = NOTHING_TO_CANCEL
     let redirects = 0
 
-    function send(call: Call) {
+    function send(call: Call, listener: (result: Result) => void) {
       cancel = next(call, (result) => {
-        const location = result instanceof UpstreamFailure ? result.details.location : undefined
-        const path =
-          location === undefined || call.operation.isWrite ? undefined : pathWithin(origin, location)
-        if (path === undefined || redirects++ === MAX_REDIRECTS) done(result)
-        else send({ ...call, path })
+        if (!(result instanceof UpstreamFailure)) return listener(result)
+        const { isWrite } = call.operation
+        const target = isWrite ? result.details.resultAt : result.details.location
+        const path = target === undefined ? undefined : pathWithin(origin, target)
+        if (path === undefined || redirects++ === MAX_REDIRECTS) listener(result)
+        else if (!isWrite) send({ ...call, path }, listener)
+        else send(readOfResult(call, path), (fetched) => listener(asResultOfWrite(fetched, result)))
       })
     }
 
-    send(first)
+    send(first, done)
     return (timedOut) => cancel(timedOut)
   }
+}
+
+function readOfResult(write: Call, path: string): Call {
+  return {
+    ...write,
+    operation: { ...write.operation, method: 'GET', isWrite: false },
+    path,
+    body: undefined,
+    headers: () =>
+      write.headers().filter((_, index, all) => !ONLY_FOR_WRITES.test(all[index - (index % 2)]!)),
+    write: undefined,
+  }
+}
+
+/** The write was made, so its caller must not hear that something was not found or was refused. */
+function asResultOfWrite(fetched: Result, { details: { headers } }: UpstreamFailure): Result {
+  if (!(fetched instanceof UpstreamFailure)) {
+    return { ...fetched, headers: headers && { ...fetched.headers, ...headers } }
+  }
+  if (isOutage(fetched.kind)) return fetched
+  const message = `the result of a write cannot be fetched: ${fetched.message}`
+  return new UpstreamFailure(fetched.upstream!, 'invalid', message, { isMisfit: true })
 }

@@ -1,5 +1,6 @@
 import type { FailureDetails } from '../../policy/call.js'
 import type { FailureKind } from '../../source/failure.js'
+import type { WriteOutcome } from '../../source/runtime/write-log.js'
 import { resolveUrl, type ResponseHeaders } from './response-headers.js'
 
 const REDIRECTS = [301, 302, 303, 307, 308]
@@ -23,6 +24,12 @@ export function meaningOf(
   if (status >= 400 && status < 500) return { kind: 'rejected', details: { status } }
   const location = REDIRECTS.includes(status) ? headers.get('location') : undefined
   return { kind: 'unavailable', details: { status, location: location && resolveUrl(location, url) } }
+}
+
+/** What a status says of a write. A 5xx may come after the change, or from a gateway that gave up waiting for it. */
+export function writeOutcomeOf(status: number): WriteOutcome {
+  if (status < 300 || status === 303) return 'made'
+  return (status >= 400 && status < 500) || status === 307 || status === 308 ? 'failed' : 'unknown'
 }
 
 /** `Retry-After` is seconds or a date. */

@@ -1,0 +1,85 @@
+import { memoized } from '../util/memoized.js'
+import { SchemaNode } from './node.js'
+
+/** `anyOf`, `oneOf`, or a list of types. */
+export interface Union {
+  readonly id: string
+  readonly alternatives: readonly SchemaNode[]
+  readonly isExclusive: boolean
+}
+
+/** `if`, or a schema that depends on a member being there. */
+export interface Conditional {
+  readonly id: string
+  readonly when: SchemaNode
+  readonly ifSo: readonly SchemaNode[]
+  readonly ifNot: readonly SchemaNode[]
+}
+
+/** A keyword under which the value decides which further schemas apply to it. */
+export type Branch = Union | Conditional
+
+export const branchesOf = memoized((node: SchemaNode): Branch[] => {
+  const { type, anyOf, oneOf, dependencies, dependentSchemas, ...schema } = node.schema
+  const branches: Branch[] = []
+  const nextId = () => `${node.id}.${branches.length}`
+  const nodesOf = (...schemas: (typeof schema.then)[]) =>
+    schemas.flatMap((inner) => (inner === undefined ? [] : node.child(inner)))
+
+  for (const alternatives of [Array.isArray(type) && type.map((one) => ({ type: one })), anyOf, oneOf]) {
+    if (!alternatives) continue
+    branches.push({
+      id: nextId(),
+      alternatives: nodesOf(...alternatives),
+      isExclusive: alternatives === oneOf,
+    })
+  }
+  if (schema.if !== undefined) {
+    const when = node.child(schema.if)
+    branches.push({ id: nextId(), when, ifSo: [when, ...nodesOf(schema.then)], ifNot: nodesOf(schema.else) })
+  }
+  for (const [name, dependent] of Object.entries({ ...dependencies, ...dependentSchemas })) {
+    if (Array.isArray(dependent)) continue
+    const when = SchemaNode.root({ type: 'object', required: [name] })
+    branches.push({ id: nextId(), when, ifSo: nodesOf(dependent), ifNot: [] })
+  }
+  return branches
+})
+
+export function isUnion(branch: Branch): branch is Union {
+  return 'alternatives' in branch
+}
+
+/** The nodes that apply wherever `node` does, whatever the value. */
+export function partsOf(node: SchemaNode): SchemaNode[] {
+  const parts = (node.schema.allOf ?? []).map((part) => node.child(part))
+  return node.target ? [node.target, ...parts] : parts
+}
+
+/** The nodes that apply, or may apply, to the same value as `node`. */
+export function possiblePartsOf(node: SchemaNode): SchemaNode[] {
+  const branched = branchesOf(node).flatMap((branch) =>
+    isUnion(branch) ? branch.alternatives : [...branch.ifSo, ...branch.ifNot],
+  )
+  return [...partsOf(node), ...branched]
+}
+
+const TYPES = ['object', 'array', 'string', 'number', 'boolean', 'null']
+
+/** The types that `node` itself names, by `type` or by the values that it lists. */
+export function namedTypesOf({ schema }: SchemaNode): string[] | undefined {
+  if (schema.type !== undefined) return [schema.type].flat()
+  const values = 'const' in schema ? [schema.const] : schema.enum
+  return values?.map((value) => (value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value))
+}
+
+/** The types that a value of `node` may have, as far as types alone tell. `nullable` is left to the check. */
+export const admittedTypesOf: (node: SchemaNode) => string[] = memoized((node: SchemaNode) => {
+  const unions = branchesOf(node).filter(isUnion)
+  const limits = [
+    namedTypesOf(node)?.map((type) => (type === 'integer' ? 'number' : type)) ?? TYPES,
+    ...partsOf(node).map(admittedTypesOf),
+    ...unions.map(({ alternatives }) => alternatives.flatMap(admittedTypesOf)),
+  ]
+  return TYPES.filter((type) => limits.every((limit) => limit.includes(type)))
+})

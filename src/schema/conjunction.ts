@@ -1,0 +1,199 @@
+import { memoized } from '../util/memoized.js'
+import {
+  admittedTypesOf,
+  type Branch,
+  branchesOf,
+  isUnion,
+  namedTypesOf,
+  partsOf,
+  possiblePartsOf,
+} from './branches.js'
+import { itemSchemasOf, type JsonSchema, type Subschema } from './json-schema.js'
+import { reachable, SchemaNode } from './node.js'
+
+export type Container = 'object' | 'array'
+
+/** Keywords that judge a record or a list as a whole, so that adding or dropping a member may change their verdict. */
+const JUDGE_THE_WHOLE = [
+  ...['const', 'enum', 'not', 'if', '~refine', 'uniqueItems', 'contains', 'unevaluatedItems'],
+  ...['minProperties', 'maxProperties', 'propertyNames', 'unevaluatedProperties'],
+  ...['dependencies', 'dependentRequired', 'dependentSchemas'],
+]
+
+const patternsOf = memoized((node: SchemaNode) =>
+  Object.entries(node.schema.patternProperties ?? {}).map(([pattern, schema]) => ({
+    pattern: new RegExp(pattern, 'u'),
+    node: node.child(schema),
+  })),
+)
+
+/** Kept by the newest of their nodes, so that they go when it does. */
+const madeWith = memoized<SchemaNode, Map<string, Conjunction>>(() => new Map())
+
+/**
+ * All the schemas that apply to one value. A member is declared if any of them declares it, and its own conjunction is
+ * what they all say of it. That one rule covers intersections, references and keywords that stand side by side.
+ */
+export class Conjunction {
+  /** A value fits if it fits each of these. */
+  readonly roots: readonly SchemaNode[]
+  /** The roots, with all their parts and targets. */
+  readonly nodes: readonly SchemaNode[]
+  /** The first union or conditional that has not been decided. */
+  readonly branch: Branch | undefined
+  readonly #decided: readonly string[]
+
+  private constructor(roots: readonly SchemaNode[], decided: readonly string[]) {
+    this.roots = roots
+    this.nodes = [...new Set(roots.flatMap(withParts))]
+    this.branch = this.nodes.flatMap(branchesOf).find(({ id }) => !decided.includes(id))
+    this.#decided = decided
+  }
+
+  /** The same nodes give the same conjunction, so that what is compiled for one is compiled once. */
+  static of(nodes: readonly SchemaNode[], decided: readonly string[] = []): Conjunction {
+    const roots = nodes.length > 0 ? [...new Set(nodes)] : [SchemaNode.root(true)]
+    const made = madeWith(roots.reduce((newest, node) => (node.id > newest.id ? node : newest)))
+    const key = `${roots.map(({ id }) => id).join()} ${decided.join()}`
+    if (!made.has(key)) made.set(key, new Conjunction(roots, decided))
+    return made.get(key)!
+  }
+
+  /** What applies once `branch` has been decided in favour of `chosen`. */
+  choosing(chosen: readonly SchemaNode[]): Conjunction {
+    return Conjunction.of([...this.roots, ...chosen], [...this.#decided, this.branch!.id])
+  }
+
+  /** Decides each union that has only one alternative for such a container, as a nullable one has. */
+  narrowedTo(container: Container): Conjunction {
+    if (!this.branch || !isUnion(this.branch)) return this
+    const left = this.branch.alternatives.filter((node) => admittedTypesOf(node).includes(container))
+    return left.length === 1 ? this.choosing(left).narrowedTo(container) : this
+  }
+
+  admits(type: string): boolean {
+    return this.roots.every((node) => admittedTypesOf(node).includes(type))
+  }
+
+  /** The types that are named in it or in any of its alternatives: the only ones that a value is converted to. */
+  namedTypes(): Set<string> {
+    return new Set([...reachable(this.roots, possiblePartsOf)].flatMap((node) => namedTypesOf(node) ?? []))
+  }
+
+  judgesTheWhole(): boolean {
+    return this.#any((schema) => JUDGE_THE_WHOLE.some((keyword) => keyword in schema))
+  }
+
+  /** Whether it says what a record holds. If not, as `Type.Unknown()` does not, the record is kept as it is. */
+  describesMembers(): boolean {
+    return (
+      !this.#listsItsValues() &&
+      this.#any(
+        (schema) =>
+          schema.type === 'object' ||
+          (schema.properties ??
+            schema.patternProperties ??
+            schema.additionalProperties ??
+            schema.unevaluatedProperties) !== undefined,
+      )
+    )
+  }
+
+  describesItems(): boolean {
+    return (
+      !this.#listsItsValues() &&
+      this.#any(({ items, prefixItems, unevaluatedItems }) => !!(items || prefixItems || unevaluatedItems))
+    )
+  }
+
+  /** The members declared by name. One that a rule only mentions counts, since the value would not fit without it. */
+  memberNames(): string[] {
+    const conditions = this.nodes
+      .flatMap(branchesOf)
+      .flatMap((one) => (isUnion(one) ? [] : withParts(one.when)))
+    const declared = this.nodes.flatMap(({ schema }) => Object.keys(schema.properties ?? {}))
+    const mentioned = [...this.nodes, ...conditions].flatMap(({ schema }) => [
+      ...Object.keys(schema.properties ?? {}),
+      ...(schema.required ?? []),
+      ...Object.entries({ ...schema.dependencies, ...schema.dependentRequired }).flatMap(([name, others]) =>
+        Array.isArray(others) ? [name, ...others] : [],
+      ),
+    ])
+    return [...new Set([...declared, ...mentioned])].filter((name) => name !== '__proto__')
+  }
+
+  requires(name: string): boolean {
+    return this.#any(({ required }) => required?.includes(name) ?? false)
+  }
+
+  /** The schemas of a member. Those that forbid it are among them, so that its default is not inserted. */
+  member(name: string): Conjunction {
+    return Conjunction.of(this.#memberNodes(name))
+  }
+
+  /** For a record with patterns or `additionalProperties`: gives the schemas of a member that is declared that way. */
+  otherMembers(): ((name: string) => Conjunction | undefined) | undefined {
+    const isOpen = (schema: JsonSchema) =>
+      !!(schema.patternProperties || schema.additionalProperties || schema.unevaluatedProperties)
+    if (!this.#any(isOpen)) return undefined
+    const patterns = this.nodes.flatMap(patternsOf)
+    const byMatches = new Map<string, Conjunction | undefined>()
+    return (name) => {
+      let matches = ''
+      for (const { pattern } of patterns) matches += pattern.test(name) ? '1' : '0'
+      if (!byMatches.has(matches)) {
+        const nodes = this.#memberNodes(name)
+        const isDeclared = nodes.length > 0 && !nodes.includes(SchemaNode.root(false))
+        byMatches.set(matches, isDeclared ? Conjunction.of(nodes) : undefined)
+      }
+      return byMatches.get(matches)
+    }
+  }
+
+  /** How many items have a schema by position. */
+  tupleLength(): number {
+    return Math.max(...this.nodes.map(({ schema }) => itemSchemasOf(schema).positions.length))
+  }
+
+  item(index: number): Conjunction {
+    const nodes = this.#children((schema) => {
+      const { positions, rest } = itemSchemasOf(schema)
+      return positions[index] ?? rest
+    })
+    return Conjunction.of(nodes.length > 0 ? nodes : this.#children((schema) => schema.unevaluatedItems))
+  }
+
+  /** The schemas of `contains`, each of which applies to the items that fit it. */
+  contained(): SchemaNode[] {
+    return this.#children((schema) => schema.contains)
+  }
+
+  #memberNodes(name: string): SchemaNode[] {
+    const nodes = this.nodes.flatMap((node) => {
+      const { properties = {}, additionalProperties } = node.schema
+      const own = patternsOf(node).flatMap(({ pattern, node }) => (pattern.test(name) ? node : []))
+      if (Object.hasOwn(properties, name)) own.unshift(node.child(properties[name]!))
+      return own.length > 0 || additionalProperties === undefined ? own : node.child(additionalProperties)
+    })
+    return nodes.length > 0 ? nodes : this.#children((schema) => schema.unevaluatedProperties)
+  }
+
+  #children(pick: (schema: JsonSchema) => Subschema | undefined): SchemaNode[] {
+    return this.nodes.flatMap((node) => {
+      const inner = pick(node.schema)
+      return inner === undefined ? [] : node.child(inner)
+    })
+  }
+
+  #listsItsValues(): boolean {
+    return this.#any((schema) => 'const' in schema || schema.enum !== undefined)
+  }
+
+  #any(test: (schema: JsonSchema) => boolean): boolean {
+    return this.nodes.some(({ schema }) => test(schema))
+  }
+}
+
+const withParts: (node: SchemaNode) => SchemaNode[] = memoized((node: SchemaNode) => [
+  ...new Set([node, ...partsOf(node).flatMap(withParts)]),
+])

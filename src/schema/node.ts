@@ -1,0 +1,144 @@
+import { isRecord } from '../util/is-record.js'
+import { definitionsOf, type JsonSchema, type Subschema, subschemasOf } from './json-schema.js'
+
+/** A schema that references may start from: a root, one with an `$id`, or one that holds definitions. */
+interface Resource {
+  readonly schema: JsonSchema
+  readonly outer: Resource | undefined
+  /** `#` means this schema. */
+  readonly isRoot: boolean
+  readonly nodes: Map<JsonSchema, SchemaNode>
+}
+
+const ANYTHING: JsonSchema = {}
+const NOTHING = { not: {} } as JsonSchema
+
+// A schema with no reference in it means the same everywhere, so all its users share a node and what is compiled for it.
+const roots = new WeakMap<JsonSchema, SchemaNode>()
+const referring = new WeakMap<JsonSchema, boolean>()
+let lastId = 0
+
+/** A schema in its place, which is what gives a `$ref` its meaning. A definition has one node, however often it is used. */
+export class SchemaNode {
+  readonly id = ++lastId
+  readonly schema: JsonSchema
+  readonly #resource: Resource
+  #target: SchemaNode | undefined
+
+  private constructor(schema: JsonSchema, outer: Resource | undefined, isRoot: boolean) {
+    this.schema = schema
+    const opens = isRoot || schema.$defs !== undefined || 'definitions' in schema
+    this.#resource = opens ? { schema, outer, isRoot, nodes: new Map([[schema, this]]) } : outer!
+  }
+
+  static root(schema: Subschema): SchemaNode {
+    if (typeof schema === 'boolean') return SchemaNode.root(schema ? ANYTHING : NOTHING)
+    if (!roots.has(schema)) roots.set(schema, new SchemaNode(schema, undefined, true))
+    return roots.get(schema)!
+  }
+
+  /** The node of a schema that stands directly in this one. */
+  child(inner: Subschema): SchemaNode {
+    if (typeof inner === 'boolean' || !hasReferences(inner)) return SchemaNode.root(inner)
+    const { nodes } = this.#resource
+    const isRoot = inner.$id !== undefined || isPastedDocument(inner, this.schema)
+    if (!nodes.has(inner)) nodes.set(inner, new SchemaNode(inner, this.#resource, isRoot))
+    return nodes.get(inner)!
+  }
+
+  /** What its `$ref` points at. */
+  get target(): SchemaNode | undefined {
+    const { $ref } = this.schema
+    if (typeof $ref !== 'string') return undefined
+    this.#target ??= this.#resolve($ref)
+    if (this.#target) return this.#target
+    throw new TypeError(`The schema refers to ${$ref}, which it does not define; use the schema itself`)
+  }
+
+  /** Innermost first, so that a schema keeps its own definitions when it is put inside another. */
+  #resolve(reference: string): SchemaNode | undefined {
+    const [name = '', fragment = ''] = reference.split('#')
+    const isPointer = fragment === '' || fragment.startsWith('/')
+    let outermost: SchemaNode = this.#resource.nodes.get(this.#resource.schema)!
+    for (let resource: Resource | undefined = this.#resource; resource; resource = resource.outer) {
+      const node = (outermost = resource.nodes.get(resource.schema)!)
+      let start: SchemaNode | undefined
+      if (name === '') start = fragment !== '' || resource.isRoot ? node : undefined
+      else start = node.schema.$id === name ? node : node.#definition(name)
+      const found = start && isPointer ? start.#follow(fragment) : undefined
+      if (found) return found
+    }
+    // Nothing around it has that name, but a schema elsewhere in the document may.
+    for (const node of outermost.#everyNode()) {
+      const { $id, $anchor } = node.schema
+      if (!isPointer && ($anchor === fragment || $id === `#${fragment}`)) return node
+      const start = isPointer && name !== '' && ($id === name ? node : node.#definition(name))
+      if (start) return start.#follow(fragment)
+    }
+    return undefined
+  }
+
+  #definition(name: string): SchemaNode | undefined {
+    const { $defs = {} } = this.schema
+    return Object.hasOwn($defs, name) ? this.child($defs[name]!) : undefined
+  }
+
+  #follow(pointer: string): SchemaNode | undefined {
+    if (pointer === '') return this
+    let found: unknown = this.schema
+    for (const step of pointer.split('/').slice(1)) {
+      const key = decodeURIComponent(step).replaceAll('~1', '/').replaceAll('~0', '~')
+      found = Object.hasOwn(Object(found) as object, key)
+        ? (found as Record<string, unknown>)[key]
+        : undefined
+    }
+    return isRecord(found) || typeof found === 'boolean' ? this.child(found) : undefined
+  }
+
+  #everyNode(): Set<SchemaNode> {
+    const nodes = new Set<SchemaNode>([this])
+    for (const node of nodes) {
+      const inner = [...subschemasOf(node.schema), ...Object.values(definitionsOf(node.schema))]
+      for (const schema of inner) nodes.add(node.child(schema))
+    }
+    return nodes
+  }
+}
+
+/** The nodes directly in `node` and the one that it refers to: all, or those that apply to the same value. */
+export function neighboursOf(node: SchemaNode, only?: 'same value'): SchemaNode[] {
+  const inner = subschemasOf(node.schema, only).map((schema) => node.child(schema))
+  return node.target ? [...inner, node.target] : inner
+}
+
+/** `starts` and all that `next` leads to from them, nearest first. */
+export function reachable(
+  starts: Iterable<SchemaNode>,
+  next: (node: SchemaNode) => Iterable<SchemaNode> = neighboursOf,
+): Set<SchemaNode> {
+  const nodes = new Set(starts)
+  for (const node of nodes) for (const neighbour of next(node)) nodes.add(neighbour)
+  return nodes
+}
+
+function hasReferences(schema: JsonSchema): boolean {
+  if (!referring.has(schema)) {
+    const inner = [...subschemasOf(schema), ...Object.values(definitionsOf(schema))]
+    referring.set(schema, typeof schema.$ref === 'string' || inner.filter(isRecord).some(hasReferences))
+  }
+  return referring.get(schema)!
+}
+
+/** Plain JSON Schema inside a TypeBox schema was written as a document of its own, so its `#` means itself. */
+function isPastedDocument(schema: JsonSchema, parent: JsonSchema): boolean {
+  return '~kind' in parent && !('~kind' in schema) && !onlyWrapsReference(schema)
+}
+
+/** A reference, or a list or a nullable form of one. */
+function onlyWrapsReference(schema: JsonSchema): boolean {
+  if (schema.properties || schema.patternProperties || schema.additionalProperties || schema.$defs) {
+    return false
+  }
+  const inner = subschemasOf(schema).filter(({ type }) => type !== 'null')
+  return schema.$ref !== undefined || (inner.length === 1 && onlyWrapsReference(inner[0]!))
+}

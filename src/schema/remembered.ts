@@ -1,0 +1,22 @@
+const inUse: Map<object, unknown>[] = []
+let depth = 0
+
+/**
+ * Remembers what `compute` gives for each object, until the outermost remembered call returns.
+ * Two alternatives of a recursive union would otherwise each visit the whole subtree, doubling the work at every level.
+ */
+export function remembered<T>(compute: (value: unknown) => T): (value: unknown) => T {
+  const known = new Map<object, T>()
+  return (value) => {
+    if (typeof value !== 'object' || value === null) return compute(value)
+    if (known.has(value)) return known.get(value)!
+    depth++
+    try {
+      const result = compute(value)
+      if (known.set(value, result).size === 1) inUse.push(known)
+      return result
+    } finally {
+      if (--depth === 0) for (const table of inUse.splice(0)) table.clear()
+    }
+  }
+}

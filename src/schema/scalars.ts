@@ -1,0 +1,41 @@
+import type { Conjunction } from './conjunction.js'
+import type { Normalize } from './copier.js'
+import { exactNumber } from './json.js'
+
+const INTEGER = /^(?:0|-?[1-9]\d*)$/
+const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?$/
+
+export const unchanged: Normalize = (value) => value
+
+/**
+ * Turns text that spells a number into that number, and in a URL `true` and `false` into booleans.
+ * A value that fits as it is stays, and so does one that cannot be converted without guessing.
+ */
+export function compileScalar(
+  schema: Conjunction,
+  fits: (value: unknown) => boolean,
+  isText: boolean,
+): Normalize {
+  const named = schema.namedTypes()
+  const takesFractions = named.has('number')
+  const takesNumbers = takesFractions || named.has('integer')
+  const takesBooleans = isText && named.has('boolean')
+  const takesStrings = schema.admits('string')
+  if (!takesNumbers && !takesBooleans) return unchanged
+
+  function fromText(text: string): unknown {
+    if (takesNumbers && INTEGER.test(text)) return fromInteger(exactNumber(text))
+    if (takesFractions && NUMBER.test(text)) return Number(text)
+    return takesBooleans && (text === 'true' || text === 'false') ? text === 'true' : text
+  }
+
+  function fromInteger(value: unknown): unknown {
+    return typeof value === 'bigint' && takesFractions && !fits(value) ? Number(value) : value
+  }
+
+  return (value) => {
+    if (typeof value !== 'string') return fromInteger(value)
+    const converted = fromText(value)
+    return converted !== value && takesStrings && (fits(value) || !fits(converted)) ? value : converted
+  }
+}

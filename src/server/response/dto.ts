@@ -1,0 +1,36 @@
+import type { Conjunction } from '../../schema/conjunction.js'
+import type { JsonSchema } from '../../schema/json-schema.js'
+import { namedMembersOf } from '../../schema/paths.js'
+import { conjunctionOf, type Shape, shapeOf } from '../../schema/shape.js'
+import { outlineOf } from './projection.js'
+
+export interface DtoField {
+  /** Its name as it stands in a header. */
+  readonly token: string
+  readonly schema: Conjunction
+  readonly shape: Shape
+  readonly isRequired: boolean
+}
+
+/** The `response` of a composite route, compiled. */
+export interface Dto {
+  readonly schema: Conjunction
+  /** In the order of the schema. */
+  readonly fields: ReadonlyMap<string, DtoField>
+  /** Set if the fields cannot be judged one by one, as when a union stands beside them. All then run and wait. */
+  readonly jointShape: Shape | undefined
+}
+
+export function compileDto(response: JsonSchema): Dto {
+  const schema = conjunctionOf(response)
+  const { record, shape } = outlineOf(schema)
+  const fields = [...namedMembersOf(schema.roots).keys()].map((name) => {
+    const member = record?.get(name) ?? { schema: schema.member(name), isRequired: false }
+    return [name, { ...member, token: tokenOf(name), shape: shapeOf(member.schema) }] as const
+  })
+  return { schema, fields: new Map(fields), jointShape: record ? undefined : shape }
+}
+
+export function tokenOf(name: string): string {
+  return encodeURIComponent(name).replace(/[()]/g, '_')
+}

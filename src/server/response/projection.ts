@@ -1,0 +1,105 @@
+import type { Conjunction } from '../../schema/conjunction.js'
+import { expectFit, type Shape, shapeOf } from '../../schema/shape.js'
+import type { Selection } from '../../source/runtime/plan.js'
+import { isRecord } from '../../util/is-record.js'
+import { memoized } from '../../util/memoized.js'
+import type { Chosen } from '../request/selection.js'
+
+/**
+ * One place in a DTO. It has `record` or `list` only where leaving members out is safe: where what happens to one
+ * member never depends on another. That is not so in a union of records, whose members decide which alternative applies.
+ */
+export interface Outline {
+  readonly shape: Shape
+  readonly record: ReadonlyMap<string, Member> | undefined
+  readonly list:
+    { readonly items: Conjunction; readonly minItems: number; readonly maxItems: number } | undefined
+}
+
+interface Member {
+  readonly schema: Conjunction
+  readonly isRequired: boolean
+}
+
+export const outlineOf = memoized((schema: Conjunction): Outline => {
+  const [record, list] = (['object', 'array'] as const).map((container) => {
+    const narrowed = schema.narrowedTo(container)
+    return schema.admits(container) && !narrowed.branch && !narrowed.judgesTheWhole() ? narrowed : undefined
+  })
+  const memberOf = (name: string) =>
+    [name, { schema: record!.member(name), isRequired: record!.requires(name) }] as const
+  return {
+    shape: shapeOf(schema),
+    record: record && new Map(record.memberNames().map(memberOf)),
+    list:
+      list?.tupleLength() === 0
+        ? {
+            items: list.item(0),
+            minItems: Math.max(...list.nodes.map(({ schema }) => schema.minItems ?? 0)),
+            maxItems: Math.min(...list.nodes.map(({ schema }) => schema.maxItems ?? Infinity)),
+          }
+        : undefined,
+  }
+})
+
+/** The chosen part of one place in a DTO. It tells sources what they may leave out, and then cuts their value to it. */
+export class Projection implements Selection {
+  readonly #outline: Outline
+  readonly #chosen: Chosen
+  readonly #members = new Map<string, Projection>()
+  #items: Projection | undefined = undefined
+
+  constructor(schema: Conjunction, chosen: Chosen) {
+    this.#outline = outlineOf(schema)
+    this.#chosen = chosen
+  }
+
+  hides(name: string): boolean {
+    return this.#outline.record?.has(name) === true && !this.#chosen.has(name)
+  }
+
+  ofMember(name: string): Projection | undefined {
+    const [member, chosen] = [this.#outline.record?.get(name), this.#chosen.get(name)]
+    if (member && chosen && !this.#members.has(name)) {
+      this.#members.set(name, new Projection(member.schema, chosen))
+    }
+    return this.#members.get(name)
+  }
+
+  ofItems(): Projection | undefined {
+    const { list } = this.#outline
+    return list && (this.#items ??= new Projection(list.items, this.#chosen))
+  }
+
+  /** Strips `value`, checks all of it that cannot have been left out, and trims it. */
+  apply(value: unknown, name: string): unknown {
+    const normal = this.#outline.shape.normalize(value)
+    this.#check(normal, name)
+    return trim(normal, this.#chosen)
+  }
+
+  #check(value: unknown, place: string): void {
+    const { record, list, shape } = this.#outline
+    if (list && Array.isArray(value) && value.length >= list.minItems && value.length <= list.maxItems) {
+      return value.forEach((item, index) => this.ofItems()!.#check(item, `${place}.${index}`))
+    }
+    if (!record || !isRecord(value)) return expectFit(shape, value, place)
+    for (const name of this.#chosen.keys()) {
+      const member = record.get(name)
+      const inner = Object.hasOwn(value, name) ? value[name] : undefined
+      if (!member || (inner === undefined && !member.isRequired)) continue
+      const part = this.ofMember(name)
+      if (part) part.#check(inner, `${place}.${name}`)
+      else expectFit(outlineOf(member.schema).shape, inner, `${place}.${name}`)
+    }
+  }
+}
+
+/** The chosen part of `value`, in the order that it has. */
+export function trim(value: unknown, chosen: Chosen | undefined): unknown {
+  if (!chosen) return value
+  if (Array.isArray(value)) return value.map((item) => trim(item, chosen))
+  if (!isRecord(value)) return value
+  const kept = Object.keys(value).filter((name) => chosen.has(name))
+  return Object.fromEntries(kept.map((name) => [name, trim(value[name], chosen.get(name))]))
+}

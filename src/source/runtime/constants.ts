@@ -1,0 +1,28 @@
+import { copyWithCycles } from '../../util/copy.js'
+
+/** The request whose functions are running right now, if any. */
+let running: object | undefined
+
+/** Calls `step`. The sources that it makes belong to `request`. */
+export function onBehalfOf<Argument, Result>(
+  request: object,
+  step: (argument: Argument) => Result,
+  argument: Argument,
+): Result {
+  const outer = running
+  running = request
+  try {
+    return step(argument)
+  } finally {
+    running = outer
+  }
+}
+
+/**
+ * Holds a plain value for a source that is being made. A source made outside a request, as at module level, serves
+ * many, so each of them gets a copy. The request that made a source gets the value itself.
+ */
+export function constant<T>(value: T): () => T {
+  const maker = running
+  return () => (maker !== undefined && maker === running ? value : copyWithCycles(value))
+}

@@ -1,0 +1,27 @@
+import type { WriteLog } from './write-log.js'
+
+export interface Limits {
+  readonly deadlineMs: number
+  readonly maxCalls: number
+  /** Lists start no further item while this many calls are in flight. */
+  readonly listConcurrency: number
+}
+
+/** What all the scopes of one request have in common. */
+export interface ScopeOptions {
+  readonly limits: Limits
+  /** Turns defaults off. */
+  readonly strict: boolean
+  /** A source whose effect cannot be known beforehand may turn out to write. */
+  readonly expectsWrites: boolean
+  readonly writes?: WriteLog
+  /** Told when the request's own code runs sources apart from it. */
+  readonly onNestedRun?: () => void
+}
+
+/** For sources that run with no request around them. */
+export const STANDALONE: ScopeOptions = {
+  limits: { deadlineMs: Infinity, maxCalls: Infinity, listConcurrency: 32 },
+  strict: false,
+  expectsWrites: false,
+}

@@ -1,0 +1,103 @@
+import { failed } from './outcome.js'
+import { type Dependency, FULL_LOAD, type Task } from './task.js'
+
+/**
+ * Decides what one scope does next. Nothing calls an operator directly: work is queued here, and whoever entered first
+ * runs the queues until they are empty. So an operator is never re-entered, the stack stays shallow however deep the
+ * graph is, and no promise is made on the way. Each queue runs only while those above it are empty:
+ *
+ *     1. tasks to start     depth first, so calls go out in the order that the route wrote them
+ *     2. outcomes to give   in the order that they arrived
+ *     3. the quiet step     once all that is known has been passed on
+ *     4. items of lists     one at a time, while fewer calls than the bound are in flight
+ */
+export class Scheduler {
+  /** The calls in flight, in units of `FULL_LOAD`. */
+  load = 0
+  readonly #maxLoad: number
+  #firstToStart: Task<unknown> | undefined = undefined
+  /** The last task that the current step has queued, which the next one follows. */
+  #lastQueued: Task<unknown> | undefined = undefined
+  #starting: Task<unknown> | undefined = undefined
+  #firstReady: Dependency | undefined = undefined
+  #lastReady: Dependency | undefined = undefined
+  #whenQuiet: (() => void) | undefined = undefined
+  #waitingForRoom: (() => void)[] | undefined = undefined
+  #busy = false
+
+  constructor(listConcurrency: number) {
+    this.#maxLoad = listConcurrency * FULL_LOAD
+  }
+
+  start(task: Task<unknown>): void {
+    const before = this.#lastQueued
+    task.nextToStart = before ? before.nextToStart : this.#firstToStart
+    if (before) before.nextToStart = task
+    else this.#firstToStart = task
+    this.#lastQueued = task
+  }
+
+  isStarting(task: Task<unknown>): boolean {
+    return task === this.#starting
+  }
+
+  /** Queues the dependencies from `first` to `last`, which are linked already. */
+  notify(first: Dependency, last: Dependency): void {
+    if (this.#lastReady) this.#lastReady.next = first
+    else this.#firstReady = first
+    this.#lastReady = last
+  }
+
+  whenQuiet(step: () => void): void {
+    this.#whenQuiet = step
+  }
+
+  /** Waiting lists take turns. */
+  whenRoom(step: () => void): void {
+    ;(this.#waitingForRoom ??= []).push(step)
+  }
+
+  /** Holds the queues back. Whoever gets `true` must have the scope drained. */
+  enter(): boolean {
+    return !this.#busy && (this.#busy = true)
+  }
+
+  runQueues(): void {
+    for (;;) {
+      if (this.#firstToStart) this.#startNext(this.#firstToStart)
+      else if (this.#firstReady) this.#deliverNext(this.#firstReady)
+      else {
+        const step =
+          this.#whenQuiet ?? (this.load < this.#maxLoad ? this.#waitingForRoom?.shift() : undefined)
+        if (!step) break
+        this.#whenQuiet = undefined
+        step()
+      }
+    }
+    this.#busy = false
+  }
+
+  #startNext(task: Task<unknown>): void {
+    this.#firstToStart = task.nextToStart
+    this.#lastQueued = undefined
+    if (task.ended) return
+    this.#starting = task
+    try {
+      task.plan.start(task)
+    } catch (error) {
+      task.settle(failed(error))
+    }
+    this.#starting = undefined
+  }
+
+  #deliverNext(dependency: Dependency): void {
+    this.#firstReady = dependency.next
+    if (!dependency.next) this.#lastReady = undefined
+    if (dependency.parent.ended) return
+    try {
+      dependency.listener(dependency.child.outcome!)
+    } catch (error) {
+      dependency.parent.settle(failed(error))
+    }
+  }
+}

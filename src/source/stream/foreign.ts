@@ -1,0 +1,55 @@
+import { source } from '../from-async.js'
+import { Enclosure } from '../runtime/enclosure.js'
+import { success } from '../runtime/outcome.js'
+import type { Pulls, StepRunner } from './step-runner.js'
+
+/** Reads an iterable that is not one of Braid's streams. */
+export async function* pullForeign<T>(items: AsyncIterable<T> | Iterable<T>, runner: StepRunner): Pulls<T> {
+  if (!(Symbol.asyncIterator in items)) {
+    for (const item of items) yield success(item)
+    return
+  }
+  const enclosure = new Enclosure(runner.options)
+  const iterator = enclosure.surround(() => closableIterator(items))
+  // As a step, each pull gets the deadline and can be abandoned.
+  const pull = source(() => enclosure.surround(() => iterator.next()))
+  let state: 'idle' | 'pulling' | 'done' = 'idle'
+  try {
+    for (;;) {
+      state = 'pulling'
+      const { value: pulled } = await runner.run(pull)
+      state = pulled.done ? 'done' : 'idle'
+      if (pulled.done) return
+      const outcome = enclosure.outcomeOf(pulled.value)
+      if (!outcome.ok) throw outcome.error
+      yield outcome
+    }
+  } finally {
+    enclosure.end(state === 'pulling')
+    if (state === 'idle') await iterator.return?.()
+    // A generator closes only after its pending pull, which may never end.
+    else if (state === 'pulling') Promise.resolve(iterator.return?.()).catch(() => {})
+  }
+}
+
+/** The iterators of Node's and the web's streams would wait for a pending read before they closed. */
+function closableIterator<T>(items: AsyncIterable<T>): AsyncIterator<T> {
+  if (items instanceof ReadableStream) {
+    const reader = (items as ReadableStream<T>).getReader()
+    return {
+      next: () => reader.read() as Promise<IteratorResult<T>>,
+      return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
+    }
+  }
+  const iterator = items[Symbol.asyncIterator]()
+  // By its methods, since the streams of npm's readable-stream are no instances of Node's class.
+  const readable = items as { pipe?: unknown; destroy?(): void }
+  if (typeof readable.pipe !== 'function' || typeof readable.destroy !== 'function') return iterator
+  return {
+    next: () => iterator.next(),
+    return() {
+      readable.destroy!()
+      return iterator.return!()
+    },
+  }
+}
