@@ -1,0 +1,164 @@
+import { each, Failure, run, source, Type, zip, zipAll } from 'braid-bff'
+
+// One DTO has a place for each kind of value, and a graph is made to fit it. Every number in an answer is the id of
+// the leaf that gave it, and a default is -1, so an answer shows where each of its parts came from.
+
+const Either = Type.Union([
+  Type.Object({ kind: Type.Literal('short'), n: Type.Number() }),
+  Type.Object({ kind: Type.Literal('long'), n: Type.Number(), m: Type.Number() }),
+])
+
+function recordSchema(depth) {
+  const inner = depth > 0 && recordSchema(depth - 1)
+  const nested = inner && {
+    record: Type.Union([inner, Type.Null()]),
+    list: Type.Array(inner),
+    either: Either,
+  }
+  return Type.Partial(Type.Object({ n: Type.Number(), m: Type.Number(), ...nested }))
+}
+
+const DEPTH = 2
+export const Dto = recordSchema(DEPTH)
+export const DEFAULTS = { number: -1, record: { n: -1 }, list: [{ n: -1 }], either: { kind: 'short', n: -1 } }
+const TYPE_OF = { n: 'number', m: 'number', record: 'record', list: 'list', either: 'either' }
+
+export function randomPaths({ pick, chance, some }) {
+  function path(depth) {
+    const name = pick(depth > 0 ? Object.keys(TYPE_OF) : ['n', 'm'])
+    if (TYPE_OF[name] === 'number' || chance(25)) return name
+    return `${name}.${name === 'either' ? pick(['kind', 'n', 'm']) : path(depth - 1)}`
+  }
+  return [path(DEPTH), ...some(2, () => path(DEPTH))]
+}
+
+export function inputsOf({ input, next, members = {}, items = [] }) {
+  return [input, next, ...Object.values(members), ...items].filter(Boolean)
+}
+
+export const nodesOf = (node) => [node, ...inputsOf(node).flatMap(nodesOf)]
+
+/** The record that a route returns. A node with a `shared` number is one source, wherever it stands. */
+export function randomGraph({ below, chance, pick, some }) {
+  const failPercent = pick([0, 8, 25])
+  const writePercent = pick([0, 15, 40])
+  const shared = []
+  let ids = 0
+  let budget = 6 + below(30)
+
+  function leaf(op = chance(writePercent) ? 'write' : 'read') {
+    const fails = chance(failPercent)
+      ? pick(['unavailable', 'unavailable', 'not-found', 'denied', 'circuit-open', 'bug'])
+      : undefined
+    // Its result is there from this moment on, whenever it is asked for.
+    return { op, id: ++ids, at: (chance(3) ? 2000 : below(8) * 100) + ids, fails }
+  }
+
+  function record(depth) {
+    const names = (depth > 0 ? Object.keys(TYPE_OF) : ['n', 'm']).filter(() => budget > 0 && chance(50))
+    const members = Object.fromEntries(names.map((name) => [name, node(TYPE_OF[name], depth - 1)]))
+    return {
+      op: pick(['zip', 'zip', 'zipAll']),
+      members: { ...members, ...(chance(30) && { guard: node('number') }) },
+    }
+  }
+
+  function plain(type, depth) {
+    if (type === 'record') return record(depth)
+    if (type === 'list') {
+      return { op: pick(['each', 'each', 'tuple']), items: some(3, () => node('record', depth)) }
+    }
+    if (type === 'either') {
+      return { op: 'zip', kind: pick(['short', 'long']), members: { n: node('number'), m: node('number') } }
+    }
+    if (budget <= 0 || chance(80)) return leaf()
+    return pick([
+      () => ({ op: 'constant', id: ++ids }),
+      () => ({ op: 'pick', input: { op: 'zip', members: { n: node('number'), m: node('number') } } }),
+      () => ({ op: 'mutate', input: node('number') }),
+      () => ({ op: 'nested', input: { op: 'orElse', type, input: leaf('read') } }),
+    ])()
+  }
+
+  function node(type, depth = 0) {
+    budget--
+    const known = shared.filter((one) => one.type === type && one.depth === depth)
+    if (known.length > 0 && chance(25)) return pick(known).node
+    const same = () => node(type, depth)
+    const made =
+      budget <= 0 || chance(50)
+        ? plain(type, depth)
+        : pick([
+            ...Array(3).fill(() => ({ op: 'flatMap', input: node('number'), next: same() })),
+            ...Array(2).fill(() => ({ op: 'orElse', type, input: same() })),
+            () => ({ op: 'orElse', input: same(), next: same(), isFunction: chance(60) }),
+            () => ({ op: 'map', input: same() }),
+            () => ({ op: 'timeout', input: same(), ms: 100 * below(6) + 13 }),
+          ])()
+    // A timer runs from when it is first needed, so a shared one would make the outcome depend on who asks.
+    if (chance(40) && !nodesOf(made).some(({ op }) => op === 'timeout')) {
+      made.shared = shared.push({ type, depth, node: made })
+    }
+    return made
+  }
+
+  return record(DEPTH)
+}
+
+/** Makes the route's record. `world` runs the leaves, and is told of each function that is called. */
+export function buildRecord(graph, world) {
+  const shared = new Map()
+
+  function build(node) {
+    if (!node.shared) return buildAnew(node)
+    if (!shared.has(node.shared)) shared.set(node.shared, buildAnew(node))
+    return shared.get(node.shared)
+  }
+
+  const buildMembers = ({ members }) =>
+    Object.fromEntries(Object.entries(members).map(([name, member]) => [name, build(member)]))
+
+  async function work(node, signal) {
+    await world.runLeaf(node, signal)
+    if (node.fails) throw node.fails === 'bug' ? new Error('bug') : new Failure(node.fails)
+    return node.id
+  }
+
+  // What a function gives is built inside it, so that calling it twice makes its writes twice.
+  function buildAnew(node) {
+    const input = node.input && build(node.input)
+    switch (node.op) {
+      case 'read':
+      case 'write':
+        return source((signal) => work(node, signal), { name: `leaf${node.id}`, write: node.op === 'write' })
+      case 'constant':
+        return zip([node.id]).map(([id]) => id)
+      case 'pick':
+        return input.pick('n').n
+      case 'mutate':
+        return zip({ value: input, seen: [] }).map(({ value, seen }) => value + 1000 * (seen.push(value) - 1))
+      case 'nested':
+        return source(() => run(input, { env: {} }))
+      case 'map':
+        return input.map((value) => value)
+      case 'timeout':
+        return input.timeout(node.ms)
+      case 'flatMap':
+        return input.flatMap((value) => (world.continued(node, value), build(node.next)))
+      case 'orElse':
+        return input.orElse(
+          !node.next ? DEFAULTS[node.type] : node.isFunction ? () => build(node.next) : build(node.next),
+        )
+      case 'each':
+        return each([...node.items.keys()], (index) => build(node.items[index]), { concurrency: 2 })
+      case 'tuple':
+        return zip(node.items.map(build))
+      default:
+        return { zip, zipAll }[node.op]({ ...(node.kind && { kind: node.kind }), ...buildMembers(node) })
+    }
+  }
+
+  // Built now, so that a record kept at module level holds nothing that a request made.
+  for (const node of nodesOf(graph)) if (node.shared) build(node)
+  return buildMembers(graph)
+}

@@ -1,0 +1,13 @@
+import t from 'tap'
+import { redisOnLoopback } from '../helpers/redis.js'
+import { policyLaw } from '../laws/policy-law.js'
+
+t.test(
+  'a policy only changes cost, and an invalidation on either replica outdates all that came before it',
+  async (t) => {
+    const redis = await redisOnLoopback(t)
+    await redis.start()
+    // A Redis that is given up on cannot pass an invalidation on.
+    await policyLaw(t, { count: 2, runs: 100, env: { REDIS_URL: redis.url, REDIS_TIMEOUT_MS: '20000' } })
+  },
+)
