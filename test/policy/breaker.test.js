@@ -114,3 +114,53 @@ t.test(
     t.equal(await app.metric('braid_breaker_state{upstream="last"}'), 0)
   },
 )
+
+t.test(
+  "time in Braid's own queue counts against an upstream only if that answers nothing",
+  onMockTime(async (t, clock) => {
+    const options = { concurrency: 1, timeoutMs: 100, breakerMinCalls: 4, breakerFailurePercent: 10 }
+    const healthy = breakerChain(options)
+    const calls = Array.from({ length: 30 }, () => healthy.call())
+    for (let answered = 0; answered < 3; answered++) {
+      await clock.tickAsync(30)
+      healthy.last().answer()
+    }
+    await clock.tickAsync(10)
+    t.strictSame([calls.at(-1).result.kind, healthy.counts.breakerState], ['timeout', 'closed'])
+
+    const frozen = breakerChain(options)
+    for (let count = 0; count < 30; count++) await (frozen.call(), clock.tickAsync(5))
+    t.equal(frozen.counts.breakerState, 'open')
+  }),
+)
+
+t.test(
+  'a record that misfits or passes a limit fails alone; a body that is not JSON is an outage',
+  async (t) => {
+    const bodies = {
+      misfit: '{"id":"x"}',
+      deep: '[[[[]]]]',
+      large: `"${'x'.repeat(99)}"`,
+      page: '<p>',
+      good: '{"id":1}',
+    }
+    const mock = await mockUpstream(t, (call) => call.send(200, bodies[call.url.slice(1)]))
+    const response = Type.Object({ id: Type.Number() })
+    const options = {
+      url: mock.url,
+      breakerMinCalls: 4,
+      breakerFailurePercent: 10,
+      maxDepth: 3,
+      maxBodyBytes: 50,
+    }
+    const api = upstream('records', { get: { path: '/{id}', response } }, options)
+    const spec = { path: '/:id', params: Type.Object({ id: Type.String() }), response }
+    const app = await startApp(t, {
+      routes: [composite(spec, ({ params }) => api.get(params.id).pick('id'))],
+    })
+    for (const [id, afterwards] of Object.entries({ misfit: 200, deep: 200, large: 200, page: 503 })) {
+      for (let count = 0; count < 10; count++) await app.ask(`/${id}`)
+      t.equal((await app.ask('/good')).status, afterwards, id)
+    }
+  },
+)

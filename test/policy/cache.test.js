@@ -1,5 +1,5 @@
 import t from 'tap'
-import { composite, Type, upstream } from 'braid-bff'
+import { composite, stream, Type, upstream } from 'braid-bff'
 import { startApp } from '../helpers/app.js'
 import { STRICT, until } from '../helpers/http.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
@@ -177,4 +177,27 @@ t.test('a public upstream is shared between callers, and gets none of their cred
   await ask('secret-b')
   t.match(mock.calls, { length: 1, 0: { headers: { 'accept-language': 'sv' } } })
   t.notMatch(JSON.stringify(mock.calls[0].headers), /secret/)
+})
+
+t.test('invalidating a list drops every page of it', async (t) => {
+  let items = [1, 2, 3]
+  const mock = await mockUpstream(t, (call) =>
+    call.url === '/'
+      ? call.json(items.slice(0, 2), { link: '</?page=2>; rel=next' })
+      : call.json(items.slice(2)),
+  )
+  const operations = { list: { path: '/', response: Type.Array(Type.Number()) } }
+  const api = upstream('paged', operations, { url: mock.url, cacheTtlMs: 60_000 })
+  const routes = [
+    stream({ path: '/', item: Type.Number() }, () => api.list.all()),
+    composite({ method: 'DELETE', path: '/', response: Type.Object({}) }, () => ({
+      done: api.list.invalidate(),
+    })),
+  ]
+  const app = await startApp(t, { routes })
+  await app.ask('/')
+  items = [0, 1, 2, 3]
+  t.strictSame((await app.ask('/')).lines, [1, 2, 3])
+  await app.ask('/', { method: 'DELETE' })
+  t.strictSame((await app.ask('/')).lines, items)
 })

@@ -1,50 +1,6 @@
 import t from 'tap'
-import { freePort, until } from '../helpers/http.js'
-import { mockUpstream } from '../helpers/mock-upstream.js'
-import { launch, scratch, startCli, succeed } from '../helpers/processes.js'
-
-const ROUTES = `
-import { composite, Id, Type, upstream } from 'braid-bff'
-const Note = Type.Object({ id: Id, text: Type.String() })
-const notes = upstream('note', { byId: { path: '/{id}', response: Note } })
-const spec = { path: '/:id', params: Type.Object({ id: Id }) }
-export default [
-  composite({ ...spec, response: Type.Object({ note: Note }) }, ({ params }) => ({ note: notes.byId(params.id) })),
-  composite({ ...spec, method: 'DELETE', response: Type.Object({}) }, ({ params }) => ({ dropped: notes.byId.invalidate(params.id) })),
-]`
-
-async function setUp(t, { env, isRedisUp = true } = {}) {
-  const port = String(await freePort())
-  const world = { version: 1 }
-  world.startRedis = async () => {
-    world.redis = launch(t, 'redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', ''], {
-      cwd: scratch(t),
-    })
-    await world.redis.says(/Ready to accept/)
-  }
-  if (isRedisUp) await world.startRedis()
-  world.cli = async (...args) => (await succeed('redis-cli', ['-p', port, ...args])).trim()
-  world.entries = async () => (await world.cli('keys', '*entry*')).split('\n').filter(Boolean)
-  world.stored = (count) => until(async () => (await world.entries()).length === count)
-  world.upstream = await mockUpstream(t, (call) =>
-    call.send(200, `{"id":${call.url.slice(1)},"text":"v${world.version}","pin":"secret"}`),
-  )
-  const settings = {
-    NOTE_SERVICE_URL: world.upstream.url,
-    NOTE_SERVICE_CACHE_TTL_MS: '600000',
-    NOTE_SERVICE_HEADERS: '{"x-api-key":"secret"}',
-    REDIS_URL: `redis://127.0.0.1:${port}`,
-    REDIS_TIMEOUT_MS: '1000',
-    ...env,
-  }
-  const start = () => startCli(t, settings, { args: ['--routes', scratch(t, { 'notes.ts': ROUTES })] })
-  world.replicas = await Promise.all([start(), start()])
-  if (isRedisUp) await Promise.all(world.replicas.map((replica) => replica.says(/Redis is in use/)))
-  return world
-}
-
-const as = (name) => ({ headers: { authorization: `Bearer secret-${name}` } })
-const textOf = async (replica, options) => (await replica.ask('/1', options)).body.note.text
+import { metric, until } from '../helpers/http.js'
+import { as, startReplicas, textOf } from '../helpers/replicas.js'
 
 t.test('replicas share entries, callers do not, and Redis holds no credential', async (t) => {
   const {
@@ -53,7 +9,7 @@ t.test('replicas share entries, callers do not, and Redis holds no credential', 
     stored,
     entries,
     cli,
-  } = await setUp(t)
+  } = await startReplicas(t)
   const first = await a.ask('/9007199254740993', as('ann'))
   await stored(1)
   t.equal((await b.ask('/9007199254740993', as('ann'))).text, first.text)
@@ -71,7 +27,7 @@ t.test('replicas share entries, callers do not, and Redis holds no credential', 
 t.test(
   "one replica's invalidation reaches the other, and an entry that cannot be read is a miss",
   async (t) => {
-    const world = await setUp(t)
+    const world = await startReplicas(t)
     const [a, b] = world.replicas
     await Promise.all([textOf(a, as('ann')), textOf(a, as('bob'))])
     await world.stored(2)
@@ -98,7 +54,7 @@ t.test('stale data from another replica comes before a failure', async (t) => {
     replicas: [a, b],
     upstream,
     stored,
-  } = await setUp(t, { env: { NOTE_SERVICE_CACHE_TTL_MS: '1', NOTE_SERVICE_STALE_MS: '600000' } })
+  } = await startReplicas(t, { env: { NOTE_SERVICE_CACHE_TTL_MS: '1', NOTE_SERVICE_STALE_MS: '600000' } })
   await textOf(a)
   await stored(1)
   await upstream.stop()
@@ -109,7 +65,7 @@ t.test('stale data from another replica comes before a failure', async (t) => {
 })
 
 t.test('a frozen Redis costs only hits, and is told what it missed', async (t) => {
-  const world = await setUp(t)
+  const world = await startReplicas(t)
   const [a, b] = world.replicas
   await textOf(a)
   await world.stored(1)
@@ -125,7 +81,7 @@ t.test('a frozen Redis costs only hits, and is told what it missed', async (t) =
 })
 
 t.test('a Redis that is absent at the start, or dies, costs only hits', async (t) => {
-  const world = await setUp(t, { isRedisUp: false })
+  const world = await startReplicas(t, { isRedisUp: false })
   const [a] = world.replicas
   t.strictSame([await textOf(a), (await a.ask('/readyz')).status], ['v1', 200])
   await world.startRedis()
@@ -134,4 +90,37 @@ t.test('a Redis that is absent at the start, or dies, costs only hits', async (t
   await world.stored(1)
   await world.redis.stop('SIGKILL')
   t.strictSame([await textOf(a), await a.stop()], ['v1', 0])
+})
+
+t.test(
+  "a read does not join one that began before another replica's invalidation, cached or not",
+  async (t) => {
+    for (const ttl of ['600000', '0']) {
+      const { replicas, upstream } = await startReplicas(t, { env: { NOTE_SERVICE_CACHE_TTL_MS: ttl } })
+      const [a, b] = replicas
+      upstream.answer = undefined
+      const before = [textOf(a), textOf(a)]
+      const old = await upstream.next()
+      await until(async () => (await metric(a.url, 'braid_upstream_shared_total{upstream="note"}')) === 1)
+      await b.ask('/1', { method: 'DELETE' })
+      const after = textOf(a)
+      const fresh = await upstream.next()
+      old.json({ id: 1, text: 'old' })
+      t.strictSame(await Promise.all(before), ['old', 'old'])
+      fresh.json({ id: 1, text: 'new' })
+      upstream.answer = (call) => call.json({ id: 1, text: 'new' })
+      t.strictSame([await after, await textOf(b)], ['new', 'new'])
+    }
+  },
+)
+
+t.test('an entry does not come back when the stamp that outdated it is lost', async (t) => {
+  const world = await startReplicas(t)
+  const [a, b] = world.replicas
+  await textOf(a)
+  await world.stored(1)
+  world.version = 2
+  await b.ask('/1', { method: 'DELETE' })
+  t.equal(await world.cli('del', await world.cli('keys', '*stamp*')), '1')
+  t.equal(await textOf(a), 'v2')
 })

@@ -1,0 +1,43 @@
+import { until } from './http.js'
+import { mockUpstream } from './mock-upstream.js'
+import { scratch, startCli } from './processes.js'
+import { redisOnLoopback } from './redis.js'
+
+const ROUTES = `
+import { composite, Id, Type, upstream } from 'braid-bff'
+const Note = Type.Object({ id: Id, text: Type.String() })
+const notes = upstream('note', { byId: { path: '/{id}', response: Note } })
+const spec = { path: '/:id', params: Type.Object({ id: Id }) }
+export default [
+  composite({ ...spec, response: Type.Object({ note: Note }) }, ({ params }) => ({ note: notes.byId(params.id) })),
+  composite({ ...spec, method: 'DELETE', response: Type.Object({}) }, ({ params }) => ({ dropped: notes.byId.invalidate(params.id) })),
+]`
+
+/** Two replicas of a note service's BFF on one Redis. `commands` may name another build for either. */
+export async function startReplicas(t, { env, isRedisUp = true, commands = [] } = {}) {
+  const redis = await redisOnLoopback(t)
+  const world = { version: 1, cli: redis.cli }
+  world.startRedis = async () => (world.redis = await redis.start())
+  if (isRedisUp) await world.startRedis()
+  world.entries = async () => (await world.cli('keys', '*entry*')).split('\n').filter(Boolean)
+  world.stored = (count) => until(async () => (await world.entries()).length === count)
+  world.upstream = await mockUpstream(t, (call) =>
+    call.send(200, `{"id":${call.url.slice(1)},"text":"v${world.version}","pin":"secret"}`),
+  )
+  const settings = {
+    NOTE_SERVICE_URL: world.upstream.url,
+    NOTE_SERVICE_CACHE_TTL_MS: '600000',
+    NOTE_SERVICE_HEADERS: '{"x-api-key":"secret"}',
+    REDIS_URL: redis.url,
+    REDIS_TIMEOUT_MS: '1000',
+    ...env,
+  }
+  const start = (command) =>
+    startCli(t, settings, { command, args: ['--routes', scratch(t, { 'notes.ts': ROUTES })] })
+  world.replicas = await Promise.all([start(commands[0]), start(commands[1])])
+  if (isRedisUp) await Promise.all(world.replicas.map((replica) => replica.says(/Redis is in use/)))
+  return world
+}
+
+export const as = (name) => ({ headers: { authorization: `Bearer secret-${name}` } })
+export const textOf = async (replica, options) => (await replica.ask('/1', options)).body.note.text
