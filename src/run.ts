@@ -8,6 +8,12 @@ import { readValues, Stream } from './source/stream/stream.js'
 import { RequestContext } from './upstream/client/request-context.js'
 import { Clients } from './upstream/client/clients.js'
 
+/**
+ * What `run` takes in place of a request.
+ *
+ * @example
+ * await run(users.byId(1), { headers: { authorization: 'Bearer …' }, strict: true })
+ */
 export interface RunOptions {
   /** The settings; `process.env` unless given. */
   env?: Env
@@ -18,7 +24,13 @@ export interface RunOptions {
   signal?: AbortSignal
 }
 
-/** Runs a source or a stream outside a route, as one request with connections of its own. For tests and scripts. */
+/**
+ * Runs a source or a stream outside a route, as one request with connections of its own. For tests and scripts.
+ *
+ * @example
+ * const user = await run(users.byId(1))
+ * for await (const order of run(orders.ofUser.all(1))) console.log(order)
+ */
 export function run<T>(source: Source<T>, options?: RunOptions): Promise<T>
 export function run<T>(stream: Stream<T>, options?: RunOptions): AsyncIterable<T>
 export function run<T>(

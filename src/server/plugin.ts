@@ -8,6 +8,12 @@ import type { Route } from './route.js'
 import { openRuntime } from './app/runtime.js'
 import { requestIdOf, trackRequests } from './request/request-state.js'
 
+/**
+ * The options of the `braid` plugin.
+ *
+ * @example
+ * const options: BraidOptions = { routes: [profile], env: { USER_SERVICE_URL: 'http://localhost:4001' } }
+ */
 export interface BraidOptions {
   routes: readonly Route[]
   /** The upstreams whose settings are checked at the start; every declared one unless given. */
@@ -18,7 +24,12 @@ export interface BraidOptions {
   registry?: Registry
 }
 
-/** A Fastify plugin that serves routes in an existing app. What it sets up stays within it. */
+/**
+ * A Fastify plugin that serves routes in an existing app. What it sets up stays within it.
+ *
+ * @example
+ * await app.register(braid, { prefix: '/bff', routes: [profile] })
+ */
 export async function braid(
   app: FastifyInstance,
   { routes, upstreams, env = process.env, registry }: BraidOptions,

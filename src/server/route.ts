@@ -57,7 +57,12 @@ export type Definition = AnySpec & { method: string; build(request: FastifyReque
     ({ kind: 'composite' } & CompositeSpec<JsonSchema>) | { kind: 'stream'; item: JsonSchema }
   )
 
-/** What `composite` and `stream` return, for Braid to serve. */
+/**
+ * What `composite` and `stream` return, for Braid to serve.
+ *
+ * @example
+ * const routes: Route[] = [profile, orderHistory]
+ */
 export class Route {
   readonly #definition: unknown
 
@@ -74,7 +79,16 @@ export class Route {
   }
 }
 
-/** A route that answers with one DTO, whose fields are fetched concurrently. */
+/**
+ * A route that answers with one DTO, whose fields are fetched concurrently.
+ * A source that the DTO does not declare is a guard: it always runs, and no value goes out before it has passed.
+ *
+ * @example
+ * export default composite(
+ *   { path: '/users/:id', params: Type.Object({ id: Id }), response: Profile },
+ *   ({ params }) => ({ user: users.byId(params.id), orders: orders.ofUser(params.id).orElse([]) }),
+ * )
+ */
 export function composite<
   Response extends TObject,
   Given extends Fields<Static<Response>> & Effects<Given, Static<Response>>,
@@ -88,7 +102,12 @@ export function composite<
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'composite', build })
 }
 
-/** A route that answers with NDJSON, an item a line, as fast as the client reads. */
+/**
+ * A route that answers with NDJSON, an item a line, as fast as the client reads.
+ *
+ * @example
+ * export default stream({ path: '/orders', item: Order }, () => orders.ofUser.all(1))
+ */
 export function stream<
   Item extends TSchema,
   Params extends TObject | undefined = undefined,

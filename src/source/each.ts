@@ -12,7 +12,12 @@ export interface EachOptions {
   concurrency?: number
 }
 
-/** Runs the source that `toSource` makes of each item, a bounded number at a time, and keeps their order. */
+/**
+ * Runs the source that `toSource` makes of each item, a bounded number at a time, and keeps their order.
+ *
+ * @example
+ * orders.items(101).flatMap((items) => each(items, (item) => products.byId(item.productId)))
+ */
 export function each<Item, Result>(
   items: readonly Item[],
   toSource: (item: Item, index: number) => Result,

@@ -1,6 +1,12 @@
 const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
 export const FAILURE_KINDS = [...OUTAGES, 'not-found', 'denied', 'rejected'] as const
 
+/**
+ * Why a source failed. The first five are outages.
+ *
+ * @example
+ * const kind: FailureKind = 'not-found'
+ */
 export type FailureKind = (typeof FAILURE_KINDS)[number]
 
 export interface FieldFailure {
@@ -16,7 +22,14 @@ export interface FailureOptions {
   failures?: readonly FieldFailure[]
 }
 
-/** An expected way for a source to fail. Any other exception is a bug, which no default hides. */
+/**
+ * An expected way for a source to fail. Any other exception is a bug, which no default hides.
+ *
+ * @example
+ * orders.byId(101).map((order) => {
+ *   if (order.userId !== callerId) throw new Failure('denied')
+ * })
+ */
 export class Failure extends Error {
   override readonly name = 'Failure'
   readonly kind: FailureKind

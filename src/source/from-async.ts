@@ -11,14 +11,19 @@ export interface SourceOptions {
   name?: string
   /** The kind of failure that a rejection means. Without one, a rejection that is not a `Failure` is a bug. */
   rejectsAs?: FailureKind | ((error: unknown) => FailureKind | undefined)
-  /** It changes something, so it is neither skipped nor cancelled. */
+  /** It changes something, so it is neither skipped nor cancelled, and a problem lists it under `writes`. */
   write?: boolean
 }
 
 /** The failures which say that a write was not made. After any other, it may have been. */
 const REFUSALS: readonly FailureKind[] = ['rejected', 'denied', 'not-found', 'circuit-open', 'overloaded']
 
-/** Makes a source of any async function. The signal fires when its result is no longer wanted. */
+/**
+ * Makes a source of any async function. The signal fires when its result is no longer wanted.
+ *
+ * @example
+ * source((signal) => readFile('notice.txt', { encoding: 'utf8', signal }), { rejectsAs: 'unavailable' })
+ */
 export function source<T>(
   work: (signal: AbortSignal) => T | PromiseLike<T>,
   { name, rejectsAs, write = false }: SourceOptions = {},

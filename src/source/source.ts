@@ -11,7 +11,12 @@ export type ValueOf<T> = T extends Source<infer Value> ? Value : T
 /** A failure's kind, or `outage` for every kind that is one. */
 export type Covered = FailureKind | 'outage'
 
-/** A lazy, cancellable description of one value. Nothing runs until a request needs it. */
+/**
+ * A lazy, cancellable description of one value. Nothing runs until a request needs it.
+ *
+ * @example
+ * const name: Source<string> = users.byId(1).map((user) => user.name)
+ */
 export class Source<out T> {
   readonly #plan: Plan<T>
 
@@ -28,7 +33,12 @@ export class Source<out T> {
     return plan(Effect.ReadOnly, (task) => task.settle(success(own())))
   }
 
-  /** Changes the value. */
+  /**
+   * Changes the value.
+   *
+   * @example
+   * users.byId(1).map((user) => user.name)
+   */
   map<U>(change: (value: T) => U): Source<U> {
     expectFunction('map', change)
     const input = this.#plan
@@ -45,7 +55,13 @@ export class Source<out T> {
     )
   }
 
-  /** Goes on to the source that `next` makes from the value, the moment the value is there. */
+  /**
+   * Goes on to the source that `next` makes from the value, the moment the value is there.
+   * Once a write has started, what is chained to it this way is seen through.
+   *
+   * @example
+   * orders.byId(101).flatMap((order) => users.byId(order.userId))
+   */
   flatMap<Next>(next: (value: T) => Next): Source<ValueOf<Next>> {
     expectFunction('flatMap', next)
     // A source of its own, so that `next` is called once however many selections reach it.
@@ -59,7 +75,12 @@ export class Source<out T> {
     )
   }
 
-  /** Fails as `timeout` unless the value is there within `ms`, whatever it is waiting for. */
+  /**
+   * Fails as `timeout` unless the value is there within `ms`, whatever it is waiting for.
+   *
+   * @example
+   * reviews.ofProduct(201).timeout(300).orElse([])
+   */
   timeout(ms: number): Source<T> {
     expectWholeNumber('timeout', ms)
     const input = this.#plan
@@ -73,6 +94,9 @@ export class Source<out T> {
   /**
    * On a failure, takes a value, another source, or what a function makes of the failure.
    * Covers the kinds named, or with none named every kind but `denied`. The answer says that it happened.
+   *
+   * @example
+   * users.byId(1).orElse(null, 'outage', 'not-found')
    */
   orElse<Fallback>(
     fallback: ((failure: Failure) => Fallback) | Fallback,
@@ -101,7 +125,12 @@ export class Source<out T> {
     })
   }
 
-  /** A source for each named member of the value, to spread into a flat record. The value is fetched once. */
+  /**
+   * A source for each named member of the value, to spread into a flat record. The value is fetched once.
+   *
+   * @example
+   * zip({ ...products.byId(201).pick('id', 'name'), colors: products.colors(201) })
+   */
   pick<Whole, Key extends keyof Whole>(
     this: Source<Whole>,
     ...keys: Key[]

@@ -7,12 +7,22 @@ import { forwarding, Source, type ValueOf } from './source.js'
 
 export type Zipped<T> = { -readonly [Key in keyof T]: ValueOf<T[Key]> }
 
-/** Runs a record or tuple of sources and plain values at once. The first failure cancels the rest. */
+/**
+ * Runs a record or tuple of sources and plain values at once. The first failure cancels the rest.
+ *
+ * @example
+ * zip({ user: users.byId(1), order: orders.byId(101) })
+ */
 export function zip<T extends Members>(members: T): Source<Zipped<T>> {
   return combine('zip', members, false)
 }
 
-/** Like `zip`, but waits for every member, and its failure lists all that failed. */
+/**
+ * Like `zip`, but waits for every member, and its failure lists all that failed.
+ *
+ * @example
+ * zipAll([users.byId(1), users.byId(2)]).orElse((failure) => failure.failures.map(({ field }) => field))
+ */
 export function zipAll<T extends Members>(members: T): Source<Zipped<T>> {
   return combine('zipAll', members, true)
 }

@@ -7,7 +7,12 @@ import { pullForeign } from './foreign.js'
 import { type Change, mapItems } from './map-items.js'
 import { type Pulls, StepRunner } from './step-runner.js'
 
-/** A lazy sequence of values. Each is fetched only when the reader asks for it. */
+/**
+ * A lazy sequence of values. Each is fetched only when the reader asks for it.
+ *
+ * @example
+ * const history: Stream<Order> = orders.ofUser.all(1)
+ */
 export class Stream<out T> implements AsyncIterable<T> {
   readonly #open: (runner: StepRunner) => Pulls<unknown>
   readonly #changes: readonly Change[]
@@ -25,7 +30,12 @@ export class Stream<out T> implements AsyncIterable<T> {
     return (items.#changes.length === 0 ? pulls : mapItems(pulls, items.#changes, runner)) as Pulls<T>
   }
 
-  /** Changes each item, to a value or to a source that is run before the next item is pulled. */
+  /**
+   * Changes each item, to a value or to a source that is run before the next item is pulled.
+   *
+   * @example
+   * orders.ofUser.all(1).map((order) => zip({ order, items: orders.items(order.id) }))
+   */
   map<Next>(change: (item: T) => Next): Stream<ValueOf<Next>> {
     expectFunction('map', change)
     return new Stream(this.#open, [...this.#changes, change as Change])
@@ -37,7 +47,12 @@ export class Stream<out T> implements AsyncIterable<T> {
   }
 }
 
-/** Runs sources one after another. Nothing starts after a failure. */
+/**
+ * Runs sources one after another. Nothing starts after a failure.
+ *
+ * @example
+ * concat(ids.map((id) => users.byId(id)))
+ */
 export function concat<Items extends Iterable<unknown> | AsyncIterable<unknown>>(
   sources: Items,
 ): Stream<ValueOf<ItemOf<Items>>> {

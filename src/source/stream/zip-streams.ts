@@ -6,7 +6,12 @@ import { expectIterable, type ItemOf, Stream } from './stream.js'
 
 export type ZippedItems<T> = { -readonly [Key in keyof T]: ItemOf<T[Key]> }
 
-/** Pairs a record or tuple of async iterables by position. Ends with the shortest, and closes the rest. */
+/**
+ * Pairs a record or tuple of async iterables by position. Ends with the shortest, and closes the rest.
+ *
+ * @example
+ * zipStreams({ mine: orders.ofUser.all(1), theirs: orders.ofUser.all(2) })
+ */
 export function zipStreams<T extends Members<AsyncIterable<unknown>>>(streams: T): Stream<ZippedItems<T>> {
   const { names, values } = membersOf('zipStreams', streams)
   for (const value of values) expectIterable('Each member of zipStreams', value)

@@ -59,6 +59,12 @@ export type OperationOf<Spec extends OperationSpec> = {
     }
   : unknown)
 
+/**
+ * What `upstream()` returns: for each operation, a function from its arguments to a source.
+ *
+ * @example
+ * const users: Upstream<typeof operations> = upstream('user', operations)
+ */
 export type Upstream<Specs extends Record<string, OperationSpec>> = {
   readonly [Name in keyof Specs]: OperationOf<Specs[Name]>
 }

@@ -36,7 +36,12 @@ export function declarationsOf(upstreams: readonly object[] = [...declarations.k
   })
 }
 
-/** Declares a service and its operations. The name gives its settings' prefix: `user` reads `USER_SERVICE_URL`. */
+/**
+ * Declares a service and its operations. The name gives its settings' prefix: `user` reads `USER_SERVICE_URL`.
+ *
+ * @example
+ * export const users = upstream('user', { byId: { path: '/users/{id}', response: User } })
+ */
 export function upstream<const Specs extends Record<string, OperationSpec>>(
   name: string,
   operations: Specs,
