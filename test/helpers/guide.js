@@ -24,7 +24,11 @@ export async function runRequests(t, name, url) {
     const after = (flag) => words.filter((_, index) => words[index - 1] === flag)
     const path = words.find((word) => word.startsWith('localhost:8080')).slice('localhost:8080'.length)
     const headers = Object.fromEntries(after('-H').map((header) => header.split(': ')))
-    const answer = await ask(url + path, { headers, body: after('-d')[0] })
+    const answer = await ask(url + path, {
+      headers,
+      body: after('-d')[0],
+      ...(after('-X')[0] && { method: after('-X')[0] }),
+    })
 
     const [head, body] = words.includes('-i') ? shown.join('\n').split('\n\n') : ['', shown.join('\n')]
     for (const line of head.split('\n').filter(Boolean)) {
@@ -69,11 +73,17 @@ export async function followGuide(t, cwd, command) {
     '/chart',
     '/days/{day}/films',
     '/films/{id}',
+    '/members/{id}',
+    '/members/{id}/gift',
     '/programme',
     '/screenings/{id}/bookings',
   ])
   const unset = await execute(command[0], [...command.slice(1), '--routes', 'routes'], { cwd })
-  t.strictSame(unset.stderr.match(/\w+_SERVICE_URL/g), ['FILM_SERVICE_URL', 'SCHEDULE_SERVICE_URL'])
+  t.strictSame(unset.stderr.match(/\w+_SERVICE_URL/g), [
+    'FILM_SERVICE_URL',
+    'SCHEDULE_SERVICE_URL',
+    'CLUB_SERVICE_URL',
+  ])
 
   writeFileSync(join(cwd, '.env'), settings)
   const braid = await startCli(t, {}, { cwd, command, args: ['--routes', 'routes'] })
