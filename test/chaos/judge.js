@@ -34,17 +34,20 @@ function judgeFields(expected, actual, flags, isStrict) {
   return Object.values(flags).some(Boolean)
 }
 
-function judgeProblem({ isMissing, isStrict }, problem, requestId) {
+function judgeProblem({ isMissing, isStrict, mayBeDenied }, problem, requestId) {
   if (problem.requestId !== requestId) throw new Error('foreign request id')
   const couldBeMissing =
     problem.status === 404 && (isMissing || isStrict) && problem.failures[0].upstream === 'product'
-  if (![502, 503, 504].includes(problem.status) && !couldBeMissing) {
+  const couldBeRefused =
+    (problem.status === 403 && mayBeDenied) ||
+    (problem.status === 409 && problem.writes.some(({ outcome }) => outcome === 'failed'))
+  if (![502, 503, 504].includes(problem.status) && !couldBeMissing && !couldBeRefused) {
     throw new Error(`unexpected status ${problem.status}`)
   }
   return 'failed'
 }
 
-/** Says whether an answer was whole, degraded or failed. Throws if it was untrue. */
+/** Says whether an answer was undegraded, degraded or failed. Throws if it was untrue. */
 export function judge(request, { status, headers, body, lines }) {
   const { fields, rows, isStrict, requestId } = request
   if (headers['x-request-id'] !== requestId) throw new Error('foreign request id')
@@ -73,5 +76,5 @@ export function judge(request, { status, headers, body, lines }) {
   }
   if (error) return judgeProblem(request, error, requestId)
   if (!isComplete) throw new Error('incomplete answer')
-  return isDegraded ? 'degraded' : 'whole'
+  return isDegraded ? 'degraded' : 'undegraded'
 }

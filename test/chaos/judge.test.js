@@ -11,7 +11,7 @@ const verdictOn =
     judge(request, { status, body, headers: { 'x-request-id': 'r', 'x-degraded-sources': flags } })
 
 t.test('the judge of the chaos run catches each kind of untruth', async (t) => {
-  t.equal(verdictOn(right)(), 'whole')
+  t.equal(verdictOn(right)(), 'undegraded')
   t.equal(verdictOn({ ...right, order: DEFAULTS.order }, 'order=timeout')(), 'degraded')
   t.throws(verdictOn({ ...right, user: user(5, 2) }), /foreign value in user/)
   t.throws(verdictOn({ ...right, user: { ...right.user, secret: 1 } }), /foreign value in user/)

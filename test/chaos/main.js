@@ -1,12 +1,16 @@
 // Bounded, seeded load on the built service while its upstreams misbehave. docs/resilience.md says what it checks.
+import { createReadStream } from 'node:fs'
 import http from 'node:http'
+import { join } from 'node:path'
+import { createInterface } from 'node:readline'
 import { setTimeout } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
 import { withCleanup } from '../helpers/cleanup.js'
 import { ask, until } from '../helpers/http.js'
-import { startCli } from '../helpers/processes.js'
+import { ROOT, startCli } from '../helpers/processes.js'
 import { forEachService } from '../helpers/shop.js'
 import { judge } from './judge.js'
+import { Ledger } from './ledger.js'
 import { REQUESTS } from './truth.js'
 import { MOODS, unrulyUpstream } from './unruly-upstream.js'
 
@@ -23,6 +27,12 @@ const SETTINGS = {
   ...forEachService('TIMEOUT_MS', '250'),
   ...forEachService('BREAKER_OPEN_MS', '100'),
   ...forEachService('CONNECTION_TTL_MS', '3000'),
+  ...Object.fromEntries(
+    ['GATE', 'PAYER', 'PAYEE'].flatMap((name) => [
+      [`${name}_SERVICE_TIMEOUT_MS`, '250'],
+      [`${name}_SERVICE_BREAKER_OPEN_MS`, '100'],
+    ]),
+  ),
   USER_SERVICE_HEDGE_MS: '40',
   USER_SERVICE_CONCURRENCY: '24',
   USER_SERVICE_QUEUE: '16',
@@ -42,7 +52,7 @@ const { values } = parseArgs({
 })
 for (const name of ['requests', 'seed']) {
   if (!/^[1-9]\d{0,6}$/.test(values[name])) {
-    throw new Error(`--${name} must be a whole number from 1 to 9999999`)
+    throw new Error(`--${name} must be a undegraded number from 1 to 9999999`)
   }
 }
 
@@ -57,8 +67,9 @@ function seeded(stream) {
 const random = seeded(0)
 const pick = (list) => list[Math.floor(random() * list.length)]
 const faults = []
-const tally = { whole: 0, degraded: 0, failed: 0, abandoned: 0 }
+const verdicts = { undegraded: 0, degraded: 0, failed: 0, abandoned: 0 }
 const writes = new Map()
+const ledger = new Ledger()
 let slowestMs = 0
 let serial = 0
 
@@ -80,14 +91,15 @@ function nextRequest() {
 }
 
 async function send(braid, agent, request) {
-  const { path, json, headers, leavesAfterMs, requestId, rows } = request
+  const { path, method, json, headers, leavesAfterMs, requestId, rows } = request
   const signal = AbortSignal.timeout(leavesAfterMs ?? 30_000)
   const began = performance.now()
   let answer
   try {
-    answer = await ask(braid.url + path, { agent, json, headers, signal })
+    answer = await ask(braid.url + path, { agent, json, headers, signal, ...(method && { method }) })
     const ms = performance.now() - began
     const verdict = judge(request, answer)
+    if (request.guards) ledger.answered(request, answer)
     if (json && verdict !== 'failed' && !writes.has(requestId)) throw new Error('a write was skipped')
     if (!rows) slowestMs = Math.max(slowestMs, ms)
     // Each stream here takes two steps.
@@ -130,7 +142,7 @@ async function storm(braid, upstreams, count, onVerdict) {
   await until(async () => {
     const { status, degraded } = await braid.ask('/combined-data', { headers: { authorization: 1 } })
     return status === 200 && !degraded
-  }, 'whole answers once the upstreams are healthy')
+  }, 'undegraded answers once the upstreams are healthy')
 }
 
 async function comeToRest(braid, idle) {
@@ -148,17 +160,31 @@ async function comeToRest(braid, idle) {
   return now
 }
 
+async function auditWrites(braid) {
+  for await (const line of createInterface({ input: createReadStream(join(braid.cwd, 'log')) })) {
+    if (line.includes('"a write failed"')) ledger.writeFailed(JSON.parse(line))
+  }
+  const audit = ledger.audit()
+  faults.push(...audit.faults.slice(0, 20))
+  return audit.chains
+}
+
 await withCleanup(async (scope) => {
-  const onWrite = (key) =>
+  const onView = (key) =>
     writes.has(key) ? faults.push(`the write of ${key} was repeated`) : writes.set(key)
   const upstreams = await Promise.all(
-    [1, 2, 3].map((stream) => unrulyUpstream(scope, seeded(stream), onWrite)),
+    [1, 2, 3].map((stream) => unrulyUpstream(scope, seeded(stream), onView, ledger)),
   )
   const [USER_SERVICE_URL, ORDER_SERVICE_URL, PRODUCT_SERVICE_URL] = upstreams.map(({ url }) => url)
+  const bank = {
+    GATE_SERVICE_URL: USER_SERVICE_URL,
+    PAYER_SERVICE_URL: PRODUCT_SERVICE_URL,
+    PAYEE_SERVICE_URL: USER_SERVICE_URL,
+  }
   const braid = await startCli(
     scope,
-    { ...SETTINGS, USER_SERVICE_URL, ORDER_SERVICE_URL, PRODUCT_SERVICE_URL },
-    { probed: true, logFile: 'log' },
+    { ...SETTINGS, ...bank, USER_SERVICE_URL, ORDER_SERVICE_URL, PRODUCT_SERVICE_URL },
+    { probed: true, logFile: 'log', args: ['--routes', join(ROOT, 'test/chaos/routes')] },
   )
   const idle = await braid.probe('rest')
 
@@ -166,16 +192,18 @@ await withCleanup(async (scope) => {
   await storm(braid, upstreams, WARM_UP_REQUESTS, () => {})
   const before = await comeToRest(braid, idle)
   const began = performance.now()
-  await storm(braid, upstreams, Number(values.requests), (verdict) => tally[verdict]++)
+  await storm(braid, upstreams, Number(values.requests), (verdict) => verdicts[verdict]++)
   const seconds = Math.round((performance.now() - began) / 1000)
   const after = await comeToRest(braid, idle)
+  const chains = await auditWrites(braid)
 
   const megabytes = ({ heapBytes }) => `${(heapBytes / 2 ** 20).toFixed(1)} MB`
   if (after.heapBytes > before.heapBytes + HEAP_SLACK_BYTES) faults.push('the heap did not return to rest')
-  if (values.requests >= WARM_UP_REQUESTS && Object.values(tally).includes(0)) {
-    faults.push('some kind of answer never occurred')
+  if (values.requests >= WARM_UP_REQUESTS && Object.values({ ...verdicts, ...chains }).includes(0)) {
+    faults.push('some kind of answer or chain never occurred')
   }
-  console.log(`${values.requests} requests with seed ${values.seed} in ${seconds} s:`, tally)
+  console.log(`${values.requests} requests with seed ${values.seed} in ${seconds} s:`, verdicts)
+  console.log('chains of writes, with those of the warm-up:', chains)
   console.log(
     `slowest composite answer: ${Math.round(slowestMs)} ms, against a deadline of ${DEADLINE_MS} ms`,
   )

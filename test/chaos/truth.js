@@ -8,6 +8,7 @@ export const product = (id, caller) => ({ id, name: `product ${id} for ${caller}
 export const options = (id, caller, kind) => [{ id, name: `${kind} for ${caller}` }]
 export const items = (id, caller) => [1, 2, 1].map((step) => ({ productId: id + step, quantity: caller }))
 export const ordersOf = (id, caller, page) => [order(id + 2 * page, caller), order(id + 2 * page + 1, caller)]
+export const isShutGate = (id, caller) => (id + caller) % 7 === 0
 export const isMissingProduct = (id) => id % 17 === 0
 
 /** A value that may be its default, provided that the answer says so. */
@@ -33,7 +34,21 @@ const page = (id, caller) => ({
   sizes: new Either(options(id, caller, 'sizes'), []),
 })
 
-/** The kinds of request, each with what a right answer holds: `fields` for a composite, `rows` for a stream. */
+function account(id, caller, query, fields) {
+  const gates = fields.account ? [id, id + 1] : [id]
+  const mayBeDenied = gates.some((gate) => isShutGate(gate, caller))
+  return { path: `/accounts/${id}${query}`, fields, guards: { id: [id], account: [id, id + 1] }, mayBeDenied }
+}
+
+function transfer(id, caller, query, fields) {
+  const mayBeDenied = isShutGate(id, caller)
+  return { path: `/transfers/${id}${query}`, method: 'POST', fields, guards: { fees: [id] }, mayBeDenied }
+}
+
+/**
+ * The kinds of request, each with what a right answer holds: `fields` for a composite, `rows` for a stream.
+ * `guards` names the gates that each field stands behind.
+ */
 export const REQUESTS = [
   ...Array(5).fill((id, caller) => ({
     path: `/combined-data?userId=${id}&orderId=${id}&productId=${id}`,
@@ -75,4 +90,12 @@ export const REQUESTS = [
       rows: [combined(id, caller), combined(id + 1, caller)],
     }
   },
+  (id, caller) =>
+    [
+      account(id, caller, '', { id, account: { id, balance: order(id, caller).totalAmount } }),
+      account(id, caller, '?fields=account.id', { account: { id } }),
+      account(id, caller, '?fields=id', { id }),
+    ][id % 3],
+  (id, caller) => transfer(id, caller, '', { fees: 2, id }),
+  (id, caller) => transfer(id, caller, '?fields=id', { id }),
 ]

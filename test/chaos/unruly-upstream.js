@@ -16,6 +16,7 @@ const FAULTS = {
   busy: (response) => response.writeHead(503, { 'retry-after': '120' }).end(),
 }
 const FAULT_LIST = Object.values(FAULTS)
+const REFUSED_SHARE = 0.03
 
 /** The share of calls that go wrong in each mood, and how. */
 export const MOODS = {
@@ -28,6 +29,7 @@ export const MOODS = {
 
 function truthOf({ pathname, searchParams }, caller) {
   const [, collection, idText, part] = pathname.split('/')
+  if (collection === 'gates' || collection === 'ledger') return { isOpen: true }
   const find = (id) =>
     collection === 'products' && truth.isMissingProduct(id)
       ? undefined
@@ -39,15 +41,26 @@ function truthOf({ pathname, searchParams }, caller) {
 }
 
 /** A service that tells the truth or misbehaves, as its mood and `random` decide. */
-export async function unrulyUpstream(scope, random, onWrite) {
+export async function unrulyUpstream(scope, random, onView, ledger) {
   let mood = 'healthy'
   const server = http.createServer((request, response) => {
     const url = new URL(request.url, 'http://localhost')
-    if (request.method === 'POST') onWrite(request.headers['idempotency-key'])
+    const { 'x-request-id': requestId, 'idempotency-key': key, authorization } = request.headers
+    const [, collection, part] = url.pathname.split('/')
+    if (collection === 'ledger') {
+      // Unless it is refused, a write is made whatever then becomes of its answer.
+      const isMade = random() >= REFUSED_SHARE
+      ledger.writeArrived(requestId, part, key, isMade)
+      if (!isMade) return response.writeHead(409).end()
+    } else if (request.method === 'POST') onView(key)
     const { share, fault } = MOODS[mood]
     if (random() < share) return (fault ?? FAULT_LIST[Math.floor(random() * FAULT_LIST.length)])(response)
 
-    const value = truthOf(url, Number(request.headers.authorization))
+    if (collection === 'gates') {
+      if (truth.isShutGate(+part, +authorization)) return response.writeHead(403).end()
+      ledger.gateOpened(requestId, +part)
+    }
+    const value = truthOf(url, +authorization)
     if (url.searchParams.get('_page') === '1') {
       response.setHeader('link', `<${request.url.replace('_page=1', '_page=2')}>; rel=next`)
     }
