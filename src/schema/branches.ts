@@ -1,5 +1,5 @@
 import { memoized } from '../util/memoized.js'
-import { SchemaNode } from './node.js'
+import { reachable, SchemaNode } from './node.js'
 
 /** `anyOf`, `oneOf`, or a list of types. */
 export interface Union {
@@ -66,11 +66,16 @@ export function possiblePartsOf(node: SchemaNode): SchemaNode[] {
 
 const TYPES = ['object', 'array', 'string', 'number', 'boolean', 'null']
 
+export function typeOf(value: unknown): string {
+  if (typeof value === 'bigint') return 'number'
+  return value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value
+}
+
 /** The types that `node` itself names, by `type` or by the values that it lists. */
 export function namedTypesOf({ schema }: SchemaNode): string[] | undefined {
   if (schema.type !== undefined) return [schema.type].flat()
   const values = 'const' in schema ? [schema.const] : schema.enum
-  return values?.map((value) => (value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value))
+  return values?.map(typeOf)
 }
 
 /** The types that a value of `node` may have, as far as types alone tell. `nullable` is left to the check. */
@@ -83,3 +88,23 @@ export const admittedTypesOf: (node: SchemaNode) => string[] = memoized((node: S
   ]
   return TYPES.filter((type) => limits.every((limit) => limit.includes(type)))
 })
+
+/** The members that `node` requires to be one certain string. Most unions of records are told apart by such a tag. */
+const tagsOf = memoized((node: SchemaNode) => {
+  const parts = [...reachable([node], partsOf)].map(({ schema }) => schema)
+  return parts
+    .flatMap(({ properties = {} }) => Object.entries(properties))
+    .flatMap(([name, member]) => {
+      const tag = member.enum?.length === 1 ? member.enum[0] : member.const
+      const isRequired = parts.some(({ required }) => required?.includes(name))
+      return typeof tag === 'string' && isRequired ? [[name, tag] as const] : []
+    })
+})
+
+/** Whether no tag rules `node` out for this record. */
+export function fitsTags(node: SchemaNode, record: object): boolean {
+  return tagsOf(node).every(([name, tag]) => {
+    const given = (record as Record<string, unknown>)[name]
+    return typeof given !== 'string' || given === tag
+  })
+}

@@ -8,7 +8,8 @@ import {
   partsOf,
   possiblePartsOf,
 } from './branches.js'
-import { itemSchemasOf, type JsonSchema, type Subschema } from './json-schema.js'
+import { fits } from './check.js'
+import { itemSchemasOf, type JsonSchema, patternSchemasOf, type Subschema } from './json-schema.js'
 import { reachable, SchemaNode } from './node.js'
 
 export type Container = 'object' | 'array'
@@ -21,7 +22,7 @@ const JUDGE_THE_WHOLE = [
 ]
 
 const patternsOf = memoized((node: SchemaNode) =>
-  Object.entries(node.schema.patternProperties ?? {}).map(([pattern, schema]) => ({
+  patternSchemasOf(node.schema).map(([pattern, schema]) => ({
     pattern: new RegExp(pattern, 'u'),
     node: node.child(schema),
   })),
@@ -71,6 +72,10 @@ export class Conjunction {
     return left.length === 1 ? this.choosing(left).narrowedTo(container) : this
   }
 
+  fits(value: unknown): boolean {
+    return this.roots.every((node) => fits(node, value))
+  }
+
   admits(type: string): boolean {
     return this.roots.every((node) => admittedTypesOf(node).includes(type))
   }
@@ -102,7 +107,9 @@ export class Conjunction {
   describesItems(): boolean {
     return (
       !this.#listsItsValues() &&
-      this.#any(({ items, prefixItems, unevaluatedItems }) => !!(items || prefixItems || unevaluatedItems))
+      this.#any(
+        (schema) => !!(schema.items || schema.prefixItems || schema.unevaluatedItems || schema.contains),
+      )
     )
   }
 
@@ -111,7 +118,9 @@ export class Conjunction {
     const conditions = this.nodes
       .flatMap(branchesOf)
       .flatMap((one) => (isUnion(one) ? [] : withParts(one.when)))
-    const declared = this.nodes.flatMap(({ schema }) => Object.keys(schema.properties ?? {}))
+    const declared = this.nodes
+      .filter((node) => !conditions.includes(node))
+      .flatMap(({ schema }) => Object.keys(schema.properties ?? {}))
     const mentioned = [...this.nodes, ...conditions].flatMap(({ schema }) => [
       ...Object.keys(schema.properties ?? {}),
       ...(schema.required ?? []),
@@ -119,7 +128,8 @@ export class Conjunction {
         Array.isArray(others) ? [name, ...others] : [],
       ),
     ])
-    return [...new Set([...declared, ...mentioned])].filter((name) => name !== '__proto__')
+    const allowed = mentioned.filter((name) => !this.#memberNodes(name).includes(SchemaNode.root(false)))
+    return [...new Set([...declared, ...allowed])].filter((name) => name !== '__proto__')
   }
 
   requires(name: string): boolean {

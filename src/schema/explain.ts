@@ -1,60 +1,75 @@
-import type { Checkable, Checker } from './check.js'
+import { isRecord } from '../util/is-record.js'
+import { admittedTypesOf, branchesOf, fitsTags, isUnion, partsOf, typeOf } from './branches.js'
+import { fits, validatorOf } from './check.js'
+import { Conjunction } from './conjunction.js'
+import { stringifyJson } from './json.js'
 import type { JsonSchema } from './json-schema.js'
 import type { SchemaNode } from './node.js'
 
 /** Says where `value` first goes wrong and what is expected there. Never quotes the value. */
-export function explainMisfit(
-  checker: Checker,
-  node: SchemaNode,
-  value: unknown,
-  name: string,
-  outerSteps: string[] = [],
-): string {
-  const validator = checker.validatorOf(node)
-  const [, errors] = validator.Errors(value)
-  const first = errors[0]
-  const steps = [...outerSteps, ...stepsOf(first?.instancePath ?? '')]
+export function explainMisfit(node: SchemaNode, value: unknown, name: string, steps: string[] = []): string {
   const place = (...more: string[]) => [...steps, ...more].join('.') || name
-  if (!first) return `${place()} does not fit its schema`
-  if (first.keyword === 'required') return `${place(first.params.requiredProperties[0]!)} is required`
+  const within = (inner: SchemaNode) => explainMisfit(inner, value, name, steps)
 
-  const found = at(value, first.instancePath)
-  const schemaAt = (pointer: string) => at(validator.Schema(), pointer) as Checkable | undefined
-  const union = errors.findLast(
-    ({ keyword, instancePath }) => keyword === 'anyOf' && instancePath === first.instancePath,
-  )
-  const apart = schemaAt(first.schemaPath)?.['~refine']?.[0]?.node
-  if (apart && (!union || typeof found === 'object')) return explainMisfit(checker, apart, found, name, steps)
-  if (union) return `${place()} must be ${inWords(schemaAt(union.schemaPath))}`
-  if (typeof found === 'bigint') return `${place()} is too large for a number; declare it as Id`
-  return `${place()} ${first.message}`
-}
+  const missing = isRecord(value) && node.schema.required?.find((member) => value[member] === undefined)
+  if (missing) return `${place(missing)} is required`
+  const part = partsOf(node).find((one) => !fits(one, value))
+  if (part) return within(part)
 
-function stepsOf(pointer: string): string[] {
-  return pointer
-    .split('/')
-    .slice(1)
-    .map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'))
-}
-
-function at(root: unknown, pointer: string): unknown {
-  return stepsOf(pointer).reduce(
-    (inner, step) => (inner as Record<string, unknown> | undefined)?.[step],
-    root,
-  )
-}
-
-function inWords(schema: (JsonSchema & { minLength?: number; maxLength?: number }) | undefined): string {
-  const alternatives = Array.isArray(schema?.type)
-    ? schema.type.map((type) => ({ ...schema, type }))
-    : (schema?.anyOf ?? schema?.oneOf)
-  if (alternatives) {
-    const words = alternatives.filter(({ type }) => type !== 'bigint').map(inWords)
-    return [...new Set(words)].join(' or ')
+  for (const { alternatives } of branchesOf(node).filter(isUnion)) {
+    if (alternatives.some((one) => fits(one, value))) continue
+    const meant = likeliest(alternatives, value)
+    if (meant) return within(meant)
+    return `${place()} must be ${[...new Set(alternatives.map(inWords))].join(' or ')}`
   }
-  if (schema && 'const' in schema) return JSON.stringify(schema.const)
-  if (schema?.type === 'null') return 'null'
-  if (schema?.maxLength) return `a string of ${schema.minLength ?? 0} to ${schema.maxLength} characters`
-  const type = String(schema?.type ?? 'value that fits its schema')
+
+  if (typeof value === 'object' && value !== null && admittedTypesOf(node).includes(typeOf(value))) {
+    const schema = Conjunction.of([node])
+    for (const [key, inner] of Object.entries(value)) {
+      const { roots } = Array.isArray(value) ? schema.item(+key) : schema.member(key)
+      const refusing = roots.find((one) => !fits(one, inner))
+      if (refusing) return explainMisfit(refusing, inner, name, [...steps, key])
+    }
+  }
+  return ownMisfit(node, value, place)
+}
+
+/** The alternative that a value was surely meant for, whose own complaint says more than a list of types would. */
+function likeliest(alternatives: readonly SchemaNode[], value: unknown): SchemaNode | undefined {
+  const admitting = alternatives.filter((one) => admittedTypesOf(one).includes(typeOf(value)))
+  if (typeof value === 'object' && value !== null) {
+    return admitting.find((one) => fitsTags(one, value)) ?? admitting[0]
+  }
+  const others = alternatives.filter(({ schema }) => schema.type !== 'null')
+  return others.length === 1 ? admitting[0] : undefined
+}
+
+/** For a value whose members and items are all right. */
+function ownMisfit(node: SchemaNode, value: unknown, place: (...more: string[]) => string): string {
+  const { schema } = node
+  const [, errors] = validatorOf(node).Errors(value)
+  // An integer is checked as a number and as a bigint, and one of the two always has the wrong type.
+  const error = errors.find(({ keyword }) => keyword !== 'type' && keyword !== 'anyOf') ?? errors[0]
+  if (!error) return `${place()} does not fit its schema`
+  const at = place(...error.instancePath.split('/').slice(1))
+  if (error.keyword === 'required') return `${place(error.params.requiredProperties[0]!)} is required`
+  if (error.keyword === 'enum' && schema.enum) return `${at} must be ${inWords(node)}`
+  if (error.keyword === 'not' && Object.keys(schema).length === 1) return `${at} is not allowed`
+  if (typeof value === 'bigint' && schema.type === 'integer' && schema.format !== 'int64') {
+    return `${at} is too large for a number; declare it as Id`
+  }
+  return `${at} ${error.message}`
+}
+
+function inWords(node: SchemaNode): string {
+  const schema: JsonSchema & { minLength?: number; maxLength?: number } = node.schema
+  const union = branchesOf(node).find(isUnion)
+  const values = 'const' in schema ? [schema.const] : schema.enum
+  if (values) return values.map((value) => stringifyJson(value)).join(' or ')
+  if (union) return union.alternatives.map(inWords).join(' or ')
+  if (node.target) return inWords(node.target)
+  if (schema.type === 'null') return 'null'
+  if (schema.maxLength) return `a string of ${schema.minLength ?? 0} to ${schema.maxLength} characters`
+  const type = String(schema.type ?? 'value that fits its schema')
   return `${/^[aeiou]/.test(type) ? 'an' : 'a'} ${type}`
 }

@@ -2,7 +2,10 @@
 export interface JsonSchema {
   $id?: string
   $anchor?: string
+  $dynamicAnchor?: string
   $ref?: string
+  $dynamicRef?: string
+  $recursiveRef?: string
   $defs?: Record<string, JsonSchema>
   type?: string | string[]
   /** OpenAPI 3.0's way to allow `null`. */
@@ -25,6 +28,7 @@ export interface JsonSchema {
   additionalItems?: Subschema
   unevaluatedItems?: Subschema
   contains?: Subschema
+  uniqueItems?: boolean
   minItems?: number
   maxItems?: number
   anyOf?: JsonSchema[]
@@ -51,14 +55,16 @@ const HOLDERS = new Map([
   ...holders('inside', false, ['items', 'prefixItems', 'additionalItems', 'unevaluatedItems', 'contains']),
 ])
 
-/** A copy of the keywords of `schema`, with `change` applied to each schema directly in it. Definitions are left out. */
+const LEFT_OUT = ['$defs', 'definitions', '$ref', '$dynamicRef', '$recursiveRef']
+
+/** A copy of the keywords of `schema`, with `change` applied to each schema directly in it. Definitions and references are left out. */
 export function mapSubschemas(
   schema: JsonSchema,
   change: (inner: JsonSchema, place: Place) => unknown,
 ): JsonSchema {
   const copy: Record<string, unknown> = {}
   for (const [keyword, value] of Object.entries(schema) as [string, unknown][]) {
-    if (value === undefined || keyword === '$defs' || keyword === 'definitions') continue
+    if (value === undefined || LEFT_OUT.includes(keyword)) continue
     const holder = HOLDERS.get(keyword)
     const map = (inner: unknown): unknown =>
       Array.isArray(inner)
@@ -78,6 +84,19 @@ export function subschemasOf(schema: JsonSchema, only?: Place): JsonSchema[] {
   const found: JsonSchema[] = []
   mapSubschemas(schema, (inner, place) => (only ?? place) === place && found.push(inner))
   return found
+}
+
+/** The dynamic kinds are read as plain references, with an anchor looked up from the outermost schema. */
+export function referenceOf({ $ref, $dynamicRef, $recursiveRef }: JsonSchema): string | undefined {
+  return $ref ?? $dynamicRef ?? $recursiveRef
+}
+
+/** `Type.Record` means any name by `^.*$`, which would miss one that holds a line break. */
+export function patternSchemasOf({ patternProperties = {} }: JsonSchema): [string, JsonSchema][] {
+  return Object.entries(patternProperties).map(([pattern, schema]) => [
+    pattern === '^.*$' ? '^' : pattern,
+    schema,
+  ])
 }
 
 export function definitionsOf(schema: JsonSchema): Record<string, JsonSchema> {

@@ -1,5 +1,5 @@
 import { isRecord } from '../util/is-record.js'
-import { definitionsOf, type JsonSchema, type Subschema, subschemasOf } from './json-schema.js'
+import { definitionsOf, type JsonSchema, referenceOf, type Subschema, subschemasOf } from './json-schema.js'
 
 /** A schema that references may start from: a root, one with an `$id`, or one that holds definitions. */
 interface Resource {
@@ -41,15 +41,15 @@ export class SchemaNode {
   child(inner: Subschema): SchemaNode {
     if (typeof inner === 'boolean' || !hasReferences(inner)) return SchemaNode.root(inner)
     const { nodes } = this.#resource
-    const isRoot = inner.$id !== undefined || isPastedDocument(inner, this.schema)
+    const isRoot = inner.$id !== undefined || isPastedDocument(inner, this.schema) || holdsThis(inner)
     if (!nodes.has(inner)) nodes.set(inner, new SchemaNode(inner, this.#resource, isRoot))
     return nodes.get(inner)!
   }
 
   /** What its `$ref` points at. */
   get target(): SchemaNode | undefined {
-    const { $ref } = this.schema
-    if (typeof $ref !== 'string') return undefined
+    const $ref = referenceOf(this.schema)
+    if ($ref === undefined) return undefined
     this.#target ??= this.#resolve($ref)
     if (this.#target) return this.#target
     throw new TypeError(`The schema refers to ${$ref}, which it does not define; use the schema itself`)
@@ -70,7 +70,7 @@ export class SchemaNode {
     }
     // Nothing around it has that name, but a schema elsewhere in the document may.
     for (const node of outermost.#everyNode()) {
-      const { $id, $anchor } = node.schema
+      const { $id, $anchor = node.schema.$dynamicAnchor } = node.schema
       if (!isPointer && ($anchor === fragment || $id === `#${fragment}`)) return node
       const start = isPointer && name !== '' && ($id === name ? node : node.#definition(name))
       if (start) return start.#follow(fragment)
@@ -124,9 +124,17 @@ export function reachable(
 function hasReferences(schema: JsonSchema): boolean {
   if (!referring.has(schema)) {
     const inner = [...subschemasOf(schema), ...Object.values(definitionsOf(schema))]
-    referring.set(schema, typeof schema.$ref === 'string' || inner.filter(isRecord).some(hasReferences))
+    referring.set(schema, referenceOf(schema) !== undefined || inner.filter(isRecord).some(hasReferences))
   }
   return referring.get(schema)!
+}
+
+/** `Type.This()` is written `#`, and means the nearest `Type.Object` around it. */
+function holdsThis(schema: JsonSchema): boolean {
+  const kindOf = (inner: JsonSchema) => (inner as { '~kind'?: string })['~kind']
+  const leadsToThis = (inner: JsonSchema): boolean =>
+    kindOf(inner) === 'This' || (kindOf(inner) !== 'Object' && subschemasOf(inner).some(leadsToThis))
+  return kindOf(schema) === 'Object' && subschemasOf(schema).some(leadsToThis)
 }
 
 /** Plain JSON Schema inside a TypeBox schema was written as a document of its own, so its `#` means itself. */
@@ -140,5 +148,5 @@ function onlyWrapsReference(schema: JsonSchema): boolean {
     return false
   }
   const inner = subschemasOf(schema).filter(({ type }) => type !== 'null')
-  return schema.$ref !== undefined || (inner.length === 1 && onlyWrapsReference(inner[0]!))
+  return referenceOf(schema) !== undefined || (inner.length === 1 && onlyWrapsReference(inner[0]!))
 }

@@ -1,7 +1,7 @@
 import { deepCopy } from '../util/copy.js'
 import { memoized } from '../util/memoized.js'
 import { admittedTypesOf, type Conditional, isUnion, type Union } from './branches.js'
-import type { Checker } from './check.js'
+import { fits } from './check.js'
 import { Conjunction, type Container } from './conjunction.js'
 import { compileCopier, type CopiedMember, type Normalize } from './copier.js'
 import { remembered } from './remembered.js'
@@ -10,12 +10,14 @@ import { compileUnion } from './unions.js'
 
 /** How values of one origin are written. */
 export interface Conventions {
-  readonly checker: Checker
   /** Every value arrives as a string, and a list may be comma-separated. */
   readonly isText: boolean
   /** `null` may stand for an absent member or an empty list. */
   readonly hasLooseNulls: boolean
 }
+
+/** A default is written this way, wherever the other values come from. */
+export const AS_JSON: Conventions = { isText: false, hasLooseNulls: false }
 
 /** Which absent members get their defaults. */
 export type Defaults = 'none' | 'required' | 'all'
@@ -44,8 +46,7 @@ export class Normalizer {
     if (isText && schema.branch && isUnion(schema.branch) && !schema.admits('object')) {
       return this.#firstThatFits(schema, schema.branch)
     }
-    const fits = this.#fitsOf(schema)
-    const scalar = compileScalar(schema, fits, isText)
+    const scalar = compileScalar(schema, isText)
     if (!schema.admits('object') && !schema.admits('array')) return scalar
 
     const record = lazily(() => this.#container(schema, 'object'))
@@ -54,7 +55,7 @@ export class Normalizer {
     if (isText && isList && !schema.admits('object')) {
       return (value) => list([value].flat().flatMap((part) => String(part).split(',')))
     }
-    const nullIsEmpty = hasLooseNulls && isList && !fits(null)
+    const nullIsEmpty = hasLooseNulls && isList && !schema.fits(null)
     return (value) => {
       if (typeof value !== 'object') return scalar(value)
       if (value === null) return nullIsEmpty ? [] : null
@@ -66,20 +67,16 @@ export class Normalizer {
     return Normalizer.for(this.#conventions, defaults)
   }
 
-  #fitsOf({ roots }: Conjunction): (value: unknown) => boolean {
-    return (value) => roots.every((node) => this.#conventions.checker.fits(node, value))
-  }
-
   /** In a URL, `5` is as much a string as a number, so the order of the alternatives decides. */
   #firstThatFits(schema: Conjunction, { alternatives }: Union): Normalize {
     const tries = alternatives.map((node) => {
       const chosen = schema.choosing([node])
-      return { normalize: this.of(chosen), fits: this.#fitsOf(chosen) }
+      return { chosen, normalize: this.of(chosen) }
     })
     return (value) => {
-      for (const { normalize, fits } of tries) {
+      for (const { chosen, normalize } of tries) {
         const result = normalize(value)
-        if (fits(result)) return result
+        if (chosen.fits(result)) return result
       }
       return value
     }
@@ -96,10 +93,9 @@ export class Normalizer {
     if (this.#defaults !== 'all' || !schema.judgesTheWhole()) return normalize
 
     // A default must not spoil a value that fits without it, as it may under `maxProperties` or `uniqueItems`.
-    const fits = this.#fitsOf(schema)
     return (value) => {
       const filled = normalize(value)
-      return fits(filled) ? filled : this.#with('required').of(schema)(value)
+      return schema.fits(filled) ? filled : this.#with('required').of(schema)(value)
     }
   }
 
@@ -109,7 +105,7 @@ export class Normalizer {
       const chosen = schema.choosing([node])
       return {
         node,
-        fits: remembered(this.#fitsOf(Conjunction.of([node]))),
+        fits: remembered((value) => fits(node, value)),
         strip: this.#with('none').of(chosen),
         complete: this.#with('required').of(chosen),
         normalize: this.of(chosen),
@@ -117,17 +113,21 @@ export class Normalizer {
     })
     const addOuterDefaults = this.#defaults === 'none' ? undefined : this.of(schema.choosing([]))
     const strip = this.#with('none').of(schema)
-    return compileUnion(compiled, { isExclusive, fits: this.#fitsOf(schema), strip, addOuterDefaults })
+    return compileUnion(compiled, {
+      isExclusive,
+      fits: (value) => schema.fits(value),
+      strip,
+      addOuterDefaults,
+    })
   }
 
   #conditional(schema: Conjunction, { when, ifSo, ifNot }: Conditional): Normalize {
-    const fits = this.#fitsOf(schema)
-    const holds = this.#fitsOf(Conjunction.of([when]))
+    const holds = (value: unknown) => fits(when, value)
     const undecided = this.of(schema.choosing([]))
     const [so, not] = [schema.choosing(ifSo), schema.choosing(ifNot)]
     return (value) => {
       // A value that does not fit yet is judged as it will be once it is converted and has its defaults.
-      const wasFit = fits(value)
+      const wasFit = schema.fits(value)
       const verdict = holds(wasFit ? value : undecided(value))
       const [chosen, other] = verdict ? [so, not] : [not, so]
       let result = this.of(chosen)(value)
@@ -160,22 +160,19 @@ export class Normalizer {
     const isRequired = record.requires(name)
     const normalize = this.of(schema)
     const dropsNull = this.#conventions.hasLooseNulls && !isRequired
-    const fits = this.#fitsOf(schema)
     const wantsDefault = this.#defaults === 'all' || (this.#defaults === 'required' && isRequired)
     return {
       name,
       normalize: dropsNull
-        ? (value) => (value === null && !fits(null) ? undefined : normalize(value))
+        ? (value) => (value === null && !schema.fits(null) ? undefined : normalize(value))
         : normalize,
-      makeDefault: wantsDefault
-        ? Normalizer.for(asJson(this.#conventions), this.#defaults).#defaultOf(schema)
-        : undefined,
+      makeDefault: wantsDefault ? Normalizer.for(AS_JSON, this.#defaults).#defaultOf(schema) : undefined,
     }
   }
 
   /** A default that does not fit its own schema is never inserted, and neither is one that would hold itself. */
   readonly #defaultOf = memoized((schema: Conjunction): (() => unknown) | undefined => {
-    const given = schema.roots.find((node) => node.schema.default !== undefined)?.schema.default
+    const given = schema.nodes.find((node) => node.schema.default !== undefined)?.schema.default
     if (given === undefined) return undefined
     let state: 'new' | 'making' | 'made' = 'new'
     let value: unknown
@@ -184,7 +181,7 @@ export class Normalizer {
       if (state === 'new') {
         state = 'making'
         const normal = this.of(schema)(given)
-        if (state === 'making' && this.#fitsOf(schema)(normal)) value = normal
+        if (state === 'making' && schema.fits(normal)) value = normal
         state = 'made'
       }
       return deepCopy(value)
@@ -204,17 +201,11 @@ export class Normalizer {
     const contained = list.contained()
     if (contained.length === 0) return this.of(schema)
     return (item) => {
-      const fitted = contained.filter((node) => this.#conventions.checker.fits(node, item))
+      const fitted = contained.filter((node) => fits(node, item))
       return this.of(Conjunction.of([...schema.roots, ...fitted]))(item)
     }
   }
 }
-
-/** A default is written as JSON, wherever the other values come from. */
-const asJson = memoized((conventions: Conventions): Conventions => {
-  const { checker, isText, hasLooseNulls } = conventions
-  return isText || hasLooseNulls ? { checker, isText: false, hasLooseNulls: false } : conventions
-})
 
 function lazily(compile: () => Normalize): Normalize {
   let normalize: Normalize | undefined

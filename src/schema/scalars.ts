@@ -11,11 +11,7 @@ export const unchanged: Normalize = (value) => value
  * Turns text that spells a number into that number, and in a URL `true` and `false` into booleans.
  * A value that fits as it is stays, and so does one that cannot be converted without guessing.
  */
-export function compileScalar(
-  schema: Conjunction,
-  fits: (value: unknown) => boolean,
-  isText: boolean,
-): Normalize {
+export function compileScalar(schema: Conjunction, isText: boolean): Normalize {
   const named = schema.namedTypes()
   const takesFractions = named.has('number')
   const takesNumbers = takesFractions || named.has('integer')
@@ -30,12 +26,14 @@ export function compileScalar(
   }
 
   function fromInteger(value: unknown): unknown {
-    return typeof value === 'bigint' && takesFractions && !fits(value) ? Number(value) : value
+    return typeof value === 'bigint' && takesFractions && !schema.fits(value) ? Number(value) : value
   }
 
   return (value) => {
     if (typeof value !== 'string') return fromInteger(value)
     const converted = fromText(value)
-    return converted !== value && takesStrings && (fits(value) || !fits(converted)) ? value : converted
+    return converted !== value && takesStrings && (schema.fits(value) || !schema.fits(converted))
+      ? value
+      : converted
   }
 }

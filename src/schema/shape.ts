@@ -1,10 +1,11 @@
 import { memoized } from '../util/memoized.js'
-import { Checker } from './check.js'
+import { fits, validatorOf } from './check.js'
 import { Conjunction } from './conjunction.js'
+import { isPartOf, withoutAdditions } from './copies.js'
 import { explainMisfit } from './explain.js'
 import type { JsonSchema } from './json-schema.js'
 import { neighboursOf, reachable, SchemaNode } from './node.js'
-import { type Conventions, Normalizer } from './normalize.js'
+import { AS_JSON, type Conventions, Normalizer } from './normalize.js'
 
 /** A schema, compiled. Normalize a value first, then check the result. */
 export interface Shape {
@@ -14,28 +15,36 @@ export interface Shape {
   explain(value: unknown, name: string): string
 }
 
-const checker = new Checker(false)
-
 /** Where a value comes from or goes to, which decides what is put right in it. */
 const USES = {
-  json: { checker, isText: false, hasLooseNulls: false },
+  json: AS_JSON,
   /** A URL's path or query. */
-  text: { checker, isText: true, hasLooseNulls: false },
+  text: { isText: true, hasLooseNulls: false },
   /** An upstream's answer. */
-  upstream: { checker, isText: false, hasLooseNulls: true },
-  /** The body of a PATCH, where a default would overwrite what is stored. */
-  patch: { checker: new Checker(true), isText: false, hasLooseNulls: false },
+  upstream: { isText: false, hasLooseNulls: true },
 } satisfies Record<string, Conventions>
 
-export type Use = keyof typeof USES
+type Use = keyof typeof USES
 
 export function compileShape(schema: JsonSchema, use: Use = 'json'): Shape {
   return shapeOf(conjunctionOf(schema), use)
 }
 
-/** The use of a body that is sent with `method`. */
-export function bodyUse(method: string): Use {
-  return method === 'PATCH' ? 'patch' : 'json'
+/**
+ * The shape of a body that is sent with `method`. In a PATCH a default would overwrite what is stored, so the body is
+ * judged as if it had its defaults, and goes on without them.
+ */
+export function compileBodyShape(schema: JsonSchema, method: string): Shape {
+  const shape = compileShape(schema)
+  if (method !== 'PATCH') return shape
+  return {
+    normalize: (value) => withoutAdditions(shape.normalize(value), value),
+    passes(value) {
+      const filled = shape.normalize(value)
+      return shape.passes(filled) && isPartOf(value, filled)
+    },
+    explain: (value, name) => shape.explain(shape.normalize(value), name),
+  }
 }
 
 /** Refuses a schema that cannot work, so that it stops the start and not a request. */
@@ -48,32 +57,20 @@ export const conjunctionOf = memoized((schema: JsonSchema): Conjunction => {
       throw new TypeError('The schema refers to itself with no member or item in between, so it never ends')
     }
   }
-  for (const node of [root, ...targets]) checker.validatorOf(node)
+  for (const node of [root, ...targets]) validatorOf(node)
   return Conjunction.of([root])
 })
 
 /** The shape of a schema, or of a place in one. */
 export function shapeOf(schema: Conjunction, use: Use = 'json'): Shape {
-  const conventions = USES[use]
-  const { checker } = conventions
   const { roots } = schema
-  const wantsDefaults =
-    use !== 'patch' && [...reachable(roots)].some((node) => node.schema.default !== undefined)
-  const validators = roots.map((node) => checker.validatorOf(node))
-  const [only] = validators
+  const wantsDefaults = [...reachable(roots)].some((node) => node.schema.default !== undefined)
+  const only = roots.length === 1 ? validatorOf(roots[0]!) : undefined
   return {
-    normalize: Normalizer.for(conventions, wantsDefaults ? 'all' : 'none').of(schema),
-    passes:
-      validators.length === 1
-        ? (value) => only!.Check(value)
-        : (value) => validators.every((validator) => validator.Check(value)),
+    normalize: Normalizer.for(USES[use], wantsDefaults ? 'all' : 'none').of(schema),
+    passes: only ? (value) => only.Check(value) : (value) => schema.fits(value),
     explain(value, name) {
-      return explainMisfit(
-        checker,
-        roots.find((node) => !checker.fits(node, value)) ?? roots[0]!,
-        value,
-        name,
-      )
+      return explainMisfit(roots.find((node) => !fits(node, value)) ?? roots[0]!, value, name)
     },
   }
 }

@@ -1,7 +1,8 @@
-import { isRecord } from '../util/is-record.js'
-import { partsOf } from './branches.js'
+import { fitsTags } from './branches.js'
+import { Conjunction } from './conjunction.js'
 import type { Normalize } from './copier.js'
-import { reachable, type SchemaNode } from './node.js'
+import { isPartOf, merge, sizeOf } from './copies.js'
+import type { SchemaNode } from './node.js'
 
 /** One alternative of a union. Each function also applies the keywords that stand beside the union. */
 export interface Alternative {
@@ -28,18 +29,11 @@ export interface UnionContext {
 
 /** Normalizes a record or a list that several alternatives may describe, keeping what any that matches declares. */
 export function compileUnion(all: readonly Alternative[], context: UnionContext): Normalize {
-  const tagged = all
-    .map((alternative) => ({ alternative, ...outlineOf(alternative.node) }))
-    .sort((a, b) => b.memberCount - a.memberCount)
+  const memberCount = ({ node }: Alternative) => Conjunction.of([node]).memberNames().length
+  const fullestFirst = all.toSorted((a, b) => memberCount(b) - memberCount(a))
 
   return (value) => {
-    // Most unions of records have a member that tells them apart, and then nothing needs to be tried.
-    const record = value as Record<string, unknown>
-    const candidates = tagged
-      .filter(({ tags }) =>
-        tags.every(([name, tag]) => typeof record[name] !== 'string' || record[name] === tag),
-      )
-      .map(({ alternative }) => alternative)
+    const candidates = fullestFirst.filter(({ node }) => fitsTags(node, value as object))
     if (candidates.length === 1) return candidates[0]!.normalize(value)
 
     // A value that is given back as it is does not fit, and the check refuses it.
@@ -48,18 +42,6 @@ export function compileUnion(all: readonly Alternative[], context: UnionContext)
     if (stripped === undefined) return value
     return context.addOuterDefaults ? addDefaults(stripped, candidates, context) : stripped
   }
-}
-
-/** Its tags are the members that it requires to be one certain string. */
-function outlineOf(node: SchemaNode) {
-  const parts = [...reachable([node], partsOf)].map(({ schema }) => schema)
-  const members = parts.flatMap(({ properties = {} }) => Object.entries(properties))
-  const tags = members.flatMap(([name, member]) => {
-    const tag = member.enum?.length === 1 ? member.enum[0] : member.const
-    const isRequired = parts.some(({ required }) => required?.includes(name))
-    return typeof tag === 'string' && isRequired ? [[name, tag] as const] : []
-  })
-  return { memberCount: members.length, tags }
 }
 
 /**
@@ -108,39 +90,4 @@ function addDefaults(value: unknown, candidates: Alternative[], context: UnionCo
     if (matchesTheSame && isPartOf(filled, restripped)) return filled
   }
   return value
-}
-
-/** Joins two copies of one value, member by member and item by item. Where they differ, the first wins. */
-function merge(first: unknown, second: unknown): unknown {
-  if (first === undefined || first === second) return second
-  if (Array.isArray(first) && Array.isArray(second)) {
-    return first.map((item, index) => merge(item, second[index]))
-  }
-  if (!isPlain(first) || !isPlain(second)) return first
-  const merged = { ...first }
-  for (const name of Object.keys(second)) {
-    if (name !== '__proto__') {
-      merged[name] = merge(Object.hasOwn(first, name) ? first[name] : undefined, second[name])
-    }
-  }
-  return merged
-}
-
-function sizeOf(value: unknown): number {
-  if (typeof value !== 'object' || value === null) return 1
-  return Object.values(value).reduce<number>((sum, inner) => sum + sizeOf(inner), 1)
-}
-
-function isPlain(value: unknown): value is Record<string, unknown> {
-  return isRecord(value) && Object.getPrototypeOf(value) === Object.prototype
-}
-
-/** Whether `part` is `whole` with members left out, and nothing converted. */
-function isPartOf(part: unknown, whole: unknown): boolean {
-  if (typeof part !== 'object' || part === null || typeof whole !== 'object' || whole === null) {
-    return part === whole
-  }
-  return Object.entries(part).every(([key, inner]) =>
-    isPartOf(inner, (whole as Record<string, unknown>)[key]),
-  )
 }

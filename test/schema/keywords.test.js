@@ -1,13 +1,13 @@
 import { Validator } from '@seriousme/openapi-schema-validator'
 import t from 'tap'
 import { composite, Type } from 'braid-bff'
-import { compileShape } from '#dist/src/schema/shape.js'
+import { compileBodyShape, compileShape } from '#dist/src/schema/shape.js'
 import { startApp } from '../helpers/app.js'
 
 const { Object: O, Optional, Number: N, String: S, Array: List, Union } = Type
 
 function read(schema, input, use) {
-  const shape = compileShape(schema, use)
+  const shape = use === 'patch' ? compileBodyShape(schema, 'PATCH') : compileShape(schema, use)
   const value = shape.normalize(input)
   return shape.passes(value) ? value : new Error(shape.explain(value, 'it'))
 }
@@ -109,7 +109,73 @@ t.test('a default is inserted only where it fits', async (t) => {
     [{ ...plan({ default: 'free' }), maxProperties: 0 }, {}],
     [{ properties: { next: { $ref: '#', default: {} } } }, {}],
   ])
-  check(t, [[O({ name: S(), plan: S({ default: 'free' }) }), { name: 'a' }]], 'patch')
+  check(t, [
+    [O({ sort: Type.Ref('#/$defs/s') }, { $defs: { s: S({ default: 'new' }) } }), {}, { sort: 'new' }],
+  ])
+})
+
+t.test('a PATCH body is judged with its defaults, and goes on without them', async (t) => {
+  const Tagged = O({ name: S(), tags: List(S(), { default: [] }) })
+  const rows = [
+    [Tagged, { name: 'a', secret: 1 }, { name: 'a' }],
+    [Tagged, {}, /name is required/],
+    [Type.Refine(Tagged, ({ tags }) => tags.length < 3), { name: 'a' }],
+    [{ allOf: [{ properties: { a: { default: 1 } } }, { required: ['a'] }] }, {}],
+    [{ oneOf: [O({ a: N({ default: 1 }) }), O({ b: N() })] }, { b: 1 }],
+    [Union([Tagged, O({ id: N() })]), { name: 'a', secret: 1 }, { name: 'a' }],
+  ]
+  check(t, rows, 'patch')
+})
+
+t.test('odd names and keywords are judged rightly', async (t) => {
+  const Unique = List(Type.Unknown(), { uniqueItems: true })
+  const closed = { additionalProperties: false }
+  const Linked = O({ a: N(), next: Optional(Type.This()) })
+  const dynamic = { $dynamicAnchor: 'node', properties: { next: { $dynamicRef: '#node' } } }
+  check(t, [
+    [Unique, [[[1], 2], [[1, 2]], { a: { z: 1 } }, { a: {}, z: 1 }, 1, '1']],
+    [
+      Unique,
+      [
+        { a: 1, b: 2 },
+        { b: 2, a: 1 },
+      ],
+      /duplicate/,
+    ],
+    [Unique, Array(500_000).fill(1), /duplicate/],
+    [O({ a: N() }, { ...closed, dependentRequired: { z: ['b'] } }), { a: 1, b: 2 }, { a: 1 }],
+    [O({ a: N() }, { ...closed, if: { properties: { b: N() } }, then: {} }), { a: 1, b: 2 }, { a: 1 }],
+    [{ type: 'array', contains: O({ a: N() }) }, [{ a: 1, secret: 1 }], [{ a: 1 }]],
+    [dynamic, { next: { secret: 1 } }, { next: {} }],
+    [O({ v: Linked }), { v: { a: 1, next: { a: 2 } } }],
+    [Type.Record(S(), N()), { 'two\nlines': '1' }, { 'two\nlines': 1 }],
+    [O({ valueOf: Optional(N()) }), {}],
+    [O({ valueOf: Optional(N()) }), { valueOf: true }, /valueOf must be number/],
+  ])
+})
+
+t.test('a misfit is blamed on the alternative that was meant', async (t) => {
+  const kind = (name, more) => O({ kind: Type.Literal(name), ...more })
+  check(t, [
+    [
+      Union([kind('card', { last4: S() }), kind('bank', { iban: S() })]),
+      { kind: 'bank' },
+      /^iban is required/,
+    ],
+    [Union([S({ minLength: 3 }), Type.Null()]), 'a', /fewer than 3/],
+    [Type.Integer({ format: 'int64', minimum: 1 }), 0, />= 1/],
+    [Type.Enum(['a', 'b']), 'c', /must be "a" or "b"/],
+    [Type.Tuple([N()]), [1, 2], /^1 is not allowed/],
+  ])
+})
+
+t.test("a query is checked without Braid's own parameter, and a check that throws is a bug", async (t) => {
+  const response = O({ query: Type.Unknown() })
+  const broken = Type.Refine(O({}), (query) => query.no.such)
+  const route = (path, query) => composite({ path, query, response }, ({ query }) => ({ query }))
+  const app = await startApp(t, { routes: [route('/open', Type.Record(S(), N())), route('/broken', broken)] })
+  t.strictSame((await app.ask('/open?a=1&fields=query')).body, { query: { a: 1 } })
+  t.match(await app.ask('/broken'), { status: 500, body: { detail: /The log has the cause/ } })
 })
 
 const Pointed = {

@@ -1,6 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import { isNullable } from '../../schema/check.js'
-import { type JsonSchema, mapSubschemas } from '../../schema/json-schema.js'
+import { stringifyJson } from '../../schema/json.js'
+import { type JsonSchema, mapSubschemas, referenceOf } from '../../schema/json-schema.js'
 import { reachable, SchemaNode } from '../../schema/node.js'
 import { memoized } from '../../util/memoized.js'
 
@@ -16,8 +17,8 @@ export function schemaPublisher(app: FastifyInstance): Publish {
     const unpublished: SchemaNode[] = []
     for (const { target, schema } of reachable([SchemaNode.root(root)])) {
       if (!target || names.has(target)) continue
-      const text = JSON.stringify(target.schema)
-      const wanted = nameOf(target.schema.$id ?? schema.$ref!)
+      const text = stringifyJson(target.schema)
+      const wanted = nameOf(target.schema.$id ?? referenceOf(schema)!)
       const isTaken = (name: string) =>
         referred.has(name) ? referred.get(name) !== text : !!app.getSchema(name)
       let name = wanted
@@ -40,7 +41,6 @@ export function schemaPublisher(app: FastifyInstance): Publish {
 
     function bodyOf(node: SchemaNode): JsonSchema {
       const body = mapSubschemas(node.schema, (inner) => publish(node.child(inner)))
-      delete body.$ref
       delete body.nullable
       if (Array.isArray(body.items)) {
         Object.assign(body, {
@@ -53,10 +53,10 @@ export function schemaPublisher(app: FastifyInstance): Publish {
       const isAlias = target && Object.keys(body).length === 0
       // @fastify/swagger drops whatever stands beside a `$ref`.
       const joined = isAlias ? target : target ? { ...body, allOf: [target, ...(body.allOf ?? [])] } : body
-      const whole = isNullable(node.schema)
+      const published = isNullable(node.schema)
         ? { $id: body.$id, anyOf: [{ ...joined, $id: undefined }, { type: 'null' }] }
         : joined
-      return JSON.parse(JSON.stringify(whole)) as JsonSchema
+      return JSON.parse(stringifyJson(published)) as JsonSchema
     }
 
     for (const node of unpublished) app.addSchema({ ...bodyOf(node), $id: names.get(node) })

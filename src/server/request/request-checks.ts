@@ -1,7 +1,7 @@
 import type { FastifySchemaCompiler } from 'fastify'
 import type { JsonSchema, Subschema } from '../../schema/json-schema.js'
-import { bodyUse, compileShape, type Use } from '../../schema/shape.js'
-import { Problem } from '../response/problem.js'
+import { compileBodyShape, compileShape } from '../../schema/shape.js'
+import { Problem, problemOf } from '../response/problem.js'
 import { type Definition, propertiesOf } from '../route.js'
 
 type Values = Record<string, unknown>
@@ -13,7 +13,7 @@ export function requestChecks({ params, query, body, kind, method }: Definition)
   const checks: Record<string, Check | undefined> = {
     params: params && checkUrlPart('Path parameter', params),
     querystring: checkQuery(query ?? { type: 'object' }, kind === 'composite' ? ['fields'] : []),
-    body: body && checkBody(body, bodyUse(method)),
+    body: body && checkBody(body, method),
   }
   const validatorCompiler: FastifySchemaCompiler<unknown> = ({ httpPart }) => {
     const check = checks[httpPart!]!
@@ -21,7 +21,7 @@ export function requestChecks({ params, query, body, kind, method }: Definition)
       try {
         return { value: check(input) }
       } catch (error) {
-        return { error: error as Error }
+        return { error: problemOf(error) }
       }
     }
   }
@@ -65,14 +65,18 @@ function checkQuery(schema: JsonSchema, reserved: string[]): Check {
       const meant = known.has(name) ? undefined : spellings.get(looseName(name))
       if (meant) throw new Problem(400, `Query parameter ${name} is unknown; it is spelt ${meant}.`)
     }
-    const values = check(query) as Values
-    for (const name of reserved) if (query[name] !== undefined) values[name] = query[name]
+    if (!reserved.some((name) => name in query)) return check(query)
+    // Braid's own parameters are no part of the route's, which may be open to any name and be passed on.
+    const values = check(
+      Object.fromEntries(Object.entries(query).filter(([name]) => !reserved.includes(name))),
+    )
+    for (const name of reserved) Object.defineProperty(values, name, { value: query[name], writable: true })
     return values
   }
 }
 
-function checkBody(schema: JsonSchema, use: Use): Check {
-  const shape = compileShape(schema, use)
+function checkBody(schema: JsonSchema, method: string): Check {
+  const shape = compileBodyShape(schema, method)
   return (input) => {
     const value = shape.normalize(input)
     if (shape.passes(value)) return value

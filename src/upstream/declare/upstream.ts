@@ -1,5 +1,5 @@
 import { stringifyJson } from '../../schema/json.js'
-import { bodyUse, compileShape, conform } from '../../schema/shape.js'
+import { compileBodyShape, compileShape, conform } from '../../schema/shape.js'
 import { isSendableHeader } from '../../settings/kinds.js'
 import { UPSTREAM_SETTINGS } from '../../settings/upstream.js'
 import { Failure } from '../../source/failure.js'
@@ -67,7 +67,7 @@ function bind(declaration: Declaration, name: string, spec: OperationSpec) {
   const operation = compileOperation(declaration.name, name, spec)
   const template = compilePathTemplate(spec.path)
   const query = spec.query && compileShape(spec.query)
-  const body = spec.body && compileShape(spec.body, bodyUse(operation.method))
+  const body = spec.body && compileBodyShape(spec.body, operation.method)
 
   function invoke(args: unknown[]): Invocation {
     const extras = args[template.names.length] as Extras | undefined

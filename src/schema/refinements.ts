@@ -1,0 +1,45 @@
+import { isRecord } from '../util/is-record.js'
+import { stringifyJson } from './json.js'
+import type { JsonSchema } from './json-schema.js'
+
+/** TypeBox's hook for a check that is code. */
+export interface Refinement {
+  check(value: unknown): boolean
+  error(value: unknown): string
+}
+
+/** Braid's own checks for the keywords `multipleOf` and `uniqueItems`, where TypeBox's go wrong. */
+export function refinementsFor({ multipleOf, uniqueItems }: JsonSchema): Refinement[] {
+  return [
+    ...(multipleOf === undefined ? [] : [multiplesOf(multipleOf)]),
+    ...(uniqueItems ? [UNIQUE_ITEMS] : []),
+  ]
+}
+
+/** Allows for the rounding of binary fractions, which grows with the value. TypeBox's allowance does not. */
+function multiplesOf(step: number | bigint): Refinement {
+  const size = Number(step)
+  const leastAllowance = Math.min(1e-10, size / 1000)
+  function check(value: unknown): boolean {
+    if (typeof value !== 'number' && typeof value !== 'bigint') return true
+    const number = Number(value)
+    if (Number.isInteger(number) && Number.isInteger(size)) return BigInt(value) % BigInt(step) === 0n
+    const distance = Math.abs(number - Math.round(number / size) * size)
+    return distance <= Math.max(leastAllowance, Math.abs(number) * 2 * Number.EPSILON)
+  }
+  return { check, error: () => `must be multiple of ${step}` }
+}
+
+/** TypeBox compares hashes that distinct items can share, and takes quadratic time to describe duplicates. */
+const UNIQUE_ITEMS: Refinement = {
+  check: (value) => !Array.isArray(value) || new Set(value.map(canonical)).size === value.length,
+  error: () => 'must not have duplicate items',
+}
+
+/** The same text for equal values, whatever the order of their members. */
+function canonical(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`
+  if (!isRecord(value) || 'toJSON' in value) return stringifyJson(value)
+  const names = Object.keys(value).sort()
+  return `{${names.map((name) => `${JSON.stringify(name)}:${canonical(value[name])}`).join()}}`
+}
