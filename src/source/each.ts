@@ -4,7 +4,7 @@ import { failed, type Success } from './runtime/outcome.js'
 import { constant } from './runtime/constants.js'
 import { Order } from './runtime/order.js'
 import { Effect, type Plan } from './runtime/plan.js'
-import { forwarding, Source, type ValueOf } from './source.js'
+import { forwarding, hasSourceAsMember, Source, type ValueOf } from './source.js'
 import type { Task } from './runtime/task.js'
 
 export interface EachOptions {
@@ -35,7 +35,12 @@ export function each<Item, Result>(
       list: ownItems(),
       made: [] as Plan<unknown>[],
     }))
-    const planAt = (index: number) => (made[index] ??= Source.planOf(toSource(list[index]!, index)))
+    const planAt = (index: number) => {
+      if (made[index]) return made[index]
+      const result = toSource(list[index]!, index)
+      task.scope.hasLooseSources ||= hasSourceAsMember(result)
+      return (made[index] = Source.planOf(result))
+    }
     runInOrder(task, list.length, planAt, concurrency ?? Infinity)
   })
 }

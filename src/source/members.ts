@@ -1,5 +1,6 @@
 import { describe, expectNoPromise } from '../util/misuse.js'
 import { assemble, type Success } from './runtime/outcome.js'
+import { Source } from './source.js'
 
 /** Records and tuples alike. The `[]` makes TypeScript infer a tuple where it would infer an array. */
 export type Members<Member = unknown> = readonly Member[] | [] | { readonly [name: string]: Member }
@@ -38,4 +39,19 @@ export function joinMembers<T>(
     ? Object.fromEntries(names.map((name, index) => [name, parts[index]!.value]))
     : parts.map((part) => part.value)
   return assemble(value as T, parts, names)
+}
+
+/** A source within a finished value was never run. If it was meant as a guard, dropping it would let the data out. */
+export function expectNoSourceIn(value: unknown, name: string): void {
+  const values = new Set([value])
+  for (const inner of values) {
+    if (inner instanceof Source) {
+      throw new TypeError(
+        `${name} holds a source that was never run; use flatMap for map, and zip for a record`,
+      )
+    }
+    if (Array.isArray(inner) || isPlainRecord(inner)) {
+      for (const member of Object.values(inner)) values.add(member)
+    }
+  }
 }

@@ -1,8 +1,10 @@
 import { copyWithCycles } from '../util/copy.js'
+import { isRecord } from '../util/is-record.js'
 import { Failure, FAILURE_KINDS, type FailureKind, isOutage, singleFailures } from './failure.js'
 import { describe, expectFunction, expectNoPromise, expectWholeNumber } from '../util/misuse.js'
 import { type Degradation, mergeDegradations, type Outcome, success } from './runtime/outcome.js'
 import { Effect, plan, type Plan } from './runtime/plan.js'
+import { Order } from './runtime/order.js'
 import { constant } from './runtime/constants.js'
 
 /** The value of a source, or a plain value itself. */
@@ -41,18 +43,7 @@ export class Source<out T> {
    */
   map<U>(change: (value: T) => U): Source<U> {
     expectFunction('map', change)
-    const input = this.#plan
-    return new Source(
-      plan(input.effect, (task) =>
-        task.watch(input, (outcome) => {
-          if (!outcome.ok) return task.settle(outcome)
-          task.scope.tasks.keepOriginals()
-          const value = change(outcome.value)
-          expectNoPromise('map or flatMap', value)
-          task.settle(success(value, outcome.degradations, outcome.isDefault))
-        }),
-      ),
-    )
+    return new Source(mapped(this.#plan, change, false))
   }
 
   /**
@@ -64,13 +55,19 @@ export class Source<out T> {
    */
   flatMap<Next>(next: (value: T) => Next): Source<ValueOf<Next>> {
     expectFunction('flatMap', next)
-    // A source of its own, so that `next` is called once however many selections reach it.
-    const chosen = this.map(next).#plan
+    // A plan of its own, so that `next` is called once however many selections reach it.
+    const chosen = mapped(this.#plan, next, true)
+    const order = chosen.effect & Effect.MaySkipWrite ? Order.Varies : Order.Fixed
     return forwarding(chosen.effect | Effect.MayWrite, (task) =>
       task.watch(chosen, (first) => {
         if (!first.ok) return task.settle(first)
         const inner = Source.planOf(first.value as ValueOf<Next>)
-        task.watch(inner, (outcome) => task.settle(degrade(outcome, first.degradations)), task.selection)
+        task.watch(
+          inner,
+          (outcome) => task.settle(degrade(outcome, first.degradations)),
+          task.selection,
+          order,
+        )
       }),
     )
   }
@@ -108,7 +105,8 @@ export class Source<out T> {
       }
     }
     const input: Plan<T | ValueOf<Fallback>> = this.#plan
-    const effect = input.effect | effectOfFallback(fallback)
+    const effect =
+      input.effect | effectOfFallback(fallback) | (input.effect & Effect.MayWrite && Effect.MaySkipWrite)
     return forwarding(effect, (task) => {
       const { scope, selection } = task
       const listener = (outcome: Outcome<T | ValueOf<Fallback>>) => {
@@ -143,6 +141,31 @@ export class Source<out T> {
 /** A source that only hands on the values of others. */
 export function forwarding<T>(effect: number, start: Plan<T>['start']): Source<T> {
   return new Source(plan(effect, start, true))
+}
+
+function mapped<T, U>(input: Plan<T>, change: (value: T) => U, runsResult: boolean): Plan<U> {
+  return plan(input.effect, (task) =>
+    task.watch(input, (outcome) => {
+      if (!outcome.ok) return task.settle(outcome)
+      const { scope } = task
+      scope.tasks.keepOriginals()
+      // At a deadline, a chain of writes may still need the value as it is.
+      const value = change(
+        scope.isOutOfTime && scope.hasWritten ? copyWithCycles(outcome.value) : outcome.value,
+      )
+      expectNoPromise('map or flatMap', value)
+      scope.hasLooseSources ||= value instanceof Source ? !runsResult : hasSourceAsMember(value)
+      task.settle(success(value, outcome.degradations, outcome.isDefault))
+    }),
+  )
+}
+
+/** Only a hint, so it looks no deeper than a record, or the first of a list of them. */
+export function hasSourceAsMember(value: unknown): boolean {
+  const record: unknown = Array.isArray(value) ? value[0] : value
+  if (!isRecord(record) || ArrayBuffer.isView(record)) return false
+  for (const name in record) if (record[name] instanceof Source) return true
+  return false
 }
 
 function degrade<T>(outcome: Outcome<T>, earlier: readonly Degradation[]): Outcome<T> {

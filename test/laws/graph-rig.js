@@ -13,7 +13,7 @@ export async function startRig(clock) {
   let trial
 
   const world = {
-    continued: (node, value) => trial.continued.push({ node, value }),
+    continued: (node) => trial.continued.push({ node }),
     runLeaf(node, signal) {
       const { leaves, began } = trial
       const leaf = { node, startedAt: clock.now - began, state: 'running' }
@@ -27,7 +27,7 @@ export async function startRig(clock) {
 
   /** The guard comes first and the rest follows it, as two changes of one item. */
   function asStream({ guard = 0, ...fields }) {
-    return concat([guard]).map((value) => (trial.streamWentOn(value), zip(fields)))
+    return concat([guard]).map(() => ((trial.hasStreamGoneOn = true), zip(fields)))
   }
   const routes = [
     ...['GET', 'POST'].map((method) => composite({ method, path: '/', response: Dto }, () => trial.record())),
@@ -47,7 +47,6 @@ export async function startRig(clock) {
   async function request(record, { method, format, paths, isStrict, deadline = 'long', leavesAt, stopsAt }) {
     const { app, url } = stopsAt === undefined ? apps[deadline] : await startApp(DEADLINES[deadline])
     const own = (trial = { began: clock.now, leaves: [], continued: [], logs: [], record })
-    own.streamWentOn = () => (own.hasStreamGoneOn = true)
     const arrived = new Promise((resolve) => (own.arrive = resolve))
     const leaving = new AbortController()
     const path = format === 'stream' ? '/stream' : paths ? `/?fields=${paths}` : '/'

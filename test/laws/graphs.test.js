@@ -88,6 +88,11 @@ function checkReport(trial, { writes: told = [] }, headers) {
 async function attempt(rig, graph, record, options) {
   const trial = await rig.request(record, options)
   checkWrites(graph, trial)
+  const called = trial.continued.map(({ node }) => node)
+  // The answer at a deadline is worked out apart, and so is each step of a stream.
+  if (options.deadline !== 'short' && options.format !== 'stream') {
+    assert.equal(new Set(called).size, called.length, 'a function was called twice')
+  }
   assert.deepEqual(
     trial.leaves.filter(({ state }) => state === 'running'),
     [],
@@ -115,15 +120,13 @@ t.test(
   'a selection only hides, a format only formats, and nothing passes between requests',
   withRig((t, rig) =>
     holds(t, {
-      runs: 500,
+      runs: 1000,
       expected: ['undegraded', 'degraded', 'failed', 'pruned', 'wrote'],
-      generate: (dice) => ({
-        graph: randomGraph(dice),
-        paths: randomPaths(dice),
-        method: dice.pick(['GET', 'POST']),
-        isStrict: dice.chance(15),
-        isKept: dice.chance(50),
-      }),
+      generate(dice) {
+        const graph = randomGraph(dice)
+        const [method, isStrict, isKept] = [dice.pick(['GET', 'POST']), dice.chance(15), dice.chance(50)]
+        return { graph, paths: randomPaths(dice, graph), method, isStrict, isKept }
+      },
       async law({ graph, paths, method, isStrict, isKept }, saw) {
         const kept = isKept && rig.build(graph)
         const ask = (more) =>
@@ -163,16 +166,18 @@ t.test(
   'a write is made at most once and seen through, and the caller is told',
   withRig((t, rig) =>
     holds(t, {
-      runs: 1000,
+      runs: 1500,
       expected: ['left', 'stopped', 'expired', 'made', 'failed', 'unknown', 'went on alone'],
-      generate({ pick, chance, below, ...dice }) {
+      generate(dice) {
+        const { pick, chance, below } = dice
+        const graph = randomGraph(dice)
         const moment = () => 100 * below(8) + 57
         const format = pick(['json', 'json', 'ndjson', 'stream'])
         return {
-          graph: randomGraph({ pick, chance, below, ...dice }),
+          graph,
           format,
           method: format === 'stream' ? 'POST' : pick(['POST', 'POST', 'GET']),
-          paths: chance(30) ? randomPaths({ pick, chance, ...dice }) : undefined,
+          paths: chance(30) ? randomPaths(dice, graph) : undefined,
           isStrict: chance(15),
           deadline: pick(['long', 'short']),
           ...(chance(40) ? { leavesAt: moment() } : chance(6) && { stopsAt: moment() }),

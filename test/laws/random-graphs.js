@@ -23,13 +23,16 @@ export const Dto = recordSchema(DEPTH)
 export const DEFAULTS = { number: -1, record: { n: -1 }, list: [{ n: -1 }], either: { kind: 'short', n: -1 } }
 const TYPE_OF = { n: 'number', m: 'number', record: 'record', list: 'list', either: 'either' }
 
-export function randomPaths({ pick, chance, some }) {
+/** Mostly paths that `graph` has something at. */
+export function randomPaths({ pick, chance, some }, graph) {
+  const given = new Set(nodesOf(graph).flatMap(({ members = {} }) => Object.keys(members)))
   function path(depth) {
-    const name = pick(depth > 0 ? Object.keys(TYPE_OF) : ['n', 'm'])
-    if (TYPE_OF[name] === 'number' || chance(25)) return name
+    const names = depth > 0 ? Object.keys(TYPE_OF) : ['n', 'm']
+    const name = pick([...names, ...names.flatMap((one) => (given.has(one) ? [one, one, one] : []))])
+    if (TYPE_OF[name] === 'number' || chance(15)) return name
     return `${name}.${name === 'either' ? pick(['kind', 'n', 'm']) : path(depth - 1)}`
   }
-  return [path(DEPTH), ...some(2, () => path(DEPTH))]
+  return [path(DEPTH), ...some(3, () => path(DEPTH))]
 }
 
 export function inputsOf({ input, next, members = {}, items = [] }) {
@@ -40,18 +43,18 @@ export const nodesOf = (node) => [node, ...inputsOf(node).flatMap(nodesOf)]
 
 /** The record that a route returns. A node with a `shared` number is one source, wherever it stands. */
 export function randomGraph({ below, chance, pick, some }) {
-  const failPercent = pick([0, 8, 25])
-  const writePercent = pick([0, 15, 40])
+  let failPercent = pick([0, 0, 8, 25])
+  const writePercent = pick([0, 20, 50])
   const shared = []
   let ids = 0
   let budget = 6 + below(30)
 
   function leaf(op = chance(writePercent) ? 'write' : 'read') {
     const fails = chance(failPercent)
-      ? pick(['unavailable', 'unavailable', 'not-found', 'denied', 'circuit-open', 'bug'])
+      ? pick(['unavailable', 'unavailable', 'not-found', 'not-found', 'circuit-open', 'denied', 'bug'])
       : undefined
     // Its result is there from this moment on, whenever it is asked for.
-    return { op, id: ++ids, at: (chance(3) ? 2000 : below(8) * 100) + ids, fails }
+    return { op, id: ++ids, at: (chance(6) ? 2000 : below(8) * 100) + ids, fails }
   }
 
   function record(depth) {
@@ -80,6 +83,17 @@ export function randomGraph({ below, chance, pick, some }) {
     ])()
   }
 
+  /** Failures are common where a fallback waits for them, so that fallbacks are taken in answers that succeed. */
+  function shaky(make) {
+    const usual = failPercent
+    failPercent = pick([usual, 50])
+    const made = make()
+    failPercent = usual
+    return made
+  }
+
+  const anyInput = () => (shared.length > 0 && chance(40) ? pick(shared).node : node('number'))
+
   function node(type, depth = 0) {
     budget--
     const known = shared.filter((one) => one.type === type && one.depth === depth)
@@ -89,9 +103,14 @@ export function randomGraph({ below, chance, pick, some }) {
       budget <= 0 || chance(50)
         ? plain(type, depth)
         : pick([
-            ...Array(3).fill(() => ({ op: 'flatMap', input: node('number'), next: same() })),
-            ...Array(2).fill(() => ({ op: 'orElse', type, input: same() })),
-            () => ({ op: 'orElse', input: same(), next: same(), isFunction: chance(60) }),
+            ...Array(3).fill(() => ({ op: 'flatMap', input: anyInput(), next: same() })),
+            ...Array(2).fill(() => ({ op: 'orElse', type, input: shaky(same) })),
+            ...Array(3).fill(() => ({
+              op: 'orElse',
+              input: shaky(same),
+              next: same(),
+              isFunction: chance(60),
+            })),
             () => ({ op: 'map', input: same() }),
             () => ({ op: 'timeout', input: same(), ms: 100 * below(6) + 13 }),
           ])()
@@ -144,10 +163,14 @@ export function buildRecord(graph, world) {
       case 'timeout':
         return input.timeout(node.ms)
       case 'flatMap':
-        return input.flatMap((value) => (world.continued(node, value), build(node.next)))
+        return input.flatMap(() => (world.continued(node), build(node.next)))
       case 'orElse':
         return input.orElse(
-          !node.next ? DEFAULTS[node.type] : node.isFunction ? () => build(node.next) : build(node.next),
+          !node.next
+            ? DEFAULTS[node.type]
+            : node.isFunction
+              ? () => (world.continued(node), build(node.next))
+              : build(node.next),
         )
       case 'each':
         return each([...node.items.keys()], (index) => build(node.items[index]), { concurrency: 2 })

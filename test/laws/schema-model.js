@@ -2,8 +2,7 @@ import Ajv from 'ajv/dist/2020.js'
 import { isRecord } from './holds.js'
 import { targetOf } from './random-schemas.js'
 
-/** What a schema declares of a value, worked out in the plainest way, with Ajv to say what fits. */
-export function modelOf(root) {
+function ajvOf(root) {
   const ajv = new Ajv({
     strict: false,
     meta: false,
@@ -13,7 +12,20 @@ export function modelOf(root) {
   })
   // Its tracking of evaluated members throws on some of these schemas, and none of them needs it.
   ajv.opts.unevaluated = false
-  ajv.addSchema(root, 'root')
+  return ajv.addSchema(root, 'root')
+}
+
+const withoutClosing = (schema) =>
+  JSON.parse(
+    JSON.stringify(schema, (key, value) =>
+      key === 'additionalProperties' && value === false ? undefined : value,
+    ),
+  )
+
+/** What a schema declares of a value, worked out in the plainest way, with Ajv to say what fits. */
+export function modelOf(root) {
+  const ajv = ajvOf(root)
+  let opened
   const pointers = new Map()
   ;(function locate(schema, pointer) {
     if (typeof schema !== 'object' || schema === null) return
@@ -21,6 +33,8 @@ export function modelOf(root) {
     for (const [key, inner] of Object.entries(schema)) locate(inner, `${pointer}/${encodeURIComponent(key)}`)
   })(root, 'root#')
   const fits = (schema, value) => ajv.getSchema(pointers.get(schema))(value)
+
+  const matches = (schema, value) => fits(schema, value) || opened?.getSchema(pointers.get(schema))(value)
 
   /** Each way in which `value` fits all of `schemas`, as the list of the schemas that then apply to it. */
   function waysOf(schemas, value) {
@@ -33,7 +47,7 @@ export function modelOf(root) {
         if (schema.dependentSchemas && isRecord(value) && 'b' in value) parts.push(schema.dependentSchemas.b)
         const unions = [schema.anyOf, schema.oneOf]
           .filter(Boolean)
-          .map((union) => union.filter((one) => fits(one, value)).flatMap((one) => waysOf([one], value)))
+          .map((union) => union.filter((one) => matches(one, value)).flatMap((one) => waysOf([one], value)))
         return [[[schema]], waysOf(parts, value), ...unions].reduce(product)
       })
       .reduce(product, [[]])
@@ -72,7 +86,20 @@ export function modelOf(root) {
       .reduce(join)
   }
 
-  return { fits: (value) => fits(root, value), declaredOf: (value) => keep([root], value) }
+  const declaredOf = (value) => keep([root], value)
+
+  /** `additionalProperties: false` drops members rather than refusing them, so it does not keep an alternative out. */
+  function hasUndeclared(value) {
+    if (isPartOf(value, declaredOf(value))) return false
+    opened = ajvOf(withoutClosing(root))
+    try {
+      return !isPartOf(value, declaredOf(value))
+    } finally {
+      opened = undefined
+    }
+  }
+
+  return { fits: (value) => fits(root, value), declaredOf, hasUndeclared }
 }
 
 function join(a, b) {

@@ -32,7 +32,7 @@ async function checkStripping(model, value, strip, saw) {
   } else saw(result ? 'mended' : 'refused')
   if (!result) return
   assert(model.fits(result.value), about('the result does not fit'))
-  assert.deepEqual(model.declaredOf(result.value), result.value, about('an undeclared member is kept'))
+  assert(!model.hasUndeclared(result.value), about('an undeclared member is kept'))
   assert.deepEqual(await strip(structuredClone(result.value)), result, about('a second pass changes it'))
 }
 

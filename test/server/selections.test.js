@@ -28,6 +28,25 @@ t.test('a member that the DTO does not declare runs under every selection, at an
   t.equal((await select('all.account.balance')).status, 403)
 })
 
+t.test('a guard that would never run is a bug, not a pass', async (t) => {
+  const [me, guard] = [source(() => 1), failing('denied')]
+  const slips = [
+    () => ({ account: zip({ allowed: me.map(() => guard), balance: 5 }) }),
+    () => ({ account: me.flatMap(() => ({ allowed: guard, balance: 5 })) }),
+    () => ({ account: each([1], () => ({ allowed: guard, balance: 5 })) }),
+    () => ({ account: { balance: 5 }, allowed: me.map(() => guard) }),
+    () => ({ account: { balance: 5 }, allowed: Promise.reject(new Failure('denied')) }),
+  ]
+  const Account = O({ balance: N() })
+  for (const build of slips) {
+    const app = await serve(t, { account: Type.Union([Account, Type.Array(Account)]) }, build)
+    t.match(await app.logOf(await app.select()), {
+      status: 500,
+      error: { message: /never run|cannot take a promise/ },
+    })
+  }
+})
+
 t.test('no line goes out before the guards have passed', async (t) => {
   const [guard, slow] = [manual(), manual()]
   const app = await serve(t, { balance: N(), slow: N() }, () => ({

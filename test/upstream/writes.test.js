@@ -1,16 +1,29 @@
 import t from 'tap'
-import { composite, concat, each, Failure, run, source, stream, Type, upstream, zip } from 'braid-bff'
+import {
+  composite,
+  concat,
+  each,
+  Failure,
+  run,
+  source,
+  stream,
+  Type,
+  upstream,
+  zip,
+  zipStreams,
+} from 'braid-bff'
 import { startApp } from '../helpers/app.js'
 import { freePort, PROGRESSIVE, until } from '../helpers/http.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
 import { scratch, startCli } from '../helpers/processes.js'
-import { manual } from '../helpers/sources.js'
+import { collect, manual } from '../helpers/sources.js'
 
 const Entry = Type.Object({ id: Type.Integer() })
 const Profile = Type.Object({ name: Type.String(), plan: Type.Optional(Type.String({ default: 'free' })) })
 const OPERATIONS = {
   read: { path: '/read/{id}' },
   debit: { method: 'POST', path: '/debit/{id}' },
+  refund: { method: 'POST', path: '/debit/{id}' },
   credit: { method: 'POST', path: '/credit' },
   create: { method: 'POST', path: '/entries', body: Entry, response: Entry },
   patch: { method: 'PATCH', path: '/profile', body: Profile },
@@ -258,6 +271,85 @@ t.test('repeats of a write get keys of their own, the same on every try', async 
     t.match(keys[1], /^[\da-f]{8}-[\da-f]{4}-5[\da-f]{3}-8[\da-f]{3}-[\da-f]{12}$/)
   }
   t.equal(new Set(await keysOf('twice', [1])).size, 3)
+})
+
+t.test('a key stays with its write when a try takes another course', async (t) => {
+  const graphs = {
+    // The first write is skipped while its read is down.
+    skipped: (bank) =>
+      bank
+        .read(1)
+        .flatMap(() => bank.debit(1))
+        .orElse(null)
+        .flatMap(() => bank.debit(2)),
+    shared(bank) {
+      const debit = bank.debit(2)
+      return zip(
+        [1, 2].map((id) =>
+          bank
+            .read(id)
+            .flatMap(() => debit)
+            .orElse(null),
+        ),
+      )
+    },
+    sameUrl: (bank) => bank.debit(2).flatMap(() => bank.refund(2)),
+  }
+  const { mock, post } = await startBank(t, (bank, { headers }) => ({ result: graphs[headers.graph](bank) }))
+  async function keysOf(graph, status) {
+    mock.calls.length = 0
+    mock.answer = (call) => call.send(call.url === '/read/1' ? status : 204)
+    await post({ headers: { graph, 'idempotency-key': 'K' } })
+    return mock.calls.filter(({ url }) => url === '/debit/2').map(({ headers }) => headers['idempotency-key'])
+  }
+  t.strictSame(await keysOf('skipped', 500), await keysOf('skipped', 204))
+  t.strictSame([await keysOf('shared', 500), await keysOf('shared', 204)], [['K'], ['K']])
+  t.equal(new Set(await keysOf('sameUrl')).size, 2)
+})
+
+t.test('a source that writes runs once for all the items of a stream', async (t) => {
+  const write = manual({ write: true })
+  const job = source(() => 0).flatMap(() => write.source.map(() => write.runs))
+  const rows = collect(run(zipStreams([concat([write.source, job]), concat([write.source, 1, job])])))
+  await until(() => write.runs)
+  await write.resolve('made')
+  t.strictSame(await rows, [
+    ['made', 'made'],
+    [1, 1],
+  ])
+
+  let made = 0
+  const hidden = source(() => 0).flatMap(() => source(() => ++made, { write: true }))
+  t.strictSame(await collect(concat([1, 2, 3]).map(() => hidden)), [1, 1, 1])
+})
+
+t.test("the deadline's answer changes no value that the chain goes on with", async (t) => {
+  const build = (bank) => ({
+    result: zip([
+      source(() => ({ id: 1 })),
+      bank
+        .debit(1)
+        .map(() => 10)
+        .orElse(500),
+    ])
+      .map(([body, more]) => ((body.id += more), body))
+      .flatMap((body) => bank.create({ body })),
+  })
+  const { mock, post } = await startBank(t, build, { env: { REQUEST_TIMEOUT_MS: '300' } })
+  t.equal((await post()).status, 504)
+  await succeed(mock, 'debit')
+  const create = await mock.next('entries')
+  create.json({ id: 1 })
+  t.equal(create.body, '{"id":11}')
+})
+
+t.test('once a problem has said that nothing was written, nothing is', async (t) => {
+  const build = (bank) => ({ result: bank.debit(1).orElse(bank.read('slow').flatMap(() => bank.credit())) })
+  const { mock, post } = await startBank(t, build, { env: { REQUEST_TIMEOUT_MS: '500' } })
+  const answer = post()
+  ;(await mock.next('debit')).send(409)
+  const slow = await mock.next('slow')
+  t.strictSame([(await answer).body.writes, await slow.abandoned], [[entry('debit', 'failed')], true])
 })
 
 t.test('a PATCH body gains no member, coming in or going out', async (t) => {

@@ -1,6 +1,6 @@
 import { conform } from '../../schema/shape.js'
 import { Failure, type FieldFailure, groupFailures, isOutage } from '../../source/failure.js'
-import { expectRecord } from '../../source/members.js'
+import { expectNoSourceIn, expectRecord } from '../../source/members.js'
 import { Order, orderAfter } from '../../source/runtime/order.js'
 import { type Degradation, failed, type Outcome, success } from '../../source/runtime/outcome.js'
 import type { Task } from '../../source/runtime/task.js'
@@ -60,6 +60,7 @@ export function gather(
     pending++
     if (isGuard) pendingGuards++
     const listener = (outcome: Outcome<unknown>) => {
+      if (outcome.ok && scope.hasLooseSources) expectNoSourceIn(outcome.value, name)
       if (outcome.ok && isShown && (outcome.value !== undefined || declared.isRequired)) {
         field.shown = projection
           ? projection.apply(outcome.value, name)
@@ -88,7 +89,9 @@ export function gather(
 
   dto.fields.forEach((declared, name) => start(name, declared))
   for (const name in record) {
-    if (!dto.fields.has(name) && record[name] instanceof Source) start(name, undefined)
+    // A promise is refused there. Passed over, it would look like a guard and be none.
+    const mayGuard = record[name] instanceof Source || record[name] instanceof Promise
+    if (mayGuard && !dto.fields.has(name)) start(name, undefined)
   }
   if (pending === 0) advance()
 }

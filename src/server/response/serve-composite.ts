@@ -52,7 +52,7 @@ export function serveComposite(route: Composite, streamIdleMs: number) {
     atEndOfTurn(() => {
       // A write that was asked for is made, even if its caller has not waited.
       if (state.isOver && !context.expectsWrites) return
-      state.work = scope.runRoot((root) => gather(root, route.build(request), options), onOutcome)
+      state.work = scope.runRoot((root) => gather(root, context.build(route, request), options), onOutcome)
       if (state.isOver) state.work.cancel()
     })
   }

@@ -45,7 +45,7 @@ export function serveStream(route: Definition & { kind: 'stream' }, idleMs: numb
     try {
       const items = onBehalfOf(
         runner.options,
-        (request) => route.build(request),
+        (request) => state.context!.build(route, request),
         request,
       ) as AsyncIterable<unknown>
       expectIterable('A stream route', items)

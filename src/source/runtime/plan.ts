@@ -7,6 +7,8 @@ export const Effect = {
   Writes: 1,
   /** It decides only while running what to do next, as `flatMap` does, and that may be a write. */
   MayWrite: 2,
+  /** It may succeed without such a write, because a fallback covered a failure on the way there. */
+  MaySkipWrite: 4,
 } as const
 
 /** The part of a value that the answer shows. A source that is given none must make all of its value. */

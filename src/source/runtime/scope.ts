@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks'
+import { fromEarlierStep, rememberCommitted } from './committed-tasks.js'
 import { onBehalfOf } from './constants.js'
 import type { Limits, ScopeOptions } from './options.js'
 import type { Outcome } from './outcome.js'
@@ -23,6 +24,8 @@ export class Scope implements Chain {
   readonly scheduler: Scheduler
   readonly tasks = new TaskIndex()
   hasWritten = false
+  /** A function has given a source as a plain value, or within one. */
+  hasLooseSources = false
   /** The length of the deadline, while the answer is being made because it has passed. */
   passedDeadlineMs: number | undefined = undefined
   /** Set in the scope that works out the answer at a deadline: the scope whose time has run out. */
@@ -84,7 +87,11 @@ export class Scope implements Chain {
     const known =
       this.tasks.ofPlan(wanted, selection) ?? ifSettled(this.#expired?.tasks.ofPlan(wanted, selection))
     if (known) return known as Task<T>
-    const task = new Task(this, this.#repeatOf(wanted) ?? wanted, selection, order, followsWrite)
+    const standIn =
+      wanted.effect === Effect.ReadOnly
+        ? this.#repeatOf(wanted)
+        : fromEarlierStep(wanted, this.options, !this.#expired)
+    const task = new Task(this, standIn ?? wanted, selection, order, followsWrite)
     this.tasks.add(wanted, task)
     this.scheduler.start(task)
     return task
@@ -110,7 +117,7 @@ export class Scope implements Chain {
 
   /** Whether something with this effect is sure to make no write, and so may be left out or cut short. */
   isReadOnly(effect: number): boolean {
-    return effect === Effect.ReadOnly || (effect === Effect.MayWrite && !this.options.expectsWrites)
+    return effect === Effect.ReadOnly || !(effect & Effect.Writes || this.options.expectsWrites)
   }
 
   get isOutOfTime(): boolean {
@@ -127,8 +134,13 @@ export class Scope implements Chain {
     return task !== this.#root && !this.#expired
   }
 
-  countCommitted(change: number): void {
-    this.#committed += change
+  committedTaskEnded(): void {
+    this.#committed--
+  }
+
+  taskCommitted(task: Task<unknown>): void {
+    rememberCommitted(task)
+    this.#committed++
     this.hasWritten = true
     if (this.#isChain) return
     this.#isChain = true
@@ -179,6 +191,7 @@ export class Scope implements Chain {
       },
       () => {},
     )
+    scope.hasLooseSources ||= late.hasLooseSources
     scope.scheduler.enter()
     scope.passedDeadlineMs = deadlineMs
     pending.forEach((dependency, index) => {

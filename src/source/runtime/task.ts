@@ -117,7 +117,7 @@ export class Task<T> {
     for (const task of tasks) {
       if (task.isCommitted || task.ended || !task.scope.mayCommit(task)) continue
       task.isCommitted = true
-      task.scope.countCommitted(1)
+      task.scope.taskCommitted(task)
       for (let dependent = task.#firstDependent; dependent; dependent = dependent.next) {
         tasks.push(dependent.parent)
       }
@@ -182,7 +182,7 @@ export class Task<T> {
   #free(expiredMs: number | undefined): void {
     this.ended = true
     this.scope.scheduler.load -= this.#load
-    if (this.isCommitted) this.scope.countCommitted(-1)
+    if (this.isCommitted) this.scope.committedTaskEnded()
     this.stop?.(expiredMs)
   }
 }

@@ -9,20 +9,26 @@ import type { Invocation } from './invocation.js'
  */
 export class IdempotencyKeys {
   readonly #callersKey: string
-  readonly #keptBy = new Set<Operation>()
+  readonly #claimed = new Set<Operation | string>()
+  readonly #keepers = new Set<Invocation>()
   readonly #uses = new Map<string, number>()
 
   constructor(callersKey: string) {
     this.#callersKey = callersKey
   }
 
+  /** Gives the caller's key to `write`, unless a write of the same operation or to the same URL has it. */
+  claim(write: Invocation): void {
+    const claims = [write.operation, `${write.declaration.name} ${write.operation.method} ${write.path}`]
+    if (hasOwnKey(write) || claims.some((claim) => this.#claimed.has(claim))) return
+    for (const claim of claims) this.#claimed.add(claim)
+    this.#keepers.add(write)
+  }
+
   /** `hasFixedOrder` says that no other write could have come before this one on another try. */
   apply(write: Invocation, hasFixedOrder: boolean): Invocation {
-    if (write.headers?.['idempotency-key'] !== undefined) return write
-    if (hasFixedOrder && !this.#keptBy.has(write.operation)) {
-      this.#keptBy.add(write.operation)
-      return write
-    }
+    if (hasFixedOrder) this.claim(write)
+    if (hasOwnKey(write) || this.#keepers.delete(write)) return write
     const content = hash('sha256', JSON.stringify([write.resource, write.body, write.headers]), 'base64url')
     const use = this.#uses.get(content) ?? 0
     this.#uses.set(content, use + 1)
@@ -30,6 +36,10 @@ export class IdempotencyKeys {
     const quote = this.#callersKey.startsWith('"') ? '"' : ''
     return { ...write, headers: { ...write.headers, 'idempotency-key': quote + key + quote } }
   }
+}
+
+function hasOwnKey({ headers }: Invocation): boolean {
+  return headers?.['idempotency-key'] !== undefined
 }
 
 /** In the form of a name-based UUID, since some upstreams accept nothing else. */

@@ -9,6 +9,13 @@ import type { Invocation } from './invocation.js'
 /** Kept response headers, by upstream and then by lower-case header name. */
 export type UpstreamHeaders = Record<string, Record<string, string | string[] | undefined> | undefined>
 
+/** Set while a route's function runs. */
+let keysOfRoute: IdempotencyKeys | undefined
+
+export function noteDeclaredWrite(write: Invocation): void {
+  keysOfRoute?.claim(write)
+}
+
 /** What the sources of one request run with: its caller, its limits and the app's clients. */
 export class RequestContext implements ScopeOptions, Caller {
   readonly clients: Clients
@@ -31,10 +38,20 @@ export class RequestContext implements ScopeOptions, Caller {
     this.writes = new WriteLog(requestId, clients.log, clients.unfinishedWrites)
   }
 
-  withIdempotencyKey(write: Invocation, hasFixedOrder: boolean): Invocation {
+  /** Unset if the caller sent no key. */
+  get idempotencyKeys(): IdempotencyKeys | undefined {
     const callersKey = this.headers['idempotency-key']
-    if (!callersKey) return write
-    return (this.#keys ??= new IdempotencyKeys(String(callersKey))).apply(write, hasFixedOrder)
+    return callersKey ? (this.#keys ??= new IdempotencyKeys(String(callersKey))) : undefined
+  }
+
+  /** Calls the route's function. The writes that it declares itself come in a fixed order, whenever they start. */
+  build<Request, Built>(route: { build(request: Request): Built }, request: Request): Built {
+    keysOfRoute = this.idempotencyKeys
+    try {
+      return route.build(request)
+    } finally {
+      keysOfRoute = undefined
+    }
   }
 
   keepHeaders(upstream: string, headers: Readonly<Record<string, string | string[]>>): void {

@@ -7,7 +7,7 @@ import { FULL_LOAD, type Task } from '../../source/runtime/task.js'
 import { Source } from '../../source/source.js'
 import type { Client } from '../client/client.js'
 import type { Invocation } from '../client/invocation.js'
-import { contextOf } from '../client/request-context.js'
+import { contextOf, noteDeclaredWrite } from '../client/request-context.js'
 
 type Take<T> = (answer: Answer, client: Client) => T
 
@@ -18,11 +18,11 @@ export function valueSourceOf(invocation: Invocation): Source<unknown> {
 
 /** The source that makes the call, and gives what `take` makes of its answer. */
 export function sourceOf<T>(invocation: Invocation, take: Take<T>, key?: string): Source<T> {
-  return new Source(
-    invocation.operation.isWrite
-      ? plan<T>(Effect.Writes, (task) => startWrite(task, invocation, take))
-      : plan<T>(Effect.ReadOnly, (task) => startRead(task, invocation, take), false, key),
-  )
+  if (!invocation.operation.isWrite) {
+    return new Source(plan<T>(Effect.ReadOnly, (task) => startRead(task, invocation, take), false, key))
+  }
+  noteDeclaredWrite(invocation)
+  return new Source(plan<T>(Effect.Writes, (task) => startWrite(task, invocation, take)))
 }
 
 function startRead<T>(task: Task<T>, invocation: Invocation, take: Take<T>): void {
@@ -49,7 +49,7 @@ function startWrite<T>(task: Task<T>, invocation: Invocation, take: Take<T>): vo
   const client = context.clients.of(invocation.declaration)
   const endWrite = beginWrite(task, client.name, invocation.operation.name)
   if (!endWrite) return
-  const keyed = context.withIdempotencyKey(invocation, task.order !== Order.Varies)
+  const keyed = context.idempotencyKeys?.apply(invocation, task.order !== Order.Varies) ?? invocation
   client.send(keyed, context, performance.now(), Infinity, (result, outcome) => {
     endWrite(outcome!)
     settle(task, result, client, take)
