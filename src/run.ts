@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto'
-import { SILENT } from './util/log.js'
 import type { Env } from './settings/setting.js'
 import { Enclosure } from './source/runtime/enclosure.js'
 import type { Source } from './source/source.js'
 import { StepRunner } from './source/stream/step-runner.js'
 import { readValues, Stream } from './source/stream/stream.js'
-import { RequestContext } from './upstream/client/request-context.js'
 import { Clients } from './upstream/client/clients.js'
+import { RequestContext } from './upstream/client/request-context.js'
+import { SILENT } from './util/log.js'
 
 /**
  * What `run` takes in place of a request.

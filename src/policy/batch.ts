@@ -1,5 +1,4 @@
 import { atEndOfTurn } from '../util/turn.js'
-import { SharedCall } from './shared-call.js'
 import {
   type Batch,
   type BatchValues,
@@ -10,6 +9,7 @@ import {
   withValue,
 } from './call.js'
 import type { Policy } from './policy.js'
+import { SharedCall } from './shared-call.js'
 
 interface Lookup {
   readonly call: Call

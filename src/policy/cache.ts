@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
-import { deepCopy } from '../util/copy.js'
 import { isOutage } from '../source/failure.js'
+import { deepCopy } from '../util/copy.js'
 import type { CacheEntry } from './cache/store.js'
 import {
   type Answer,

@@ -1,5 +1,4 @@
 import { deepCopy } from '../util/copy.js'
-import { SharedCall } from './shared-call.js'
 import {
   type Call,
   keyOf,
@@ -12,6 +11,7 @@ import {
   withValue,
 } from './call.js'
 import type { Policy } from './policy.js'
+import { SharedCall } from './shared-call.js'
 
 class SharedRead extends SharedCall<(result: Result) => void> {
   stamp: Stamp = NO_STAMP

@@ -1,14 +1,14 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { RequestContext } from '../upstream/client/request-context.js'
 import type { Clients } from '../upstream/client/clients.js'
+import { RequestContext } from '../upstream/client/request-context.js'
 import { routeDocumenter } from './openapi/document-route.js'
 import { acceptJsonBodies, problemOfRequestError } from './request/json-body.js'
 import { prefersStrict } from './request/negotiation.js'
 import { requestChecks } from './request/request-checks.js'
-import { Route } from './route.js'
+import { sendProblem, stateOf } from './request/request-state.js'
 import { serveComposite } from './response/serve-composite.js'
 import { serveStream } from './response/serve-stream.js'
-import { sendProblem, stateOf } from './request/request-state.js'
+import { Route } from './route.js'
 
 const NESTED_RUN =
   "A route calls run() or loops over a stream itself, so those calls lack its caller's headers and deadline. " +

@@ -1,12 +1,12 @@
 import type { FastifyInstance } from 'fastify'
 import type { Registry } from 'prom-client'
 import type { Env } from '../settings/setting.js'
-import { describe } from '../util/misuse.js'
 import { declarationsOf } from '../upstream/declare/upstream.js'
-import { mountRoutes } from './mount.js'
-import type { Route } from './route.js'
+import { describe } from '../util/misuse.js'
 import { openRuntime } from './app/runtime.js'
+import { mountRoutes } from './mount.js'
 import { requestIdOf, trackRequests } from './request/request-state.js'
+import type { Route } from './route.js'
 
 /**
  * The options of the `braid` plugin.

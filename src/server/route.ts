@@ -1,9 +1,9 @@
 import type { FastifyRequest, RouteShorthandOptions } from 'fastify'
 import type { Static, TObject, TSchema } from 'typebox'
 import type { JsonSchema } from '../schema/json-schema.js'
-import { describe, expectFunction } from '../util/misuse.js'
 import type { Source } from '../source/source.js'
 import type { UpstreamHeaders } from '../upstream/client/request-context.js'
+import { describe, expectFunction } from '../util/misuse.js'
 
 declare module 'fastify' {
   interface FastifyRequest {

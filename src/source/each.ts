@@ -1,11 +1,11 @@
 import { describe, expectFunction, expectWholeNumber } from '../util/misuse.js'
 import { joinMembers } from './members.js'
-import { failed, type Success } from './runtime/outcome.js'
 import { constant } from './runtime/constants.js'
 import { Order } from './runtime/order.js'
+import { failed, type Success } from './runtime/outcome.js'
 import { Effect, type Plan } from './runtime/plan.js'
-import { forwarding, hasSourceAsMember, Source, type ValueOf } from './source.js'
 import type { Task } from './runtime/task.js'
+import { forwarding, hasSourceAsMember, Source, type ValueOf } from './source.js'
 
 export interface EachOptions {
   /** A bound on this list's items in progress, besides the one that all lists of a request share. */

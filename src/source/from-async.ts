@@ -1,5 +1,5 @@
-import { Failure, type FailureKind } from './failure.js'
 import { expectFunction } from '../util/misuse.js'
+import { Failure, type FailureKind } from './failure.js'
 import { beginWrite } from './runtime/begin-write.js'
 import { Enclosure } from './runtime/enclosure.js'
 import { failed, type Outcome } from './runtime/outcome.js'

@@ -1,11 +1,11 @@
 import { copyWithCycles } from '../util/copy.js'
 import { isRecord } from '../util/is-record.js'
-import { Failure, FAILURE_KINDS, type FailureKind, isOutage, singleFailures } from './failure.js'
 import { describe, expectFunction, expectNoPromise, expectWholeNumber } from '../util/misuse.js'
+import { Failure, FAILURE_KINDS, type FailureKind, isOutage, singleFailures } from './failure.js'
+import { constant } from './runtime/constants.js'
+import { Order } from './runtime/order.js'
 import { type Degradation, mergeDegradations, type Outcome, success } from './runtime/outcome.js'
 import { Effect, plan, type Plan } from './runtime/plan.js'
-import { Order } from './runtime/order.js'
-import { constant } from './runtime/constants.js'
 
 /** The value of a source, or a plain value itself. */
 export type ValueOf<T> = T extends Source<infer Value> ? Value : T

@@ -1,8 +1,8 @@
 import type { Metric, Registry } from 'prom-client'
 import type { Counts, Policy } from '../policy/policy.js'
 import { observeCall } from './observe-calls.js'
-import { forEachDegradation, type Report } from './report.js'
 import { type Labels, type Sample, OutcomeHistogram } from './outcome-histogram.js'
+import { forEachDegradation, type Report } from './report.js'
 
 type Upstreams = () => readonly { name: string; counts: Counts }[]
 

@@ -1,7 +1,7 @@
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import { Failure } from '../source/failure.js'
-import { describe } from '../util/misuse.js'
 import { type Degradation, mainDegradation } from '../source/runtime/outcome.js'
+import { describe } from '../util/misuse.js'
 import type { FieldReport, Report } from './report.js'
 
 const PROBES = ['/healthz', '/readyz', '/metrics']

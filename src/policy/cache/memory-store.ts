@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
-import type { CacheEntry, CacheStore } from './store.js'
 import { type Call, invalidatedBy, keyOf, type Stamp } from '../call.js'
+import type { CacheEntry, CacheStore } from './store.js'
 
 const ENTRY_OVERHEAD_BYTES = 200
 const REMEMBERED_INVALIDATIONS = 10_000

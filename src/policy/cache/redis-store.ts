@@ -1,9 +1,9 @@
 import { hash, randomUUID } from 'node:crypto'
 import { parseJson, stringifyJson } from '../../schema/json.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
-import type { CacheEntry, CacheStore, SharedStamps } from './store.js'
 import { type Call, invalidatedBy, NO_STAMP, type Stamp } from '../call.js'
 import type { RedisConnection } from './redis-connection.js'
+import type { CacheEntry, CacheStore, SharedStamps } from './store.js'
 
 /** Raise the version whenever the stored form changes: old and new replicas then keep apart in one Redis. */
 const KEY_PREFIX = 'braid:v1'

@@ -1,8 +1,8 @@
 import type { FastifyContextConfig, FastifyInstance } from 'fastify'
 import { conjunctionOf } from '../../schema/shape.js'
 import { NDJSON } from '../request/negotiation.js'
-import { type Definition, propertiesOf } from '../route.js'
 import { describePaths } from '../request/selection.js'
+import { type Definition, propertiesOf } from '../route.js'
 import { type Publish, schemaPublisher } from './publish-schema.js'
 import * as standard from './standard-schemas.js'
 

@@ -1,8 +1,8 @@
 import swagger from '@fastify/swagger'
 import Fastify, { type FastifyInstance } from 'fastify'
 import { VERSION } from '../../package.js'
-import { routeDocumenter } from './document-route.js'
 import { Route } from '../route.js'
+import { routeDocumenter } from './document-route.js'
 
 /** Must come before the routes that it is to describe. */
 export async function registerOpenApi(app: FastifyInstance): Promise<void> {

@@ -8,8 +8,8 @@ import type { FieldReport, Report } from '../../telemetry/report.js'
 import { logRequest } from '../../telemetry/request-log.js'
 import type { Tracing } from '../../telemetry/tracing.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
-import { whenOver } from './when-over.js'
 import { type Problem, PROBLEM_TYPE } from '../response/problem.js'
+import { whenOver } from './when-over.js'
 
 const STATE = Symbol('request state')
 const WELL_FORMED_ID = /^[\w.:@=+/-]{1,128}$/

@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { NDJSON } from '../request/negotiation.js'
-import { problemOf } from './problem.js'
 import type { RequestState } from '../request/request-state.js'
+import { problemOf } from './problem.js'
 
 export function sendLines(reply: FastifyReply, lines: Readable, idleMs: number): void {
   const response = reply.raw

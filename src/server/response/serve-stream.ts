@@ -2,9 +2,9 @@ import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { stringifyJson } from '../../schema/json.js'
-import { isRecord } from '../../util/is-record.js'
 import { compileShape, conform } from '../../schema/shape.js'
 import { Failure, groupFailures } from '../../source/failure.js'
+import { onBehalfOf } from '../../source/runtime/constants.js'
 import {
   type Degradation,
   mainDegradation,
@@ -12,15 +12,15 @@ import {
   type Success,
   NO_DEGRADATIONS,
 } from '../../source/runtime/outcome.js'
-import { onBehalfOf } from '../../source/runtime/constants.js'
 import { StepRunner } from '../../source/stream/step-runner.js'
 import { expectIterable, Stream } from '../../source/stream/stream.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
+import { isRecord } from '../../util/is-record.js'
+import { sendProblem, type RequestState } from '../request/request-state.js'
+import type { Definition } from '../route.js'
 import { refuseOnlyDefaults } from './gather.js'
 import { errorLine, sendLines } from './ndjson.js'
 import { problemOf } from './problem.js'
-import type { Definition } from '../route.js'
-import { sendProblem, type RequestState } from '../request/request-state.js'
 
 const LINES_PER_TURN = 256
 

@@ -25,10 +25,8 @@ export function fromEarlierStep<T>(
     task.commit()
     // Only a task of the same scope can wait for it.
     const relay = new Task(earlier.scope, taking)
-    relay.waitFor(earlier, (outcome) => {
-      relay.cancel()
-      task.settle(outcome)
-    })
+    task.stop = () => relay.cancel()
+    relay.waitFor(earlier, (outcome) => task.settle(outcome))
   })
   return taking
 }

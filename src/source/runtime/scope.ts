@@ -5,8 +5,8 @@ import type { Limits, ScopeOptions } from './options.js'
 import type { Outcome } from './outcome.js'
 import { Effect, plan, type Plan, type Selection } from './plan.js'
 import { Scheduler } from './scheduler.js'
-import { TaskIndex } from './task-index.js'
 import { Task } from './task.js'
+import { TaskIndex } from './task-index.js'
 import type { Chain } from './write-log.js'
 
 /** Once the answer has gone, reads that a write's chain waits for are given up after this long with no progress. */

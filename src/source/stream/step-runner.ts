@@ -1,6 +1,6 @@
-import type { Success } from '../runtime/outcome.js'
 import type { ScopeOptions } from '../runtime/options.js'
 import { Order } from '../runtime/order.js'
+import type { Success } from '../runtime/outcome.js'
 import { Scope } from '../runtime/scope.js'
 import { Source } from '../source.js'
 

@@ -1,17 +1,17 @@
-import type { Log } from '../../util/log.js'
 import { Budget } from '../../policy/budget.js'
 import type { CacheStore, SharedStamps } from '../../policy/cache/store.js'
-import { buildChain } from '../../policy/chain.js'
 import { type Call, type Cancel, type Result, type Send, UpstreamFailure } from '../../policy/call.js'
+import { buildChain } from '../../policy/chain.js'
 import { Counts, type Policy } from '../../policy/policy.js'
-import type { WriteOutcome } from '../../source/runtime/write-log.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
+import type { WriteOutcome } from '../../source/runtime/write-log.js'
+import type { Log } from '../../util/log.js'
+import { followRedirects, pathWithin } from '../http/redirects.js'
+import { Transport } from '../http/transport.js'
 import type { Caller } from './caller.js'
 import type { Declaration } from './declaration.js'
 import type { Invocation } from './invocation.js'
 import { compileHeaders } from './outgoing-headers.js'
-import { followRedirects, pathWithin } from '../http/redirects.js'
-import { Transport } from '../http/transport.js'
 
 export interface ClientOptions {
   readonly settings: UpstreamSettings

@@ -1,7 +1,7 @@
 import { type Batch, type BatchValues, type Operation, UpstreamFailure } from '../../policy/call.js'
 import type { JsonSchema } from '../../schema/json-schema.js'
-import { isRecord } from '../../util/is-record.js'
 import { compileShape } from '../../schema/shape.js'
+import { isRecord } from '../../util/is-record.js'
 import { describe, expectWholeNumber } from '../../util/misuse.js'
 import { compilePathTemplate, encodeValue } from './path-template.js'
 import type { BatchSpec, OperationSpec } from './spec.js'
