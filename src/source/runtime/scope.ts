@@ -1,6 +1,7 @@
 import { AsyncResource } from 'node:async_hooks'
 import { fromEarlierStep, rememberCommitted } from './committed-tasks.js'
 import { onBehalfOf } from './constants.js'
+import { answerAtDeadline, giveUpReads, STALLED_MS } from './deadline.js'
 import type { Limits, ScopeOptions } from './options.js'
 import type { Outcome } from './outcome.js'
 import { Effect, plan, type Plan, type Selection } from './plan.js'
@@ -8,9 +9,6 @@ import { Scheduler } from './scheduler.js'
 import { Task } from './task.js'
 import { TaskIndex } from './task-index.js'
 import type { Chain } from './write-log.js'
-
-/** Once the answer has gone, reads that a write's chain waits for are given up after this long with no progress. */
-const STALLED_MS = 60_000
 
 /**
  * All that one request has started, and its results. Its root task stands for the answer. When the root ends, the
@@ -158,53 +156,17 @@ export class Scope implements Chain {
     this.#context.runInAsyncScope(onBehalfOf, undefined, this.options, runQueues, this.scheduler)
     if (!this.#root!.ended) {
       if (this.limits.deadlineMs < Infinity && !this.#expired) {
-        this.#timer ??= setTimeout(Scope.#answerAtDeadline, this.limits.deadlineMs, this)
+        this.#timer ??= setTimeout(answerAtDeadline, this.limits.deadlineMs, this.#root!)
       }
       return
     }
     clearTimeout(this.#timer)
     if (this.#committed > 0) {
-      this.#timer = setTimeout(Scope.#giveUpReads, STALLED_MS, this).unref()
+      this.#timer = setTimeout(giveUpReads, STALLED_MS, this).unref()
     } else if (this.#isChain) {
       this.#isChain = false
       this.options.writes?.chainEnded(this)
     }
-  }
-
-  /**
-   * Works out what the root waits for a second time, in a scope that has the results so far and in which every other
-   * call times out at once. So each source still takes its own default, while the real tasks never see that timeout:
-   * a chain that began with a write goes on with what really happens.
-   */
-  static #answerAtDeadline(this: void, scope: Scope): void {
-    const root = scope.#root!
-    const pending = root.pendingDependencies().reverse()
-    const { deadlineMs } = scope.limits
-    const late = new Scope(scope.options, scope)
-    let tasks: Task<unknown>[] = []
-    scope.tasks.keepOriginals()
-    late.runRoot(
-      (lateRoot) => {
-        tasks = pending.map(({ child }) => late.taskOf(child.plan, child.selection, child.order, false))
-        // Held, so that one that shares a source with another is not cancelled when that one lets go.
-        for (const task of tasks) lateRoot.waitFor(task, () => {})
-      },
-      () => {},
-    )
-    scope.hasLooseSources ||= late.hasLooseSources
-    scope.scheduler.enter()
-    scope.passedDeadlineMs = deadlineMs
-    pending.forEach((dependency, index) => {
-      // Still pending there only if it waits for itself, or for the first call of its lookup.
-      tasks[index]!.expire(deadlineMs)
-      root.waitFor(tasks[index]!, (outcome) => dependency.listener(outcome))
-    })
-    scope.drain()
-    scope.passedDeadlineMs = undefined
-  }
-
-  static #giveUpReads(this: void, scope: Scope): void {
-    for (const task of scope.tasks.all()) if (task.isReading) task.expire(STALLED_MS)
   }
 }
 
