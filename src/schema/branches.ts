@@ -50,6 +50,13 @@ export function isUnion(branch: Branch): branch is Union {
   return 'alternatives' in branch
 }
 
+/** Whether it only says which of the `declared` members must be there, so that its outcome changes nothing that is kept. */
+export function onlyRequires(branch: Branch, declared: ReadonlySet<string>): boolean {
+  const isRule = ({ schema }: SchemaNode) =>
+    Object.keys(schema).length === 1 && schema.required?.every((name) => declared.has(name))
+  return isUnion(branch) && branch.alternatives.every(isRule)
+}
+
 /** The nodes that apply wherever `node` does, whatever the value. */
 export function partsOf(node: SchemaNode): SchemaNode[] {
   const parts = (node.schema.allOf ?? []).map((part) => node.child(part))

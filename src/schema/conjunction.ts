@@ -3,6 +3,8 @@ import {
   admittedTypesOf,
   type Branch,
   branchesOf,
+  type Conditional,
+  onlyRequires,
   isUnion,
   namedTypesOf,
   partsOf,
@@ -28,6 +30,9 @@ const patternsOf = memoized((node: SchemaNode) =>
   })),
 )
 
+/** Twenty conditionals can come out in a million ways, and it is the values that choose. */
+const MAX_KEPT = 1000
+
 /** Kept by the newest of their nodes, so that they go when it does. */
 const madeWith = memoized<SchemaNode, Map<string, Conjunction>>(() => new Map())
 
@@ -43,11 +48,16 @@ export class Conjunction {
   /** The first union or conditional that has not been decided. */
   readonly branch: Branch | undefined
   readonly #decided: readonly string[]
+  readonly #open: readonly Branch[]
 
   private constructor(roots: readonly SchemaNode[], decided: readonly string[]) {
     this.roots = roots
     this.nodes = [...new Set(roots.flatMap(withParts))]
-    this.branch = this.nodes.flatMap(branchesOf).find(({ id }) => !decided.includes(id))
+    const declared = new Set(this.nodes.flatMap(({ schema }) => Object.keys(schema.properties ?? {})))
+    this.#open = this.nodes
+      .flatMap(branchesOf)
+      .filter((branch) => !decided.includes(branch.id) && !onlyRequires(branch, declared))
+    this.branch = this.#open[0]
     this.#decided = decided
   }
 
@@ -56,13 +66,20 @@ export class Conjunction {
     const roots = nodes.length > 0 ? [...new Set(nodes)] : [SchemaNode.root(true)]
     const made = madeWith(roots.reduce((newest, node) => (node.id > newest.id ? node : newest)))
     const key = `${roots.map(({ id }) => id).join()} ${decided.join()}`
-    if (!made.has(key)) made.set(key, new Conjunction(roots, decided))
+    if (!made.has(key)) {
+      if (made.size >= MAX_KEPT) made.clear()
+      made.set(key, new Conjunction(roots, decided))
+    }
     return made.get(key)!
   }
 
-  /** What applies once `branch` has been decided in favour of `chosen`. */
-  choosing(chosen: readonly SchemaNode[]): Conjunction {
-    return Conjunction.of([...this.roots, ...chosen], [...this.#decided, this.branch!.id])
+  get conditionals(): Conditional[] {
+    return this.#open.flatMap((branch) => (isUnion(branch) ? [] : branch))
+  }
+
+  /** What applies once `branches` have been decided in favour of `chosen`. */
+  choosing(chosen: readonly SchemaNode[], branches: readonly Branch[] = [this.branch!]): Conjunction {
+    return Conjunction.of([...this.roots, ...chosen], [...this.#decided, ...branches.map(({ id }) => id)])
   }
 
   /** Decides each union that has only one alternative for such a container, as a nullable one has. */
@@ -86,7 +103,11 @@ export class Conjunction {
   }
 
   judgesTheWhole(): boolean {
-    return this.#any((schema) => JUDGE_THE_WHOLE.some((keyword) => keyword in schema))
+    const isRule = (branch: Branch) => !this.#open.includes(branch) && !this.#decided.includes(branch.id)
+    return (
+      this.#any((schema) => JUDGE_THE_WHOLE.some((keyword) => keyword in schema)) ||
+      this.nodes.flatMap(branchesOf).some(isRule)
+    )
   }
 
   /** Whether it says what a record holds. If not, as `Type.Unknown()` does not, the record is kept as it is. */

@@ -13,7 +13,10 @@ export function explainMisfit(node: SchemaNode, value: unknown, name: string, st
 
   const missing = isRecord(value) && node.schema.required?.find((member) => value[member] === undefined)
   if (missing) return `${place(missing)} is required`
-  const part = partsOf(node).find((one) => !fits(one, value))
+  const required = branchesOf(node).flatMap((one) =>
+    isUnion(one) ? [] : fits(one.when, value) ? one.ifSo : one.ifNot,
+  )
+  const part = [...partsOf(node), ...required].find((one) => !fits(one, value))
   if (part) return within(part)
 
   for (const { alternatives } of branchesOf(node).filter(isUnion)) {

@@ -1,6 +1,6 @@
 import { deepCopy } from '../util/copy.js'
 import { memoized } from '../util/memoized.js'
-import { admittedTypesOf, type Conditional, isUnion, type Union } from './branches.js'
+import { admittedTypesOf, isUnion, type Union } from './branches.js'
 import { fits } from './check.js'
 import { Conjunction, type Container } from './conjunction.js'
 import { compileCopier, type CopiedMember, type Normalize } from './copier.js'
@@ -89,7 +89,7 @@ export class Normalizer {
     let normalize: Normalize
     if (!branch) normalize = container === 'object' ? this.#record(schema) : this.#list(schema)
     else if (isUnion(branch)) normalize = remembered(this.#union(schema, branch, container))
-    else normalize = remembered(this.#conditional(schema, branch))
+    else normalize = remembered(this.#conditionals(schema))
     if (this.#defaults !== 'all' || !schema.judgesTheWhole()) return normalize
 
     // A default must not spoil a value that fits without it, as it may under `maxProperties` or `uniqueItems`.
@@ -121,19 +121,24 @@ export class Normalizer {
     })
   }
 
-  #conditional(schema: Conjunction, { when, ifSo, ifNot }: Conditional): Normalize {
-    const holds = (value: unknown) => fits(when, value)
-    const undecided = this.of(schema.choosing([]))
-    const [so, not] = [schema.choosing(ifSo), schema.choosing(ifNot)]
+  /** Decides them all at once: one after another, each would double the work of the rest. */
+  #conditionals(schema: Conjunction): Normalize {
+    const { conditionals } = schema
+    const undecided = this.of(schema.choosing([], conditionals))
+    const decidedBy = (value: unknown) =>
+      schema.choosing(
+        conditionals.flatMap(({ when, ifSo, ifNot }) => (fits(when, value) ? ifSo : ifNot)),
+        conditionals,
+      )
     return (value) => {
       // A value that does not fit yet is judged as it will be once it is converted and has its defaults.
       const wasFit = schema.fits(value)
-      const verdict = holds(wasFit ? value : undecided(value))
-      const [chosen, other] = verdict ? [so, not] : [not, so]
+      const chosen = decidedBy(wasFit ? value : undecided(value))
       let result = this.of(chosen)(value)
-      // A default may turn the verdict, and so may a member that was dropped.
-      if (wasFit && holds(result) !== verdict) result = this.#with('none').of(chosen)(value)
-      return holds(result) === verdict ? result : this.of(other)(result)
+      // A default may turn a verdict, and so may a member that was dropped.
+      if (wasFit && decidedBy(result) !== chosen) result = this.#with('none').of(chosen)(value)
+      const final = decidedBy(result)
+      return final === chosen ? result : this.of(final)(result)
     }
   }
 

@@ -54,7 +54,7 @@ function strip(value: unknown, candidates: Alternative[], context: UnionContext)
   const matching = candidates.filter(
     ({ fits, strip }) => fits(value) && (fits(strip(value)) || context.fits(value)),
   )
-  let result = matching.map(({ strip }) => strip(value)).reduce(merge, undefined)
+  let result = matching.reduce<unknown>((merged, { strip }) => merge(merged, strip(value), value), undefined)
   const nearly = candidates
     .filter((alternative) => !matching.includes(alternative))
     .map((alternative) => ({ alternative, stripped: alternative.strip(value) }))

@@ -44,7 +44,7 @@ function checkValues(graph, { paths, isStrict, deadline }, { values, flags, prob
   if (!mayFail(graph) && deadline !== 'short') assert.deepEqual([problem, flags], [undefined, {}])
 }
 
-function checkWrites(graph, trial) {
+function checkWrites(graph, { method, paths }, trial) {
   const writes = writesOf(trial)
   const started = idsOf(writes)
   assert.deepEqual(started, [...new Set(started)], 'a write was made twice')
@@ -54,7 +54,11 @@ function checkWrites(graph, trial) {
   )
   const isStarted = ({ id }) => started.includes(id)
   const due = dueAfter(graph, isStarted)
-  for (const node of due.writes) assert(isStarted(node), `write ${node.id} was due, and not made`)
+  // A GET does not look behind the functions of the members that it skips.
+  const mayHaveSkipped = method === 'GET' && paths
+  for (const node of mayHaveSkipped ? [] : due.writes) {
+    assert(isStarted(node), `write ${node.id} was due, and not made`)
+  }
   for (const node of due.functions) {
     assert(
       trial.continued.some((call) => call.node === node),
@@ -87,7 +91,7 @@ function checkReport(trial, { writes: told = [] }, headers) {
 /** Makes one request, and checks all that holds of any request. */
 async function attempt(rig, graph, record, options) {
   const trial = await rig.request(record, options)
-  checkWrites(graph, trial)
+  checkWrites(graph, options, trial)
   const called = trial.continued.map(({ node }) => node)
   // The answer at a deadline is worked out apart, and so is each step of a stream.
   if (options.deadline !== 'short' && options.format !== 'stream') {

@@ -38,8 +38,16 @@ export function modelOf(root) {
 
   /** Each way in which `value` fits all of `schemas`, as the list of the schemas that then apply to it. */
   function waysOf(schemas, value) {
-    const product = (ways, more) => ways.flatMap((way) => more.map((other) => [...way, ...other]))
-    return schemas
+    const nameOf = (way) =>
+      way
+        .map((part) => pointers.get(part))
+        .sort()
+        .join()
+    const product = (ways, more) => {
+      const joined = ways.flatMap((way) => more.map((other) => [...new Set([...way, ...other])]))
+      return [...new Map(joined.map((way) => [nameOf(way), way])).values()]
+    }
+    return [...new Set(schemas)]
       .filter(isRecord)
       .map((schema) => {
         const parts = [...(schema.allOf ?? []), ...(schema.$ref ? [targetOf(root, schema)] : [])]

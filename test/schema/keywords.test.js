@@ -31,6 +31,7 @@ t.test('a union keeps what any matching alternative declares, and converts only 
     [payment(closed), { id: 1, iban: 'i', secret: 1 }, { id: 1, iban: 'i' }],
     [Union([O({ v: N() }), O({ v: S() })]), { v: '1.10' }],
     [Union([O({ v: N() }, closed), O({ v: S() }, closed)]), { v: '1.10', secret: 1 }, { v: '1.10' }],
+    [Union([O({ in: Union([O({}), O({ v: N() })]) }), O({ in: O({ v: S() }) })]), { in: { v: '1.10' } }],
     [Union([O({ v: N() }), O({ v: Type.Boolean() })]), { v: '1.10' }, { v: 1.1 }],
     [Union([List(O({ a: N() })), List(O({ b: N() }))]), [{ a: 1, b: 2, c: 3 }], [{ a: 1, b: 2 }]],
     [
@@ -205,7 +206,9 @@ t.test('references are resolved from where they were written', async (t) => {
 })
 
 async function serveValue(t, response, value) {
-  const app = await startApp(t, { routes: [composite({ path: '/', response }, () => value)] })
+  // Checking a large document here holds up the event loop, which is the app's too.
+  const env = { MAX_EVENT_LOOP_DELAY_MS: 'off' }
+  const app = await startApp(t, { env, routes: [composite({ path: '/', response }, () => value)] })
   const { body: document } = await app.ask('/openapi.json')
   const validator = new Validator()
   t.strictSame(await validator.validate(document), { valid: true })
@@ -255,5 +258,19 @@ t.test('a deep value of a recursive union is visited once for each alternative',
   check(t, [
     [schema, nest({ a: 1, secret: 1 }), nest({ a: 1 })],
     [schema, nest({ a: true, b: true }), /\.a must be number/],
+  ])
+})
+
+t.test('forty rules side by side are not tried in every combination', async (t) => {
+  const names = Array.from({ length: 40 }, (_, index) => `m${index}`)
+  const members = Object.fromEntries(names.map((name) => [name, Optional(N())]))
+  const rules = names.flatMap((name) => [
+    { if: { required: [name] }, then: O({ [`${name}x`]: N() }) },
+    { anyOf: [{ required: [name] }, { required: ['id'] }] },
+  ])
+  const schema = O({ id: N(), ...members }, { allOf: rules })
+  check(t, [
+    [schema, { id: '1', m7: 1, m7x: 2, m8x: 3 }, { id: 1, m7: 1, m7x: 2 }],
+    [schema, { id: 1, m7: 1 }, /m7x is required/],
   ])
 })
