@@ -2,20 +2,16 @@ import { isRecord } from '../util/is-record.js'
 
 // Operations on a value and the stripped copies that were made of it.
 
-/**
- * Joins two copies of one value, member by member and item by item.
- * Where they differ the first wins, unless the second has what `original` has.
- */
-export function merge(first: unknown, second: unknown, original?: unknown): unknown {
+/** Joins two copies of one value, member by member and item by item. Where they differ, the first wins. */
+export function merge(first: unknown, second: unknown): unknown {
   if (first === undefined || first === second) return second
-  const within = (key: string | number) => ownMember(Object(original) as object, key)
   if (Array.isArray(first) && Array.isArray(second)) {
-    return first.map((item, index) => merge(item, second[index], within(index)))
+    return first.map((item, index) => merge(item, second[index]))
   }
-  if (!isPlain(first) || !isPlain(second)) return second !== undefined && second === original ? second : first
+  if (!isPlain(first) || !isPlain(second)) return first
   const merged = { ...first }
   for (const name of Object.keys(second)) {
-    if (name !== '__proto__') merged[name] = merge(ownMember(first, name), second[name], within(name))
+    if (name !== '__proto__') merged[name] = merge(ownMember(first, name), second[name])
   }
   return merged
 }
@@ -45,7 +41,7 @@ export function sizeOf(value: unknown): number {
   return Object.values(value).reduce<number>((sum, inner) => sum + sizeOf(inner), 1)
 }
 
-function ownMember(record: object, name: string | number): unknown {
+function ownMember(record: object, name: string): unknown {
   return Object.hasOwn(record, name) ? (record as Record<string, unknown>)[name] : undefined
 }
 

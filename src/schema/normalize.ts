@@ -14,6 +14,8 @@ export interface Conventions {
   readonly isText: boolean
   /** `null` may stand for an absent member or an empty list. */
   readonly hasLooseNulls: boolean
+  /** A union that the value fits as it is does not try its other alternatives. */
+  readonly isExact?: true
 }
 
 /** A default is written this way, wherever the other values come from. */
@@ -107,6 +109,7 @@ export class Normalizer {
         node,
         fits: remembered((value) => fits(node, value)),
         strip: this.#with('none').of(chosen),
+        stripExactly: Normalizer.for(exactly(this.#conventions), 'none').of(chosen),
         complete: this.#with('required').of(chosen),
         normalize: this.of(chosen),
       }
@@ -115,6 +118,7 @@ export class Normalizer {
     const strip = this.#with('none').of(schema)
     return compileUnion(compiled, {
       isExclusive,
+      isExact: this.#conventions.isExact ?? false,
       fits: (value) => schema.fits(value),
       strip,
       addOuterDefaults,
@@ -211,6 +215,10 @@ export class Normalizer {
     }
   }
 }
+
+const exactly = memoized((usual: Conventions): Conventions =>
+  usual.isExact ? usual : { ...usual, isExact: true },
+)
 
 function lazily(compile: () => Normalize): Normalize {
   let normalize: Normalize | undefined

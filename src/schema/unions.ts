@@ -10,6 +10,8 @@ export interface Alternative {
   readonly fits: (value: unknown) => boolean
   /** Adds no default. */
   readonly strip: Normalize
+  /** The same, but the unions within it take only the alternatives that fit as they are, if any does. */
+  readonly stripExactly: Normalize
   /** Adds the defaults of required members only. */
   readonly complete: Normalize
   /** Adds the defaults that the union's reader wants. */
@@ -19,6 +21,8 @@ export interface Alternative {
 export interface UnionContext {
   /** It is a `oneOf`. */
   readonly isExclusive: boolean
+  /** It lies within a `stripExactly`. */
+  readonly isExact: boolean
   /** The union together with the keywords beside it. */
   readonly fits: (value: unknown) => boolean
   /** The same, as a normalizer that adds no default. */
@@ -38,8 +42,10 @@ export function compileUnion(all: readonly Alternative[], context: UnionContext)
 
     // A value that is given back as it is does not fit, and the check refuses it.
     if (context.isExclusive && candidates.filter(({ fits }) => fits(value)).length > 1) return value
-    const stripped = strip(value, candidates, context) ?? completeOne(value, candidates, context)
+    let stripped = strip(value, candidates, context) ?? completeOne(value, candidates, context)
     if (stripped === undefined) return value
+    // Once it has been put right, it may no longer match an alternative that it took members from.
+    if (!context.fits(value) && context.fits(stripped)) stripped = strip(stripped, candidates, context)
     return context.addOuterDefaults ? addDefaults(stripped, candidates, context) : stripped
   }
 }
@@ -54,7 +60,11 @@ function strip(value: unknown, candidates: Alternative[], context: UnionContext)
   const matching = candidates.filter(
     ({ fits, strip }) => fits(value) && (fits(strip(value)) || context.fits(value)),
   )
-  let result = matching.reduce<unknown>((merged, { strip }) => merge(merged, strip(value), value), undefined)
+  // Several must agree on what the value is, so none of them may convert a part of it.
+  let result = matching
+    .map((alternative) => (matching.length > 1 ? alternative.stripExactly : alternative.strip)(value))
+    .reduce(merge, undefined)
+  if (context.isExact && matching.length > 0) return result
   const nearly = candidates
     .filter((alternative) => !matching.includes(alternative))
     .map((alternative) => ({ alternative, stripped: alternative.strip(value) }))
@@ -64,7 +74,7 @@ function strip(value: unknown, candidates: Alternative[], context: UnionContext)
   for (const { alternative, stripped } of nearly) {
     if (context.isExclusive && matching.length > 0) break
     const merged = merge(result, stripped)
-    if (![...matching, alternative].every(({ fits }) => fits(merged))) continue
+    if (!isPartOf(stripped, merged) || ![...matching, alternative].every(({ fits }) => fits(merged))) continue
     result = merged
     matching.push(alternative)
   }

@@ -78,6 +78,11 @@ t.test("an upstream's null is an absent member or an empty list; nobody else's i
       [Post, post, { tags: [[]], by: null }],
       [Post, { tags: null, by: 'a' }, { tags: [], by: 'a' }],
       [O({ note: Optional(Union([S(), Type.Null()])) }), { note: null }],
+      [
+        Union([O({ in: Union([O({}), O({ v: List(N()), pin: N() })]) }), O({ in: O({ v: Type.Null() }) })]),
+        { in: { v: null, pin: 1 } },
+        { in: { v: null } },
+      ],
       [O({ price: N() }), { price: null }, /price must be number/],
       [nullableRef, null],
     ],
