@@ -1,5 +1,5 @@
 import { memoized } from '../util/memoized.js'
-import { reachable, SchemaNode } from './node.js'
+import { SchemaNode } from './node.js'
 
 /** `anyOf`, `oneOf`, or a list of types. */
 export interface Union {
@@ -63,6 +63,11 @@ export function partsOf(node: SchemaNode): SchemaNode[] {
   return node.target ? [node.target, ...parts] : parts
 }
 
+/** `node` with its parts and theirs, depth first. */
+export const withParts: (node: SchemaNode) => SchemaNode[] = memoized((node: SchemaNode) => [
+  ...new Set([node, ...partsOf(node).flatMap(withParts)]),
+])
+
 /** The nodes that apply, or may apply, to the same value as `node`. */
 export function possiblePartsOf(node: SchemaNode): SchemaNode[] {
   const branched = branchesOf(node).flatMap((branch) =>
@@ -96,9 +101,13 @@ export const admittedTypesOf: (node: SchemaNode) => string[] = memoized((node: S
   return TYPES.filter((type) => limits.every((limit) => limit.includes(type)))
 })
 
+export function admitting(alternatives: readonly SchemaNode[], type: string): SchemaNode[] {
+  return alternatives.filter((node) => admittedTypesOf(node).includes(type))
+}
+
 /** The members that `node` requires to be one certain string. Most unions of records are told apart by such a tag. */
 const tagsOf = memoized((node: SchemaNode) => {
-  const parts = [...reachable([node], partsOf)].map(({ schema }) => schema)
+  const parts = withParts(node).map(({ schema }) => schema)
   return parts
     .flatMap(({ properties = {} }) => Object.entries(properties))
     .flatMap(([name, member]) => {

@@ -1,14 +1,15 @@
 import { memoized } from '../util/memoized.js'
 import {
   admittedTypesOf,
+  admitting,
   type Branch,
   branchesOf,
   type Conditional,
   onlyRequires,
   isUnion,
   namedTypesOf,
-  partsOf,
   possiblePartsOf,
+  withParts,
 } from './branches.js'
 import { fits } from './check.js'
 import { itemSchemasOf, type JsonSchema, patternSchemasOf, type Subschema } from './json-schema.js'
@@ -85,7 +86,7 @@ export class Conjunction {
   /** Decides each union that has only one alternative for such a container, as a nullable one has. */
   narrowedTo(container: Container): Conjunction {
     if (!this.branch || !isUnion(this.branch)) return this
-    const left = this.branch.alternatives.filter((node) => admittedTypesOf(node).includes(container))
+    const left = admitting(this.branch.alternatives, container)
     return left.length === 1 ? this.choosing(left).narrowedTo(container) : this
   }
 
@@ -224,7 +225,3 @@ export class Conjunction {
     return this.nodes.some(({ schema }) => test(schema))
   }
 }
-
-const withParts: (node: SchemaNode) => SchemaNode[] = memoized((node: SchemaNode) => [
-  ...new Set([node, ...partsOf(node).flatMap(withParts)]),
-])

@@ -1,5 +1,5 @@
 import { isRecord } from '../util/is-record.js'
-import { admittedTypesOf, branchesOf, fitsTags, isUnion, partsOf, typeOf } from './branches.js'
+import { admittedTypesOf, admitting, branchesOf, fitsTags, isUnion, partsOf, typeOf } from './branches.js'
 import { fits, validatorOf } from './check.js'
 import { Conjunction } from './conjunction.js'
 import { stringifyJson } from './json.js'
@@ -39,12 +39,12 @@ export function explainMisfit(node: SchemaNode, value: unknown, name: string, st
 
 /** The alternative that a value was surely meant for, whose own complaint says more than a list of types would. */
 function likeliest(alternatives: readonly SchemaNode[], value: unknown): SchemaNode | undefined {
-  const admitting = alternatives.filter((one) => admittedTypesOf(one).includes(typeOf(value)))
+  const ofItsType = admitting(alternatives, typeOf(value))
   if (typeof value === 'object' && value !== null) {
-    return admitting.find((one) => fitsTags(one, value)) ?? admitting[0]
+    return ofItsType.find((one) => fitsTags(one, value)) ?? ofItsType[0]
   }
   const others = alternatives.filter(({ schema }) => schema.type !== 'null')
-  return others.length === 1 ? admitting[0] : undefined
+  return others.length === 1 ? ofItsType[0] : undefined
 }
 
 /** For a value whose members and items are all right. */

@@ -1,6 +1,6 @@
 import { deepCopy } from '../util/copy.js'
 import { memoized } from '../util/memoized.js'
-import { admittedTypesOf, isUnion, type Union } from './branches.js'
+import { admitting, isUnion, type Union } from './branches.js'
 import { fits } from './check.js'
 import { Conjunction, type Container } from './conjunction.js'
 import { compileCopier, type CopiedMember, type Normalize } from './copier.js'
@@ -102,8 +102,7 @@ export class Normalizer {
   }
 
   #union(schema: Conjunction, { alternatives, isExclusive }: Union, container: Container): Normalize {
-    const admitted = alternatives.filter((node) => admittedTypesOf(node).includes(container))
-    const compiled = admitted.map((node) => {
+    const compiled = admitting(alternatives, container).map((node) => {
       const chosen = schema.choosing([node])
       return {
         node,

@@ -64,7 +64,7 @@ function strip(value: unknown, candidates: Alternative[], context: UnionContext)
   let result = matching
     .map((alternative) => (matching.length > 1 ? alternative.stripExactly : alternative.strip)(value))
     .reduce(merge, undefined)
-  if (context.isExact && matching.length > 0) return result
+  if ((context.isExact || context.isExclusive) && matching.length > 0) return result
   const nearly = candidates
     .filter((alternative) => !matching.includes(alternative))
     .map((alternative) => ({ alternative, stripped: alternative.strip(value) }))
