@@ -39,13 +39,14 @@ export function serveStream(route: Definition & { kind: 'stream' }, idleMs: numb
   async function* linesOf(
     request: FastifyRequest,
     state: RequestState,
+    context: RequestContext,
     runner: StepRunner,
   ): AsyncGenerator<string, void> {
     const progress = (state.lines = { count: 0, degradations: NO_DEGRADATIONS })
     try {
       const items = onBehalfOf(
-        runner.options,
-        (request) => state.context!.build(route, request),
+        context,
+        (request) => context.build(route, request),
         request,
       ) as AsyncIterable<unknown>
       expectIterable('A stream route', items)
@@ -57,7 +58,7 @@ export function serveStream(route: Definition & { kind: 'stream' }, idleMs: numb
         yield line
       }
     } catch (caught) {
-      if (!state.isOver) await new Promise<void>((resolve) => state.context!.writes.afterGrace(resolve))
+      if (!state.isOver) await new Promise<void>((resolve) => context.writes.afterGrace(resolve))
       const isUnnamed = caught instanceof Failure && caught.failures.length === 0
       const error = isUnnamed ? groupFailures([{ field: 'item', failure: caught }]) : caught
       if (progress.count === 0) throw error
@@ -68,7 +69,7 @@ export function serveStream(route: Definition & { kind: 'stream' }, idleMs: numb
   return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
     if (state.isOver) return
     const runner = new StepRunner(context)
-    const lines = linesOf(request, state, runner)
+    const lines = linesOf(request, state, context, runner)
     state.work = {
       cancel() {
         runner.close()
