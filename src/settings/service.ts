@@ -5,6 +5,7 @@ import {
   list,
   numberOrOff,
   oneOf,
+  origins,
   parseFlag,
   parseUrl,
   wholeNumber,
@@ -16,10 +17,17 @@ const NOT_FORWARDABLE = /^(host|accept|accept-encoding|content-type|range|if-non
 
 const redisUrl: Setting<string | undefined> = {
   fallback: undefined,
-  accepts: 'a redis:// or rediss:// URL',
+  accepts: 'a redis:// or rediss:// URL, with any % in its password written as %25',
   secret: true,
-  parse: (text) =>
-    /^\/?\d*$/.test(parseUrl(text, ['redis:', 'rediss:'])?.pathname ?? '!') ? text : undefined,
+  parse(text) {
+    const url = parseUrl(text, ['redis:', 'rediss:'])
+    try {
+      decodeURIComponent(`${url?.username}:${url?.password}`)
+    } catch {
+      return undefined
+    }
+    return url && /^\/?\d*$/.test(url.pathname) ? text : undefined
+  },
 }
 
 const proxies = list([], 'true, false, or IP addresses and CIDR ranges separated by commas', (item) => {
@@ -62,14 +70,7 @@ export const SERVER_SETTINGS = {
     parse: (text) => (isIP(text) || /^[\w.-]+$/.test(text) ? text : undefined),
   } satisfies Setting<string>,
   logLevel: oneOf('info', ['fatal', 'error', 'warn', 'info', 'debug', 'trace', 'silent']),
-  corsOrigins: list([], '*, or origins such as https://shop.example separated by commas', (item) => {
-    const url = parseUrl(item, ['http:', 'https:'])
-    return item === '*'
-      ? item
-      : url && url.href === `${url.origin}/` && !item.includes('*')
-        ? url.origin
-        : undefined
-  }),
+  corsOrigins: origins,
   trustProxy,
   compression: flag(false),
   maxConcurrentRequests: wholeNumber(4096, 1),

@@ -7,10 +7,16 @@ export async function redisOnLoopback(t) {
   return {
     url: `redis://127.0.0.1:${port}`,
     cli: async (...args) => (await succeed('redis-cli', ['-p', port, ...args])).trim(),
-    async start() {
-      const server = launch(t, 'redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', ''], {
-        cwd: scratch(t),
-      })
+    port,
+    async start(...options) {
+      const server = launch(
+        t,
+        'redis-server',
+        ['--bind', '127.0.0.1', '--port', port, '--save', '', ...options],
+        {
+          cwd: scratch(t),
+        },
+      )
       await server.says(/Ready to accept/)
       return server
     },

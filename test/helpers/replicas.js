@@ -13,11 +13,12 @@ export default [
   composite({ ...spec, method: 'DELETE', response: Type.Object({}) }, ({ params }) => ({ dropped: notes.byId.invalidate(params.id) })),
 ]`
 
-/** Two replicas of a note service's BFF on one Redis. `commands` may name another build for either. */
-export async function startReplicas(t, { env, isRedisUp = true, commands = [] } = {}) {
+/** Two replicas of a note service's BFF on one Redis. `commands` may name another build for either, and `options` are Redis's. */
+export async function startReplicas(t, { env, isRedisUp = true, commands = [], options = [] } = {}) {
   const redis = await redisOnLoopback(t)
   const world = { version: 1, cli: redis.cli }
-  world.startRedis = async () => (world.redis = await redis.start())
+  world.port = redis.port
+  world.startRedis = async () => (world.redis = await redis.start(...options))
   if (isRedisUp) await world.startRedis()
   world.entries = async () => (await world.cli('keys', '*entry*')).split('\n').filter(Boolean)
   world.stored = (count) => until(async () => (await world.entries()).length === count)
@@ -30,7 +31,7 @@ export async function startReplicas(t, { env, isRedisUp = true, commands = [] } 
     NOTE_SERVICE_HEADERS: '{"x-api-key":"secret"}',
     REDIS_URL: redis.url,
     REDIS_TIMEOUT_MS: '1000',
-    ...env,
+    ...(typeof env === 'function' ? await env(redis) : env),
   }
   const start = (command) =>
     startCli(t, settings, { command, args: ['--routes', scratch(t, { 'notes.ts': ROUTES })] })

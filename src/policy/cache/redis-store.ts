@@ -2,11 +2,14 @@ import { hash, randomUUID } from 'node:crypto'
 import { parseJson, stringifyJson } from '../../schema/json.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import { type Call, invalidatedBy, NO_STAMP, type Stamp } from '../call.js'
-import type { RedisConnection } from './redis-connection.js'
+import { isOutOfMemory, type RedisConnection } from './redis-connection.js'
 import type { CacheEntry, CacheStore, SharedStamps } from './store.js'
 
 /** Raise the version whenever the stored form changes: old and new replicas then keep apart in one Redis. */
 const KEY_PREFIX = 'braid:v1'
+
+/** A full Redis lets a script finish once it has changed something. */
+const SET_WHEN_FULL = "redis.call('DEL', KEYS[1]) return redis.call('SET', KEYS[1], unpack(ARGV))"
 
 /**
  * A cache that replicas share. A resource has an entry for each caller, so invalidating cannot name them all.
@@ -36,13 +39,13 @@ export class RedisStore implements CacheStore, SharedStamps {
   get(call: Call, found: (entry: CacheEntry | undefined, stamp: Stamp) => void): void {
     void this.#redis
       .send(['MGET', this.#entryKey(call), this.#stampKey(invalidatedBy(call))])
-      .then((reply) => {
+      .then(async (reply) => {
         if (!reply) return found(undefined, undefined)
         const [text, stored] = reply as [string | null, string | null]
         const entry = parseEntry(text)
-        // Only replicas of release 0.1.0 store an entry under no stamp.
         const stamp = stored ?? NO_STAMP
-        found(stamp === entry?.stamp ? entry : undefined, stamp)
+        const isValid = stamp === entry?.stamp && (stamp !== NO_STAMP || (await this.#hasEvictedNothing()))
+        found(isValid ? entry : undefined, stamp)
       })
   }
 
@@ -65,11 +68,26 @@ export class RedisStore implements CacheStore, SharedStamps {
   }
 
   delete(call: Call): void {
-    void this.#redis.insist(['DEL', this.#entryKey(call)])
+    const key = this.#entryKey(call)
+    void this.#redis.insist(key, (send) => send(['DEL', key]))
   }
 
   invalidate(resource: string): Promise<void> {
-    return this.#redis.insist(this.#newStamp(resource))
+    // Each try has a stamp of its own. Setting one again would revive the entries stored under it in between.
+    return this.#redis.insist(this.#stampKey(resource), async (send) => {
+      const [, ...stamp] = this.#newStamp(resource)
+      await send(['SET', ...stamp]).catch(async (error: unknown) => {
+        if (!isOutOfMemory(error)) throw error
+        // Without the script, this is still enough for the entries that bear a stamp.
+        await send(['DEL', stamp[0]!])
+        await send(['EVAL', SET_WHEN_FULL, '1', ...stamp])
+      })
+    })
+  }
+
+  /** Replicas of release 0.1.0 store entries under no stamp. Those count only while no stamp can have been lost. */
+  async #hasEvictedNothing(): Promise<boolean> {
+    return /^evicted_keys:0\s/m.test(String(await this.#redis.send(['INFO', 'stats'])))
   }
 
   #newStamp(resource: string): string[] {
