@@ -7,6 +7,7 @@ import { readValues, Stream } from './source/stream/stream.js'
 import { Clients } from './upstream/client/clients.js'
 import { RequestContext } from './upstream/client/request-context.js'
 import { SILENT } from './util/log.js'
+import { checkKeys } from './util/spelling.js'
 
 /**
  * What `run` takes in place of a request.
@@ -37,6 +38,7 @@ export function run<T>(
   subject: Source<T> | Stream<T>,
   options: RunOptions = {},
 ): Promise<T> | AsyncIterable<T> {
+  checkKeys('run()', options, ['env', 'headers', 'strict', 'signal'])
   return subject instanceof Stream ? runStream(subject, options) : runSource(subject, options)
 }
 

@@ -25,6 +25,8 @@ export interface Call {
   readonly strict: boolean
   /** The request's span, when tracing. */
   readonly span: unknown
+  /** Set by tracing, to hear the upstream's status. */
+  readonly onStatus?: (status: number) => void
   /** Set by the cache. Calls with different stamps stand on either side of an invalidation, and are never shared. */
   readonly stamp: Stamp
   /** Set by the bulkhead: when the call left the queue, or 0 if it did not have to wait. */
@@ -74,6 +76,7 @@ export interface FailureDetails {
   status?: number
   /** Another try might do better. */
   transient?: boolean
+  /** From the upstream's `Retry-After`, or until the breaker lets calls through. */
   retryAfterMs?: number
   /** The upstream's `WWW-Authenticate`. */
   challenge?: string

@@ -1,5 +1,5 @@
 import { isRecord } from '../util/is-record.js'
-import { flag, isSendableHeader, numberOrOff, parseUrl, wholeNumber } from './kinds.js'
+import { flag, isSendableHeader, numberOrOff, origins, parseUrl, wholeNumber } from './kinds.js'
 import { type Env, envName, readSettings, type Setting, textOf, type Values } from './setting.js'
 
 const MEBIBYTE = 1024 * 1024
@@ -53,8 +53,10 @@ export const UPSTREAM_SETTINGS = {
   queue: wholeNumber(8192, 0),
   connectionTtlMs: wholeNumber(30_000, 1),
   maxBodyBytes: wholeNumber(10 * MEBIBYTE, 1, 256 * MEBIBYTE),
+  maxHeaderBytes: wholeNumber(64 * 1024, 1024, MEBIBYTE),
   maxDepth: wholeNumber(128, 1, 1000),
   maxPages: wholeNumber(10_000, 1),
+  linkOrigins: origins,
 }
 
 export type UpstreamSettings = Values<typeof UPSTREAM_SETTINGS>
@@ -77,7 +79,7 @@ export function readUpstreamSettings(
     if (text !== undefined || value === undefined) return { name, text }
     return {
       name: `The option ${key} of upstream ${upstream}`,
-      text: typeof value === 'string' ? value : JSON.stringify(value),
+      text: typeof value === 'string' || Array.isArray(value) ? String(value) : JSON.stringify(value),
     }
   }
   const { name, text } = lookUp('url')

@@ -1,4 +1,5 @@
 import { describe, expectFunction, expectWholeNumber } from '../util/misuse.js'
+import { checkKeys } from '../util/spelling.js'
 import { joinMembers } from './members.js'
 import { constant } from './runtime/constants.js'
 import { Order } from './runtime/order.js'
@@ -21,11 +22,13 @@ export interface EachOptions {
 export function each<Item, Result>(
   items: readonly Item[],
   toSource: (item: Item, index: number) => Result,
-  { concurrency }: EachOptions = {},
+  options: EachOptions = {},
 ): Source<ValueOf<Result>[]> {
   const given: unknown = items
   if (!Array.isArray(given)) throw new TypeError(`each expects an array; received ${describe(items)}`)
   expectFunction('each', toSource)
+  checkKeys('each()', options, ['concurrency'])
+  const { concurrency } = options
   if (concurrency !== undefined) expectWholeNumber('The concurrency of each', concurrency)
 
   const ownItems = constant(items)

@@ -1,4 +1,5 @@
 import { expectFunction } from '../util/misuse.js'
+import { checkKeys } from '../util/spelling.js'
 import { Failure, type FailureKind } from './failure.js'
 import { beginWrite } from './runtime/begin-write.js'
 import { Enclosure } from './runtime/enclosure.js'
@@ -15,6 +16,8 @@ export interface SourceOptions {
   write?: boolean
 }
 
+const OPTIONS: (keyof SourceOptions)[] = ['name', 'rejectsAs', 'write']
+
 /** The failures which say that a write was not made. After any other, it may have been. */
 const REFUSALS: readonly FailureKind[] = ['rejected', 'denied', 'not-found', 'circuit-open', 'overloaded']
 
@@ -26,9 +29,11 @@ const REFUSALS: readonly FailureKind[] = ['rejected', 'denied', 'not-found', 'ci
  */
 export function source<T>(
   work: (signal: AbortSignal) => T | PromiseLike<T>,
-  { name, rejectsAs, write = false }: SourceOptions = {},
+  options: SourceOptions = {},
 ): Source<T> {
   expectFunction('source', work)
+  checkKeys('source()', options, OPTIONS)
+  const { name, rejectsAs, write = false } = options
 
   function classify(error: unknown): never {
     const kind = typeof rejectsAs === 'function' ? rejectsAs(error) : rejectsAs

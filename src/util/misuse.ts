@@ -22,6 +22,17 @@ export function expectWholeNumber(user: string, value: number): void {
   }
 }
 
+/** Runs `declare`, and puts the name of what is being declared before any complaint. */
+export function declaring<T>(owner: string, declare: () => T): T {
+  try {
+    return declare()
+  } catch (error) {
+    throw new TypeError(`${owner}: ${error instanceof Error ? error.message : String(error)}`, {
+      cause: error,
+    })
+  }
+}
+
 /** A promise is already running and cannot be cancelled, and its rejection would go unheard. */
 export function expectNoPromise(user: string, value: unknown): void {
   if (!(value instanceof Promise)) return

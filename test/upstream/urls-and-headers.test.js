@@ -1,5 +1,6 @@
 import t from 'tap'
 import { Id, run, Type, upstream, zip } from 'braid-bff'
+import { VERSION } from '#dist/src/package.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
 import { answerShop, order, startShop, user } from '../helpers/shop.js'
 
@@ -77,6 +78,7 @@ t.test('only allow-listed headers go upstream', async (t) => {
     host: 'its own',
     connection: 'keep-alive',
     accept: 'application/json',
+    'user-agent': `braid-bff/${VERSION}`,
     'x-request-id': 'r',
   }
   const trace = { traceparent: TRACEPARENT, tracestate: 'a=b' }

@@ -6,11 +6,12 @@ import { Counts, type Policy } from '../../policy/policy.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import type { WriteOutcome } from '../../source/runtime/write-log.js'
 import type { Log } from '../../util/log.js'
-import { followRedirects, pathWithin } from '../http/redirects.js'
+import { followRedirects } from '../http/redirects.js'
 import { Transport } from '../http/transport.js'
 import type { Caller } from './caller.js'
 import type { Declaration } from './declaration.js'
 import type { Invocation } from './invocation.js'
+import { bodyAsLabelled } from './labelled-body.js'
 import { compileHeaders } from './outgoing-headers.js'
 
 export interface ClientOptions {
@@ -28,7 +29,6 @@ export class Client {
   readonly name: string
   readonly settings: UpstreamSettings
   readonly counts = new Counts()
-  readonly #origin: string
   readonly #basePath: string
   readonly #headers: ReturnType<typeof compileHeaders>
   readonly #transport: Transport
@@ -44,7 +44,6 @@ export class Client {
     const url = new URL(settings.url)
     this.name = name
     this.settings = settings
-    this.#origin = url.origin
     this.#basePath = url.pathname.replace(/\/+$/, '')
     this.#headers = compileHeaders(settings.headers, forwardHeaders, options.public ?? false)
     this.#transport = new Transport(name, settings, options.keepHeaders ?? [])
@@ -64,6 +63,15 @@ export class Client {
       this.#transport.send,
     )
     this.#chain = buildChain(outgoing, context)
+  }
+
+  /** The invocation with its body in the form that its headers name. Throws if that cannot be. */
+  asLabelled(invocation: Invocation): Invocation {
+    const { body, headers, operation } = invocation
+    const type = body !== undefined && (this.settings.headers['content-type'] ?? headers?.['content-type'])
+    return type
+      ? { ...invocation, body: bodyAsLabelled(`${this.name}.${operation.name}`, body, type) }
+      : invocation
   }
 
   send(
@@ -98,10 +106,6 @@ export class Client {
   async invalidate(invocation: Invocation): Promise<void> {
     this.#epoch++
     await this.#invalidations?.invalidate(invocation.resource)
-  }
-
-  pathWithin(url: string): string | undefined {
-    return pathWithin(this.#origin, url)
   }
 
   close(): Promise<void> {

@@ -29,6 +29,12 @@ export function checkSettings(declarations: readonly Declaration[], env: Env, co
   }
 }
 
+function expectGoodSettings(declarations: readonly Declaration[], env: Env): void {
+  const complaints: string[] = []
+  checkSettings(declarations, env, complaints)
+  refuseBadSettings(complaints)
+}
+
 /** The clients of one app or one script. */
 export class Clients {
   readonly settings: RouteSettings
@@ -41,9 +47,7 @@ export class Clients {
 
   /** Checks the settings of `declarations` now. Any other upstream's are read when it is first called. */
   static async open(declarations: readonly Declaration[], options: ClientsOptions): Promise<Clients> {
-    const complaints: string[] = []
-    checkSettings(declarations, options.env, complaints)
-    refuseBadSettings(complaints)
+    expectGoodSettings(declarations, options.env)
     const clients = new Clients(options)
     const { redisUrl, redisTimeoutMs } = clients.settings
     if (redisUrl) clients.#redis = await connectRedis(redisUrl, redisTimeoutMs, options.log)
@@ -57,6 +61,12 @@ export class Clients {
     this.settings = readEnv(ROUTE_SETTINGS, options.env, [])
     const { requestTimeoutMs, maxUpstreamCalls, listConcurrency } = this.settings
     this.limits = { deadlineMs: requestTimeoutMs, maxCalls: maxUpstreamCalls, listConcurrency }
+  }
+
+  /** Checks the settings of further upstreams now. */
+  include(declarations: readonly Declaration[]): void {
+    expectGoodSettings(declarations, this.#options.env)
+    for (const declaration of declarations) this.of(declaration)
   }
 
   of(declaration: Declaration): Client {

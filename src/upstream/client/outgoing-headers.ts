@@ -1,8 +1,13 @@
+import { VERSION } from '../../package.js'
 import { CORRELATION_HEADERS } from '../http/correlation-headers.js'
 import type { Caller } from './caller.js'
 import type { Invocation } from './invocation.js'
 
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}(-[\w-]{1,200})?$/
+
+const USER_AGENT = `braid-bff/${VERSION}`
+/** A caller's precondition is about what it writes. It would fail the reads of other things in its request. */
+const PRECONDITIONS = ['if-match', 'if-unmodified-since']
 
 const NONE: readonly string[] = []
 
@@ -14,8 +19,11 @@ export function compileHeaders(
 ) {
   const isFree = (name: string) => !Object.hasOwn(fixed, name) && !CORRELATION_HEADERS.includes(name)
   // Any header may be a credential, so a public upstream gets only the one that is known not to be.
-  const forReads = forwardHeaders.filter((name) => isFree(name) && (!isPublic || name === 'accept-language'))
-  const forWrites = [...new Set([...forReads, 'idempotency-key'])].filter(isFree)
+  const forReads = forwardHeaders.filter(
+    (name) => isFree(name) && !PRECONDITIONS.includes(name) && (!isPublic || name === 'accept-language'),
+  )
+  const preconditions = forwardHeaders.filter((name) => PRECONDITIONS.includes(name))
+  const forWrites = [...new Set([...forReads, ...preconditions, 'idempotency-key'])].filter(isFree)
   const constant = Object.entries(fixed).flat()
 
   /** Names and values that may change the answer. */
@@ -39,12 +47,10 @@ export function compileHeaders(
     },
 
     listOf(invocation: Invocation, caller: Caller): string[] {
-      const { body, headers: own } = invocation
       const headers = ['x-request-id', caller.requestId, ...constant, ...varying(invocation, caller)]
-      if (fixed.accept === undefined && own?.accept === undefined) headers.push('accept', 'application/json')
-      if (body !== undefined && fixed['content-type'] === undefined && own?.['content-type'] === undefined) {
-        headers.push('content-type', 'application/json')
-      }
+      addUnlessSet(headers, 'accept', 'application/json')
+      addUnlessSet(headers, 'user-agent', USER_AGENT)
+      if (invocation.body !== undefined) addUnlessSet(headers, 'content-type', 'application/json')
       const { traceparent, tracestate } = caller.headers
       if (typeof traceparent === 'string' && TRACEPARENT.test(traceparent)) {
         headers.push('traceparent', traceparent)
@@ -53,4 +59,9 @@ export function compileHeaders(
       return headers
     },
   }
+}
+
+function addUnlessSet(headers: string[], name: string, value: string): void {
+  for (let at = 0; at < headers.length; at += 2) if (headers[at] === name) return
+  headers.push(name, value)
 }

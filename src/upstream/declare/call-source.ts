@@ -30,12 +30,13 @@ function startRead<T>(task: Task<T>, invocation: Invocation, take: Take<T>): voi
   const context = contextOf(scope)
   const client = context.clients.of(invocation.declaration)
   const batchSize = (client.settings.batch && invocation.operation.batch?.maxSize) || 1
+  const labelled = client.asLabelled(invocation)
   if (!task.admit(client.name, Math.ceil(FULL_LOAD / batchSize))) return
 
   const began = performance.now()
   // What follows a write has its own timeout, even past the request's deadline.
   const deadline = task.followsWrite ? Infinity : scope.deadlineAt
-  const cancel = client.send(invocation, context, began, deadline, (result) => {
+  const cancel = client.send(labelled, context, began, deadline, (result) => {
     task.stop = undefined
     settle(task, result, client, take)
   })
@@ -47,10 +48,11 @@ function startRead<T>(task: Task<T>, invocation: Invocation, take: Take<T>): voi
 function startWrite<T>(task: Task<T>, invocation: Invocation, take: Take<T>): void {
   const context = contextOf(task.scope)
   const client = context.clients.of(invocation.declaration)
+  const { body } = client.asLabelled(invocation)
   const endWrite = beginWrite(task, client.name, invocation.operation.name)
   if (!endWrite) return
   const keyed = context.idempotencyKeys?.apply(invocation, task.order !== Order.Varies) ?? invocation
-  client.send(keyed, context, performance.now(), Infinity, (result, outcome) => {
+  client.send({ ...keyed, body }, context, performance.now(), Infinity, (result, outcome) => {
     endWrite(outcome!)
     settle(task, result, client, take)
   })

@@ -2,22 +2,27 @@ import { type Batch, type BatchValues, type Operation, UpstreamFailure } from '.
 import type { JsonSchema } from '../../schema/json-schema.js'
 import { compileShape } from '../../schema/shape.js'
 import { isRecord } from '../../util/is-record.js'
-import { describe, expectWholeNumber } from '../../util/misuse.js'
+import { declaring, describe, expectWholeNumber } from '../../util/misuse.js'
+import { checkKeys } from '../../util/spelling.js'
 import { compilePathTemplate, encodeValue } from './path-template.js'
 import type { BatchSpec, OperationSpec } from './spec.js'
 
 const READ_METHODS = ['GET', 'HEAD', 'OPTIONS']
 const METHODS = [...READ_METHODS, 'POST', 'PUT', 'PATCH', 'DELETE']
+const KEYS: (keyof OperationSpec)[] = ['method', 'path', 'query', 'body', 'response', 'batch']
+const BATCH_KEYS: (keyof BatchSpec)[] = ['path', 'key', 'separator', 'maxSize', 'maxUrlLength']
 const BATCH_PATH = /^([^{}]*[?&])([^{}?&=]+=)\{(\w+)\}$/
 
 export function compileOperation(upstream: string, name: string, spec: OperationSpec): Operation {
+  checkKeys(`Operation ${upstream}.${name}`, spec, KEYS)
   const { method = 'GET', response, batch } = spec
   if (!METHODS.includes(method)) {
     throw new TypeError(
       `${upstream}.${name}: method is one of ${METHODS.join(', ')}; received ${describe(method)}`,
     )
   }
-  const read = response && compileReader(upstream, response)
+  const read =
+    response && declaring(`The response of ${upstream}.${name}`, () => compileReader(upstream, response))
   const single = { name, method, isWrite: !READ_METHODS.includes(method), read, batch: undefined }
   if (batch === undefined) return single
   if (
@@ -52,6 +57,7 @@ function compileReader(upstream: string, schema: JsonSchema): (json: unknown) =>
 }
 
 function compileBatch(upstream: string, single: Operation, spec: BatchSpec): Batch {
+  checkKeys(`The batch of ${upstream}.${single.name}`, spec, BATCH_KEYS)
   const [, start, parameter, placeholder] = BATCH_PATH.exec(spec.path) ?? []
   if (!start || !parameter || !placeholder) {
     throw new TypeError(

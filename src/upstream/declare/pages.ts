@@ -1,9 +1,12 @@
 import { type Answer, UpstreamFailure } from '../../policy/call.js'
 import { success } from '../../source/runtime/outcome.js'
+import { upstreamEnvName } from '../../settings/upstream.js'
 import type { Source } from '../../source/source.js'
 import { Stream } from '../../source/stream/stream.js'
 import type { Client } from '../client/client.js'
 import type { Invocation } from '../client/invocation.js'
+import { pathWithin } from '../http/redirects.js'
+import { UNREADABLE_LINK } from '../http/links.js'
 import { sourceOf } from './call-source.js'
 
 interface Page {
@@ -36,8 +39,13 @@ function nextPage(
   if (next === undefined) return undefined
   const refuse = (why: string) =>
     new UpstreamFailure(invocation.declaration.name, 'invalid', `the next link ${why}`)
-  const path = client.pathWithin(next)
-  if (path === undefined) throw refuse("is not a URL within the upstream's origin")
+  const path = pathWithin(client.settings, next)
+  if (next === UNREADABLE_LINK) throw refuse('is in a Link header that cannot be read')
+  if (path === undefined) {
+    const setting = upstreamEnvName(client.name, 'linkOrigins')
+    const hint = URL.canParse(next) ? `; if ${new URL(next).origin} is its own, list that in ${setting}` : ''
+    throw refuse(`is not a URL within the upstream's origin${hint}`)
+  }
   if (invocation.operation.isWrite) throw refuse('of a write is not followed')
   if (followed.has(path)) throw refuse('goes round in a circle')
   if (followed.add(path).size >= client.settings.maxPages) {

@@ -38,7 +38,10 @@ type QueryPart<Schema> = Schema extends TSchema
     : Part<'query', Schema>
   : unknown
 
-type Extras<Spec extends OperationSpec> = { headers?: Record<string, string> } & Part<'body', Spec['body']> &
+type Extras<Spec extends OperationSpec> = { headers?: Record<string, string | undefined> } & Part<
+  'body',
+  Spec['body']
+> &
   QueryPart<Spec['query']>
 
 type Arguments<Spec extends OperationSpec> = [

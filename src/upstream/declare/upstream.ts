@@ -1,15 +1,17 @@
-import { stringifyJson } from '../../schema/json.js'
-import { compileBodyShape, compileShape, conform } from '../../schema/shape.js'
+import { compileShape, conform } from '../../schema/shape.js'
 import { isSendableHeader } from '../../settings/kinds.js'
 import { UPSTREAM_SETTINGS } from '../../settings/upstream.js'
 import { Failure } from '../../source/failure.js'
 import { failed } from '../../source/runtime/outcome.js'
 import { settled } from '../../source/runtime/plan.js'
 import { Source } from '../../source/source.js'
-import { describe } from '../../util/misuse.js'
+import { isRecord } from '../../util/is-record.js'
+import { declaring, describe } from '../../util/misuse.js'
+import { checkKeys, spellingOf } from '../../util/spelling.js'
 import type { Declaration, UpstreamOptions } from '../client/declaration.js'
 import type { Invocation } from '../client/invocation.js'
 import { invalidationOf, valueSourceOf } from './call-source.js'
+import { compileBody, expectPlainData } from './plain-data.js'
 import { compileOperation } from './operation.js'
 import { pagesOf } from './pages.js'
 import { compilePathTemplate, encodeValue, UnusableValueError, withQuery } from './path-template.js'
@@ -18,7 +20,7 @@ import type { OperationSpec, Upstream } from './spec.js'
 interface Extras {
   query?: object
   body?: unknown
-  headers?: Record<string, string>
+  headers?: Record<string, string | undefined>
 }
 
 const OPTIONS = [...Object.keys(UPSTREAM_SETTINGS), 'public', 'keepHeaders']
@@ -53,7 +55,11 @@ export function upstream<const Specs extends Record<string, OperationSpec>>(
     )
   }
   const unknown = Object.keys(options).find((key) => !OPTIONS.includes(key))
-  if (unknown) throw new TypeError(`Upstream ${name} has no option ${unknown}; it has ${OPTIONS.join(', ')}`)
+  if (unknown) {
+    const meant = spellingOf(unknown, OPTIONS)
+    const hint = meant ? `. The nearest is ${meant}` : ''
+    throw new TypeError(`Upstream ${name} has no option ${unknown}; it has ${OPTIONS.join(', ')}${hint}`)
+  }
 
   const declaration = { name, options }
   const members = Object.entries(operations).map(([key, spec]) => [key, bind(declaration, key, spec)])
@@ -66,14 +72,16 @@ function bind(declaration: Declaration, name: string, spec: OperationSpec) {
   const label = `${declaration.name}.${name}`
   const operation = compileOperation(declaration.name, name, spec)
   const template = compilePathTemplate(spec.path)
-  const query = spec.query && compileShape(spec.query)
-  const body = spec.body && compileBodyShape(spec.body, operation.method)
+  const query = spec.query && declaring(`The query of ${label}`, () => compileShape(spec.query!))
+  const body = spec.body && compileBody(`The body of ${label}`, spec.body, operation.method)
+  const extraKeys = ['headers', ...(query ? ['query'] : []), ...(body ? ['body'] : [])]
 
   function invoke(args: unknown[]): Invocation {
     const extras = args[template.names.length] as Extras | undefined
+    if (isRecord(extras)) checkKeys(`A call of ${label}`, extras, extraKeys)
     const filled = template.fill(args)
     const path = query
-      ? withQuery(filled, conform(query, extras?.query ?? {}, `The query of ${label}`) as object)
+      ? withQuery(filled, conform(query, queryOf(extras, label), `The query of ${label}`) as object)
       : filled
     return {
       declaration,
@@ -83,7 +91,7 @@ function bind(declaration: Declaration, name: string, spec: OperationSpec) {
       firstPage: undefined,
       isAbsolute: false,
       id: operation.batch && encodeValue(label, args[0]),
-      body: body && stringifyJson(conform(body, extras?.body, `The body of ${label}`)),
+      body: body?.(extras?.body),
       headers: extras?.headers && checkHeaders(extras.headers),
     }
   }
@@ -105,8 +113,16 @@ function bind(declaration: Declaration, name: string, spec: OperationSpec) {
   })
 }
 
-function checkHeaders(headers: Record<string, string>): Record<string, string> {
-  const entries = Object.entries(headers).map(([name, value]) => {
+function queryOf(extras: Extras | undefined, label: string): object {
+  expectPlainData(`The query of ${label}`, extras?.query)
+  return extras?.query ?? {}
+}
+
+/** An unset header is left out, so that one of the caller's can be passed on as it is. */
+function checkHeaders(headers: Record<string, string | undefined>): Record<string, string> {
+  expectPlainData('The headers of a call', headers)
+  const given = Object.entries(headers).filter(([, value]) => value !== undefined)
+  const entries = given.map(([name, value]) => {
     if (!isSendableHeader(name) || typeof value !== 'string') {
       throw new TypeError(`The header ${describe(name)} cannot be sent`)
     }

@@ -1,7 +1,7 @@
 import { CORRELATION_HEADERS } from './correlation-headers.js'
 
 const EXCERPT_LENGTH = 200
-const HARMLESS = ['accept', 'accept-language', 'content-type', ...CORRELATION_HEADERS]
+const HARMLESS = ['accept', 'accept-language', 'content-type', 'user-agent', ...CORRELATION_HEADERS]
 
 /**
  * The start of a body, to end a line of the log with. Every header value that may be a credential is masked,

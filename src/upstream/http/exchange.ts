@@ -8,12 +8,13 @@ import {
 } from '../../policy/call.js'
 import { parseJson, PastLimitError, UnreadableError } from '../../schema/json.js'
 import { decodeText } from '../../schema/text.js'
-import type { UpstreamSettings } from '../../settings/upstream.js'
+import { upstreamEnvName, type UpstreamSettings } from '../../settings/upstream.js'
 import type { FailureKind } from '../../source/failure.js'
 import { atEndOfTurn } from '../../util/turn.js'
 import { decompress } from './decompress.js'
 import { excerptOf, looksLikeJson } from './excerpt.js'
-import { resolveUrl, ResponseHeaders } from './response-headers.js'
+import { nextLinkOf, resolveUrl } from './links.js'
+import { ResponseHeaders } from './response-headers.js'
 import { meaningOf, writeOutcomeOf } from './status.js'
 
 /** What the exchanges with one upstream have in common. */
@@ -79,6 +80,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (status < 200) return true
     this.#status = status
     if (this.#call.write) this.#call.write.outcome = writeOutcomeOf(status)
+    this.#call.onStatus?.(status)
     this.#headers = new ResponseHeaders(rawHeaders)
     this.#wantsBody = status < 300 && this.#call.operation.read !== undefined
     if (!this.#wantsBody) {
@@ -121,6 +123,15 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#end()
     if (!this.#done) return
     if (this.#status !== 0 && !this.#wantsBody) return this.#concludeFromStatus()
+    if (error.code === 'UND_ERR_HEADERS_OVERFLOW') {
+      const { name, settings } = this.#endpoint
+      const limit = `${settings.maxHeaderBytes} bytes, the limit set by ${upstreamEnvName(name, 'maxHeaderBytes')}`
+      return this.#fail('invalid', `the headers are larger than ${limit}`, { isMisfit: true })
+    }
+    // These are undici's words for a 100, after which it closes the connection.
+    if (error.code === 'UND_ERR_SOCKET' && error.message === 'bad response') {
+      return this.#fail('unavailable', 'it sent 100 Continue unasked, which is not supported')
+    }
     const cause = [error.code, error.message].filter(Boolean).join(': ')
     this.#fail('unavailable', this.#status === 0 ? cause : `the body was cut short: ${cause}`, {
       transient: true,
@@ -202,7 +213,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#settle({
       value,
       cacheable: !headers.noStore,
-      next: headers.hasLink ? headers.nextLink(origin + this.#call.path) : undefined,
+      next: headers.hasLink ? nextLinkOf(headers.get('link')!, origin + this.#call.path) : undefined,
       headers: this.#keptHeaders(),
       staleBecause: undefined,
     })

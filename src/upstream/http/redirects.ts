@@ -1,14 +1,18 @@
 import { type Call, NOTHING_TO_CANCEL, type Result, UpstreamFailure } from '../../policy/call.js'
 import type { Policy } from '../../policy/policy.js'
+import { parseUrl } from '../../settings/kinds.js'
+import type { UpstreamSettings } from '../../settings/upstream.js'
 import { isOutage } from '../../source/failure.js'
 
 const MAX_REDIRECTS = 5
 const ONLY_FOR_WRITES = /^(content-|if-|idempotency-key$)/
 
-/** The path and query of `url`, if it stays within `origin`. */
-export function pathWithin(origin: string, url: string): string | undefined {
-  const target = URL.canParse(url) ? new URL(url) : undefined
-  return target?.origin === origin ? target.pathname + target.search : undefined
+/** The path and query of `link`, if it is on the upstream's origin or on one that the upstream calls its own. */
+export function pathWithin({ url, linkOrigins }: UpstreamSettings, link: string): string | undefined {
+  const target = parseUrl(link, ['http:', 'https:'])
+  const isOwn =
+    target && [new URL(url).origin, ...linkOrigins].some((own) => own === '*' || own === target.origin)
+  return isOwn ? target.pathname + target.search : undefined
 }
 
 /**
@@ -16,7 +20,6 @@ export function pathWithin(origin: string, url: string): string | undefined {
  * Never from another origin, where the call's credentials must not go.
  */
 export const followRedirects: Policy = (next, { settings }) => {
-  const { origin } = new URL(settings.url)
   return (first, done) => {
     let cancel = NOTHING_TO_CANCEL
     let redirects = 0
@@ -26,7 +29,7 @@ export const followRedirects: Policy = (next, { settings }) => {
         if (!(result instanceof UpstreamFailure)) return listener(result)
         const { isWrite } = call.operation
         const target = isWrite ? result.details.resultAt : result.details.location
-        const path = target === undefined ? undefined : pathWithin(origin, target)
+        const path = target === undefined ? undefined : pathWithin(settings, target)
         if (path === undefined || redirects++ === MAX_REDIRECTS) listener(result)
         else if (!isWrite) send({ ...call, path }, listener)
         else send(readOfResult(call, path), (fetched) => listener(asResultOfWrite(fetched, result)))

@@ -1,6 +1,3 @@
-const LINK = /<([^<>]*)>((?:[^<"]|"[^"]*")*)/g
-const RELATION = /;\s*rel\s*=\s*(?:"([^"]*)"|([^\s;,]+))/i
-
 /** A response's headers. Those that every call needs are found in one pass that makes no string of the others. */
 export class ResponseHeaders {
   readonly #raw: Buffer[]
@@ -37,23 +34,10 @@ export class ResponseHeaders {
     return Object.fromEntries(entries)
   }
 
-  nextLink(base: string): string | undefined {
-    for (const [, target, parameters] of (this.get('link') ?? '').matchAll(LINK)) {
-      const [, quoted, bare] = RELATION.exec(parameters!) ?? []
-      if ((quoted ?? bare)?.toLowerCase().split(/\s+/).includes('next')) return resolveUrl(target!, base)
-    }
-    return undefined
-  }
-
   #all(name: string): string[] {
     const values = this.#raw.filter((_, index) => index % 2 === 1 && isNamed(this.#raw[index - 1]!, name))
     return values.map((value) => value.toString('latin1').trim())
   }
-}
-
-/** What cannot be resolved is passed on as it is, to be refused as not within the origin. */
-export function resolveUrl(reference: string, base: string): string {
-  return URL.canParse(reference, base) ? new URL(reference, base).href : reference
 }
 
 function isNamed(bytes: Buffer, name: string): boolean {

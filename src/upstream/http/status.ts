@@ -1,7 +1,8 @@
 import type { FailureDetails } from '../../policy/call.js'
 import type { FailureKind } from '../../source/failure.js'
 import type { WriteOutcome } from '../../source/runtime/write-log.js'
-import { resolveUrl, type ResponseHeaders } from './response-headers.js'
+import { resolveUrl } from './links.js'
+import type { ResponseHeaders } from './response-headers.js'
 
 const REDIRECTS = [301, 302, 303, 307, 308]
 
@@ -12,16 +13,14 @@ export function meaningOf(
   url: string,
 ): { kind: FailureKind; details: FailureDetails } {
   if (status === 404 || status === 410) return { kind: 'not-found', details: { status } }
+  const retryAfterMs = waitOf(headers.get('retry-after'))
   if (status === 401 || status === 403) {
-    return { kind: 'denied', details: { status, challenge: headers.get('www-authenticate') } }
+    return { kind: 'denied', details: { status, retryAfterMs, challenge: headers.get('www-authenticate') } }
   }
   if (status === 429 || (status >= 500 && status < 600)) {
-    return {
-      kind: 'unavailable',
-      details: { status, transient: true, retryAfterMs: waitOf(headers.get('retry-after')) },
-    }
+    return { kind: 'unavailable', details: { status, retryAfterMs, transient: true } }
   }
-  if (status >= 400 && status < 500) return { kind: 'rejected', details: { status } }
+  if (status >= 400 && status < 500) return { kind: 'rejected', details: { status, retryAfterMs } }
   const location = REDIRECTS.includes(status) ? headers.get('location') : undefined
   return { kind: 'unavailable', details: { status, location: location && resolveUrl(location, url) } }
 }
@@ -32,9 +31,12 @@ export function writeOutcomeOf(status: number): WriteOutcome {
   return (status >= 400 && status < 500) || status === 307 || status === 308 ? 'failed' : 'unknown'
 }
 
-/** `Retry-After` is seconds or a date. */
-function waitOf(retryAfter: string | undefined): number | undefined {
-  if (!retryAfter) return undefined
-  const ms = /^\d+(\.\d+)?$/.test(retryAfter) ? +retryAfter * 1000 : Date.parse(retryAfter) - Date.now()
-  return ms > 0 ? ms : undefined
+/** `Retry-After` is seconds, or a date in one of three forms. Each is in GMT, though the oldest does not say so. */
+function waitOf(retryAfter = ''): number | undefined {
+  // A proxy may have added a second one.
+  const seconds = /^\d+(\.\d+)?(?=\s*,|$)/.exec(retryAfter)?.[0]
+  if (seconds) return +seconds * 1000
+  if (!/\d\d:\d\d/.test(retryAfter)) return undefined
+  const date = Date.parse(/:\d\d \d{4}$/.test(retryAfter) ? `${retryAfter} GMT` : retryAfter)
+  return Number.isNaN(date) ? undefined : Math.max(0, date - Date.now())
 }

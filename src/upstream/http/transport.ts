@@ -1,12 +1,13 @@
-import { Client, type Dispatcher, Pool } from 'undici'
+import type { Dispatcher } from 'undici'
 import { NOTHING_TO_CANCEL, type Send, UpstreamFailure } from '../../policy/call.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import { Exchange, type Endpoint } from './exchange.js'
+import { Client, Pool } from './undici.js'
 
 /** The bottom of an upstream's chain: a bounded pool of kept-alive connections. */
 export class Transport {
   readonly #endpoint: Endpoint
-  readonly #pool: Pool
+  readonly #pool: Dispatcher
 
   constructor(name: string, settings: UpstreamSettings, keepHeaders: readonly string[]) {
     const { origin } = new URL(settings.url)
@@ -20,6 +21,7 @@ export class Transport {
     this.#pool = new Pool(origin, {
       factory: (url, options) => new AgeingClient(url, options, settings.connectionTtlMs),
       connections: settings.concurrency,
+      maxHeaderSize: settings.maxHeaderBytes,
       connectTimeout: settings.timeoutMs,
       keepAliveMaxTimeout: settings.connectionTtlMs,
       // The timeout policy covers both, and more exactly.
@@ -62,7 +64,7 @@ export class Transport {
 class AgeingClient extends Client {
   #retiresAt = Infinity
 
-  constructor(origin: URL, options: Client.Options, ttlMs: number) {
+  constructor(origin: URL, options: object, ttlMs: number) {
     super(origin, options)
     // Spread out, so that connections opened in one burst are not all renewed in another.
     this.on('connect', () => (this.#retiresAt = performance.now() + ttlMs * (1 - Math.random() / 2)))
