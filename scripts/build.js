@@ -9,7 +9,8 @@ const { status } = spawnSync(process.execPath, [tsc], { stdio: 'inherit' })
 if (status !== 0) process.exit(status ?? 1)
 
 for (const output of readdirSync('dist', { recursive: true })) {
-  const source = output.replace(/\.(js|js\.map|d\.ts)$/, '.ts')
-  if (source !== output && !existsSync(source)) rmSync(join('dist', output))
+  const [, stem, kind, declaredKind] = /^(.*?)\.(?:([cm]?)js(?:\.map)?|d\.([cm]?)ts)$/.exec(output) ?? []
+  const sources = ['ts', 'js', 'tsx', 'jsx'].map((ending) => `${stem}.${kind ?? declaredKind}${ending}`)
+  if (stem && !sources.some(existsSync)) rmSync(join('dist', output))
 }
 chmodSync('dist/src/cli.js', 0o755)

@@ -1,10 +1,11 @@
-import { fileURLToPath, pathToFileURL } from 'node:url'
-import { loadRoutes, type RouteFiles, teamImporter } from '../server/app/load-routes.js'
+import { fileURLToPath } from 'node:url'
+import { nativeImporter, teamImporter } from '../server/app/importers.js'
+import { loadRoutes } from '../server/app/load-routes.js'
 
 const BUILT_ROUTES = fileURLToPath(new URL('../../routes', import.meta.url))
 
 /** The files of `--routes`, or else those built from this package's own routes/. */
-export async function routeFiles(directory: string | undefined): Promise<RouteFiles> {
-  if (directory !== undefined) return loadRoutes(directory, await teamImporter())
-  return loadRoutes(BUILT_ROUTES, (file) => import(pathToFileURL(file).href))
+export async function routeFiles(directory: string | undefined) {
+  if (directory === undefined) return loadRoutes(BUILT_ROUTES, nativeImporter())
+  return loadRoutes(directory, await teamImporter(directory))
 }

@@ -31,6 +31,9 @@ export async function serve(directory: string | undefined): Promise<void> {
   refuseBadSettings(complaints)
 
   const log = await createLogger(settings.logLevel)
+  for (const { file, why, isIntended } of files.unused) {
+    log[isIntended ? 'info' : 'warn']({ file }, `${file} has no effect: ${why}`)
+  }
   const demo = isDemo ? await (await import('../../demo/thread.js')).startDemoThread() : undefined
   if (demo) log.warn(demo.env, 'No upstream URL is set, so the answers come from the demo services')
   const { app, stop, unfinishedWrites } = await buildApp({
