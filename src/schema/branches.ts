@@ -94,7 +94,7 @@ export function namedTypesOf({ schema }: SchemaNode): string[] | undefined {
 export const admittedTypesOf: (node: SchemaNode) => string[] = memoized((node: SchemaNode) => {
   const unions = branchesOf(node).filter(isUnion)
   const limits = [
-    namedTypesOf(node)?.map((type) => (type === 'integer' ? 'number' : type)) ?? TYPES,
+    namedTypesOf(node)?.map((type) => (type === 'integer' || type === 'bigint' ? 'number' : type)) ?? TYPES,
     ...partsOf(node).map(admittedTypesOf),
     ...unions.map(({ alternatives }) => alternatives.flatMap(admittedTypesOf)),
   ]

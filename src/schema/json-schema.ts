@@ -57,10 +57,14 @@ const HOLDERS = new Map([
 
 const LEFT_OUT = ['$defs', 'definitions', '$ref', '$dynamicRef', '$recursiveRef']
 
+export function holdsSchemas(keyword: string): boolean {
+  return HOLDERS.has(keyword)
+}
+
 /** A copy of the keywords of `schema`, with `change` applied to each schema directly in it. Definitions and references are left out. */
 export function mapSubschemas(
   schema: JsonSchema,
-  change: (inner: JsonSchema, place: Place) => unknown,
+  change: (inner: JsonSchema, place: Place, keyword: string) => unknown,
 ): JsonSchema {
   const copy: Record<string, unknown> = {}
   for (const [keyword, value] of Object.entries(schema) as [string, unknown][]) {
@@ -70,7 +74,7 @@ export function mapSubschemas(
       Array.isArray(inner)
         ? inner.map(map)
         : inner && typeof inner === 'object'
-          ? change(inner, holder!.place)
+          ? change(inner, holder!.place, keyword)
           : inner
     if (!holder) copy[keyword] = value
     else if (!holder.isNamed) copy[keyword] = map(value)
@@ -109,4 +113,8 @@ export function itemSchemasOf(schema: JsonSchema): { positions: Subschema[]; res
   return Array.isArray(items)
     ? { positions: items, rest: additionalItems }
     : { positions: prefixItems, rest: items }
+}
+
+export function propertiesOf(schema: JsonSchema | undefined): Record<string, JsonSchema> {
+  return schema?.properties ?? {}
 }

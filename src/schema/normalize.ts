@@ -10,7 +10,7 @@ import { compileUnion } from './unions.js'
 
 /** How values of one origin are written. */
 export interface Conventions {
-  /** Every value arrives as a string, and a list may be comma-separated. */
+  /** Every value arrives as a string, and one that stands for a list is split at its commas. */
   readonly isText: boolean
   /** `null` may stand for an absent member or an empty list. */
   readonly hasLooseNulls: boolean
@@ -55,7 +55,10 @@ export class Normalizer {
     const list = lazily(() => this.#container(schema, 'array'))
     const isList = schema.namedTypes().has('array')
     if (isText && isList && !schema.admits('object')) {
-      return (value) => list([value].flat().flatMap((part) => String(part).split(',')))
+      return (value) => {
+        if (typeof value === 'object') return Array.isArray(value) ? list(value) : value
+        return list(typeof value === 'string' ? value.split(',') : [value])
+      }
     }
     const nullIsEmpty = hasLooseNulls && isList && !schema.fits(null)
     return (value) => {

@@ -14,7 +14,8 @@ export const unchanged: Normalize = (value) => value
 export function compileScalar(schema: Conjunction, isText: boolean): Normalize {
   const named = schema.namedTypes()
   const takesFractions = named.has('number')
-  const takesNumbers = takesFractions || named.has('integer')
+  const takesBigints = named.has('bigint')
+  const takesNumbers = takesFractions || takesBigints || named.has('integer')
   const takesBooleans = isText && named.has('boolean')
   const takesStrings = schema.admits('string')
   if (!takesNumbers && !takesBooleans) return unchanged
@@ -26,6 +27,7 @@ export function compileScalar(schema: Conjunction, isText: boolean): Normalize {
   }
 
   function fromInteger(value: unknown): unknown {
+    if (takesBigints && Number.isSafeInteger(value) && !schema.fits(value)) return BigInt(value as number)
     return typeof value === 'bigint' && takesFractions && !schema.fits(value) ? Number(value) : value
   }
 

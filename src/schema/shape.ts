@@ -4,6 +4,7 @@ import { Conjunction } from './conjunction.js'
 import { isPartOf, withoutAdditions } from './copies.js'
 import { explainMisfit } from './explain.js'
 import type { JsonSchema } from './json-schema.js'
+import { checkKeywords } from './keywords.js'
 import { neighboursOf, reachable, SchemaNode } from './node.js'
 import { AS_JSON, type Conventions, Normalizer } from './normalize.js'
 
@@ -18,7 +19,7 @@ export interface Shape {
 /** Where a value comes from or goes to, which decides what is put right in it. */
 const USES = {
   json: AS_JSON,
-  /** A URL's path or query. */
+  /** A URL's path or query, or a form. */
   text: { isText: true, hasLooseNulls: false },
   /** An upstream's answer. */
   upstream: { isText: false, hasLooseNulls: true },
@@ -34,8 +35,8 @@ export function compileShape(schema: JsonSchema, use: Use = 'json'): Shape {
  * The shape of a body that is sent with `method`. In a PATCH a default would overwrite what is stored, so the body is
  * judged as if it had its defaults, and goes on without them.
  */
-export function compileBodyShape(schema: JsonSchema, method: string): Shape {
-  const shape = compileShape(schema)
+export function compileBodyShape(schema: JsonSchema, method: string, use?: Use): Shape {
+  const shape = compileShape(schema, use)
   if (method !== 'PATCH') return shape
   return {
     normalize: (value) => withoutAdditions(shape.normalize(value), value),
@@ -50,7 +51,9 @@ export function compileBodyShape(schema: JsonSchema, method: string): Shape {
 /** Refuses a schema that cannot work, so that it stops the start and not a request. */
 export const conjunctionOf = memoized((schema: JsonSchema): Conjunction => {
   const root = SchemaNode.root(schema)
-  const targets = new Set([...reachable([root])].flatMap(({ target }) => target ?? []))
+  const nodes = [...reachable([root])]
+  for (const node of nodes) checkKeywords(node.schema)
+  const targets = new Set(nodes.flatMap(({ target }) => target ?? []))
   for (const target of targets) {
     const sameValue = (node: SchemaNode) => neighboursOf(node, 'same value')
     if (reachable(sameValue(target), sameValue).has(target)) {

@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import type { Clients } from '../upstream/client/clients.js'
 import { RequestContext } from '../upstream/client/request-context.js'
-import { routeDocumenter } from './openapi/document-route.js'
+import type { Runtime } from './app/runtime.js'
+import { documentedAs } from './openapi/add-to-document.js'
 import { acceptJsonBodies, problemOfRequestError } from './request/json-body.js'
 import { prefersStrict } from './request/negotiation.js'
 import { requestChecks } from './request/request-checks.js'
@@ -15,18 +15,22 @@ const NESTED_RUN =
   'Return the source instead, joined with flatMap, zip or each; have a generator yield sources, and pass it to concat.'
 
 /** Serves `routes` on `app`, which must be a context of its own and must track its requests. */
-export function mountRoutes(app: FastifyInstance, routes: readonly Route[], clients: Clients): void {
+export function mountRoutes(
+  app: FastifyInstance,
+  routes: readonly Route[],
+  { clients, telemetry }: Runtime,
+): void {
   const { forwardHeaders, maxRequestBodyBytes, streamIdleTimeoutMs } = clients.settings
   const vary = ['accept', 'prefer', ...forwardHeaders].map(titleCase).join(', ')
-  const documentRoute = routeDocumenter(app)
   acceptJsonBodies(app)
   app.setErrorHandler((error, _, reply) =>
-    sendProblem(reply, problemOfRequestError(error, maxRequestBodyBytes)),
+    sendProblem(reply, problemOfRequestError(error, reply, maxRequestBodyBytes)),
   )
 
   for (const route of routes.map((route) => Route.definitionOf(route))) {
     const { method, path, hooks, kind } = route
     const label = app.prefix + path
+    telemetry.metrics.addRoute(method, label)
     const serve =
       kind === 'composite'
         ? serveComposite(route, streamIdleTimeoutMs)
@@ -55,10 +59,10 @@ export function mountRoutes(app: FastifyInstance, routes: readonly Route[], clie
 
     app.route({
       ...hooks,
-      ...requestChecks(route),
+      preValidation: [...[hooks?.preValidation ?? []].flat(), requestChecks(route)],
       method,
       url: path,
-      config: documentRoute(route),
+      config: documentedAs(route),
       bodyLimit: maxRequestBodyBytes,
       // Fastify answers HEAD by reading a stream to its end.
       exposeHeadRoute: kind === 'composite',

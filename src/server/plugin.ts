@@ -3,8 +3,10 @@ import type { Registry } from 'prom-client'
 import type { Env } from '../settings/setting.js'
 import { declarationsOf } from '../upstream/declare/upstream.js'
 import { describe } from '../util/misuse.js'
+import { checkKeys } from '../util/spelling.js'
 import { openRuntime } from './app/runtime.js'
 import { mountRoutes } from './mount.js'
+import { dropDefaultParsers } from './request/json-body.js'
 import { requestIdOf, trackRequests } from './request/request-state.js'
 import type { Route } from './route.js'
 
@@ -24,20 +26,23 @@ export interface BraidOptions {
   registry?: Registry
 }
 
+// The last three are Fastify's own.
+const OPTIONS = ['routes', 'upstreams', 'env', 'registry', 'prefix', 'logLevel', 'logSerializers']
+
 /**
  * A Fastify plugin that serves routes in an existing app. What it sets up stays within it.
  *
  * @example
  * await app.register(braid, { prefix: '/bff', routes: [profile] })
  */
-export async function braid(
-  app: FastifyInstance,
-  { routes, upstreams, env = process.env, registry }: BraidOptions,
-): Promise<void> {
+export async function braid(app: FastifyInstance, options: BraidOptions): Promise<void> {
+  checkKeys('The braid plugin', options, OPTIONS)
+  const { routes, upstreams, env = process.env, registry } = options
   if (!Array.isArray(routes)) {
     throw new TypeError(`The option routes is a list of routes; received ${describe(routes)}`)
   }
-  const { clients, telemetry } = await openRuntime(app, declarationsOf(upstreams), env, registry)
-  trackRequests(app, telemetry, (request) => requestIdOf(request.raw))
-  mountRoutes(app, routes, clients)
+  const runtime = await openRuntime(app, declarationsOf(upstreams), env, registry)
+  trackRequests(app, runtime.telemetry, (request) => requestIdOf(request.raw))
+  dropDefaultParsers(app)
+  mountRoutes(app, routes, runtime)
 }

@@ -3,7 +3,8 @@ import type { Static, TObject, TSchema } from 'typebox'
 import type { JsonSchema } from '../schema/json-schema.js'
 import type { Source } from '../source/source.js'
 import type { UpstreamHeaders } from '../upstream/client/request-context.js'
-import { describe, expectFunction } from '../util/misuse.js'
+import { describe } from '../util/misuse.js'
+import { checkRoute } from './check-route.js'
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -22,6 +23,8 @@ export interface RouteSpec<Params extends Optional, Query extends Optional, Body
   path: string
   params?: Params
   query?: Query
+  /** Lists of the query whose items are given by repeating the name, and so are never split at commas. */
+  queryStyle?: { [Name in keyof NoInfer<StaticOf<Query>>]?: 'repeat' }
   body?: Body
   hooks?: Pick<RouteShorthandOptions, 'onRequest' | 'preValidation' | 'preHandler' | 'onSend' | 'onResponse'>
   operationId?: string
@@ -68,7 +71,6 @@ export class Route {
 
   /** @internal */
   constructor(definition: Definition) {
-    checkDefinition(definition)
     this.#definition = definition
   }
 
@@ -99,6 +101,7 @@ export function composite<
   spec: RouteSpec<Params, Query, Body> & CompositeSpec<Response>,
   build: (request: RouteRequest<Params, Query, Body>) => Given,
 ): Route {
+  checkRoute('composite', spec, build)
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'composite', build })
 }
 
@@ -117,31 +120,6 @@ export function stream<
   spec: RouteSpec<Params, Query, Body> & { item: Item },
   build: (request: RouteRequest<Params, Query, Body>) => AsyncIterable<Static<Item>>,
 ): Route {
+  checkRoute('stream', spec, build)
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'stream', build })
-}
-
-export function propertiesOf(schema: JsonSchema | undefined): Record<string, JsonSchema> {
-  return schema?.properties ?? {}
-}
-
-function checkDefinition(definition: Definition): void {
-  const { path, params, query } = definition
-  if (typeof path !== 'string' || !path.startsWith('/') || /\/\{\w+\}/.test(path)) {
-    throw new TypeError(`A route's path reads like /orders/:orderId; received ${describe(path)}`)
-  }
-  const refuse = (why: string) => new TypeError(`Route ${path}: ${why}`)
-  expectFunction(`Route ${path}`, (definition as { build: unknown }).build)
-  const inPath = [...path.matchAll(/(?<!:):(\w+)/g)].map(([, name]) => name!)
-  const declared = Object.keys(propertiesOf(params)).filter((name) => name !== '*')
-  const unmatched = [...inPath, ...declared].find((name) => inPath.includes(name) !== declared.includes(name))
-  if (unmatched) throw refuse(`${unmatched} must be both in the path and in params`)
-  if (definition.body && definition.method === 'GET') throw refuse('a body needs a method other than GET')
-  if (definition.kind === 'stream') {
-    if (!definition.item) throw refuse('item must be a schema')
-  } else {
-    if (!definition.response?.properties) throw refuse('response must be a Type.Object')
-    if ('fields' in propertiesOf(query)) {
-      throw refuse('the query parameter fields is taken, for choosing fields')
-    }
-  }
 }

@@ -1,40 +1,55 @@
-import type { Metric, Registry } from 'prom-client'
-import type { Counts, Policy } from '../policy/policy.js'
+import type { Policy } from '../policy/policy.js'
 import { observeCall } from './observe-calls.js'
-import { type Labels, type Sample, OutcomeHistogram } from './outcome-histogram.js'
+import { type Labels, OutcomeHistogram } from './outcome-histogram.js'
 import { forEachDegradation, type Report } from './report.js'
 
-type Upstreams = () => readonly { name: string; counts: Counts }[]
+interface RouteCounts {
+  readonly requests: OutcomeHistogram<number>
+  /** Unset for what is not a route of sources, such as a probe. */
+  degraded: number | undefined
+}
 
-const BREAKER_STATES = { closed: 0, 'half-open': 1, open: 2 }
+// `increase()` misses the count with which a series first appears, so those that alerts watch start at 0.
+const ALARMING_STATUSES = [500, 502, 503, 504]
+const ALARMING_OUTCOMES = ['timeout', 'unavailable', 'invalid']
 
 /** Every label comes from the code (a route's pattern, a field, an upstream, a kind), never from a request. */
 export class Metrics {
   inFlight = 0
-  readonly #routes = new Map<string, Map<string, OutcomeHistogram<number>>>()
-  readonly #calls: OutcomeHistogram<string>[] = []
-  readonly #defaults = new Map<string, { labels: Labels; value: number }>()
+  readonly calls: OutcomeHistogram<string>[] = []
+  readonly defaults = new Map<string, { labels: Labels; value: number }>()
+  readonly #routes = new Map<string, Map<string, RouteCounts>>()
 
-  countRequest(anyMethod: string, status: number, ms: number, report: Report): void {
+  routes(): RouteCounts[] {
+    return [...this.#routes.values()].flatMap((methods) => [...methods.values()])
+  }
+
+  addRoute(method: string, route: string): void {
+    const counts = this.#countsOf(method, route)
+    counts.degraded ??= 0
+    counts.requests.expect(ALARMING_STATUSES)
+  }
+
+  countRequest(method: string, status: number, ms: number, report: Report): void {
     const route = report.route ?? 'unmatched'
-    const method = report.route === undefined ? 'any' : anyMethod
-    let methods = this.#routes.get(route)
-    if (!methods) this.#routes.set(route, (methods = new Map<string, OutcomeHistogram<number>>()))
-    let histogram = methods.get(method)
-    if (!histogram) methods.set(method, (histogram = new OutcomeHistogram({ method, route })))
-    histogram.add(status, ms)
+    const counts = this.#countsOf(report.route === undefined ? 'any' : method, route)
+    counts.requests.add(status, ms)
     if (status >= 400) return
+    let isDegraded = false
     forEachDegradation(report, (field, { kind, failure: { upstream = '' } }) => {
+      isDegraded = true
       const key = `${route} ${field} ${upstream} ${kind}`
-      const sample = this.#defaults.get(key)
+      const sample = this.defaults.get(key)
       if (sample) sample.value++
-      else this.#defaults.set(key, { labels: { route, field, upstream, kind }, value: 1 })
+      else this.defaults.set(key, { labels: { route, field, upstream, kind }, value: 1 })
     })
+    if (isDegraded) counts.degraded = (counts.degraded ?? 0) + 1
   }
 
   readonly countCalls: Policy = (next, { name }) => {
     const histogram = new OutcomeHistogram<string>({ upstream: name })
-    this.#calls.push(histogram)
+    histogram.expect(ALARMING_OUTCOMES)
+    this.calls.push(histogram)
     return (call, done) => {
       const began = performance.now()
       return observeCall(
@@ -45,82 +60,16 @@ export class Metrics {
     }
   }
 
-  publish(registry: Registry, upstreams: Upstreams): void {
-    const add = (type: string, name: string, help: string, samples: (name: string) => Sample[]) => {
-      const metric = { name: `braid_${name}`, type, help, aggregator: 'sum' }
-      const get = () => Promise.resolve({ ...metric, values: samples(metric.name) })
-      registry.registerMetric({ ...metric, get, reset() {} } as unknown as Metric)
-    }
-    const each = (read: (counts: Counts) => number) => () =>
-      upstreams().map(({ name, counts }) => ({ labels: { upstream: name }, value: read(counts) }))
-    const eachBy = (label: string, read: (counts: Counts) => Record<string, number>) =>
-      upstreams().flatMap(({ name, counts }) =>
-        Object.entries(read(counts)).map(([key, value]) => ({
-          labels: { upstream: name, [label]: key },
-          value,
-        })),
+  #countsOf(method: string, route: string): RouteCounts {
+    let methods = this.#routes.get(route)
+    if (!methods) this.#routes.set(route, (methods = new Map<string, RouteCounts>()))
+    let counts = methods.get(method)
+    if (!counts) {
+      methods.set(
+        method,
+        (counts = { requests: new OutcomeHistogram({ method, route }), degraded: undefined }),
       )
-    const routes = () => [...this.#routes.values()].flatMap((methods) => [...methods.values()])
-
-    add('counter', 'requests_total', 'Requests answered.', () =>
-      routes().flatMap((histogram) => histogram.counts('status')),
-    )
-    add('histogram', 'request_duration_seconds', 'Time to answer.', (name) =>
-      routes().flatMap((histogram) => histogram.histogram(name)),
-    )
-    add('gauge', 'requests_in_flight', 'Requests in progress.', () => [{ labels: {}, value: this.inFlight }])
-    add('counter', 'defaults_total', 'Answers in which a field held a default or stale data.', () => [
-      ...this.#defaults.values(),
-    ])
-    add('counter', 'upstream_calls_total', 'Calls sent, or refused by the breaker or the bulkhead.', () => [
-      ...this.#calls.flatMap((histogram) => histogram.counts('outcome')),
-      ...eachBy('outcome', (counts) => counts.refused),
-    ])
-    add('histogram', 'upstream_call_duration_seconds', 'Time of each call sent.', (name) =>
-      this.#calls.flatMap((histogram) => histogram.histogram(name)),
-    )
-    add(
-      'gauge',
-      'upstream_calls_in_flight',
-      'Calls in flight.',
-      each((counts) => counts.inFlight),
-    )
-    add(
-      'gauge',
-      'upstream_calls_queued',
-      'Calls waiting at the bulkhead.',
-      each((counts) => counts.queued),
-    )
-    add(
-      'counter',
-      'upstream_retries_total',
-      'Retries sent.',
-      each((counts) => counts.retries),
-    )
-    add(
-      'counter',
-      'upstream_hedges_total',
-      'Hedges sent.',
-      each((counts) => counts.hedges),
-    )
-    add(
-      'counter',
-      'upstream_shared_total',
-      'Reads that joined a call in flight.',
-      each((counts) => counts.shared),
-    )
-    add(
-      'counter',
-      'upstream_batched_total',
-      'Lookups sent in batch calls.',
-      each((counts) => counts.batched),
-    )
-    add(
-      'gauge',
-      'breaker_state',
-      '0 closed, 1 half open, 2 open.',
-      each((counts) => BREAKER_STATES[counts.breakerState]),
-    )
-    add('counter', 'cache_lookups_total', 'Cache lookups.', () => eachBy('result', (counts) => counts.cache))
+    }
+    return counts
   }
 }

@@ -1,115 +1,107 @@
 import {
+  type Context,
+  context,
   defaultTextMapGetter,
   defaultTextMapSetter,
-  ROOT_CONTEXT,
-  type Span,
+  propagation,
   SpanKind,
   SpanStatusCode,
   trace,
+  type TracerProvider,
 } from '@opentelemetry/api'
-import { W3CTraceContextPropagator } from '@opentelemetry/core'
-import {
-  defaultResource,
-  detectResources,
-  envDetector,
-  resourceFromAttributes,
-} from '@opentelemetry/resources'
-import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base'
+import { suppressTracing, W3CTraceContextPropagator } from '@opentelemetry/core'
 import { VERSION } from '../package.js'
 import { isOutage } from '../source/failure.js'
 import { observeCall } from './observe-calls.js'
 import { forEachDegradation } from './report.js'
+import { callAttributes, requestAttributes, spanNameOf } from './span-attributes.js'
 import type { Tracing } from './tracing.js'
 
-const MAX_FLUSH_MS = 2000
-const TRACE_HEADERS = ['traceparent', 'tracestate']
+const W3C = new W3CTraceContextPropagator()
 
-/** Spans are handed down explicitly, so nothing is registered globally and no async hook is turned on. */
-export async function startOpenTelemetry({
-  url,
-  protocol,
-}: {
-  url: string | undefined
-  protocol: string
-}): Promise<Tracing> {
-  const { OTLPTraceExporter } = await (protocol === 'http/json'
-    ? import('@opentelemetry/exporter-trace-otlp-http')
-    : import('@opentelemetry/exporter-trace-otlp-proto'))
-  const provider = new BasicTracerProvider({
-    resource: defaultResource()
-      .merge(resourceFromAttributes({ 'service.name': 'braid-bff' }))
-      .merge(detectResources({ detectors: [envDetector] })),
-    spanProcessors: [new BatchSpanProcessor(new OTLPTraceExporter({ url }))],
-  })
+/**
+ * Makes spans with `provider`, or with the one that the process has registered. What Braid calls a request's span is the
+ * context that holds it, and is handed down explicitly: a call may go out in another request's turn.
+ */
+export function traceWith(provider: TracerProvider = trace.getTracerProvider()): Tracing {
   const tracer = provider.getTracer('braid-bff', VERSION)
-  const propagator = new W3CTraceContextPropagator()
+  const propagator = propagation.fields().length > 0 ? propagation : W3C
 
   return {
-    startRequest(method, headers) {
-      const parent = propagator.extract(ROOT_CONTEXT, headers, defaultTextMapGetter)
-      return tracer.startSpan(
-        method,
-        { kind: SpanKind.SERVER, attributes: { 'http.request.method': method } },
+    startRequest(request) {
+      const active = context.active()
+      // The app's instrumentation may have made the server's span already.
+      const isNested = trace.getSpan(active) !== undefined
+      const parent = isNested ? active : propagator.extract(active, request.headers, defaultTextMapGetter)
+      const kind = isNested ? SpanKind.INTERNAL : SpanKind.SERVER
+      const span = tracer.startSpan(
+        spanNameOf(request.method),
+        { kind, attributes: requestAttributes(request) },
         parent,
       )
+      return trace.setSpan(parent, span)
     },
 
+    within: (span, work) => context.with(span as Context, work),
+
     endRequest(method, status, report) {
-      const span = report.span as Span
+      const span = trace.getSpan(report.span as Context)!
       const degraded: string[] = []
       forEachDegradation(report, (field, { kind }) => degraded.push(`${field}=${kind}`))
-      if (report.route) span.updateName(`${method} ${report.route}`)
+      // A stream may fail after its status has gone.
+      const finalStatus = report.problem?.status ?? status
+      span.updateName(spanNameOf(method, report.route))
       span.setAttributes({
         'http.route': report.route,
         'http.response.status_code': status,
+        'error.type': finalStatus >= 500 ? String(finalStatus) : undefined,
         'braid.request_id': report.requestId,
         'braid.degraded': degraded.length > 0 ? degraded : undefined,
       })
-      if ((report.problem?.status ?? status) >= 500) span.setStatus({ code: SpanStatusCode.ERROR })
+      if (finalStatus >= 500) span.setStatus({ code: SpanStatusCode.ERROR })
       span.end()
     },
 
     traceCalls(next, { name, settings }) {
-      const { hostname } = new URL(settings.url)
+      const base = new URL(settings.url)
       return (call, done) => {
         const { method, name: operation } = call.operation
-        const attributes = {
-          'http.request.method': method,
-          'server.address': hostname,
-          'braid.upstream': name,
-        }
-        const parent = trace.setSpan(ROOT_CONTEXT, call.span as Span)
+        const attributes = { ...callAttributes(base, method, call.path), 'braid.upstream': name }
+        const parent = call.span as Context
         const span = tracer.startSpan(
           `${method} ${name}.${operation}`,
           { kind: SpanKind.CLIENT, attributes },
           parent,
         )
-        const context: Record<string, string> = {}
-        propagator.inject(trace.setSpan(ROOT_CONTEXT, span), context, defaultTextMapSetter)
-        const others = call
-          .headers()
-          .filter((_, index, all) => !TRACE_HEADERS.includes(all[index - (index % 2)]!))
-        const traced = { ...call, headers: () => [...others, ...Object.entries(context).flat()] }
+        const injected: Record<string, string> = {}
+        propagator.inject(trace.setSpan(parent, span), injected, defaultTextMapSetter)
+        const isReplaced = (header: string) => header in injected || W3C.fields().includes(header)
+        const others = call.headers().filter((_, index, all) => !isReplaced(all[index - (index % 2)]!))
+        let status: number | undefined
+        const traced = {
+          ...call,
+          headers: () => [...others, ...Object.entries(injected).flat()],
+          onStatus: (heard: number) => void (status = heard),
+        }
         return observeCall(
-          (listener) => next(traced, listener),
+          // An instrumentation of undici would add a second span, and a second `traceparent`.
+          (listener) => context.with(suppressTracing(parent), next, undefined, traced, listener),
           done,
-          (outcome, failure) => {
-            span.setAttributes({
-              'braid.outcome': outcome,
-              'http.response.status_code': failure?.details.status,
-            })
-            if (isOutage(outcome)) span.setStatus({ code: SpanStatusCode.ERROR, message: outcome })
+          (outcome) => {
+            span.setAttributes({ 'braid.outcome': outcome, 'http.response.status_code': status })
+            if (isOutage(outcome)) {
+              span.setAttribute(
+                'error.type',
+                status !== undefined && status >= 400 ? String(status) : outcome,
+              )
+              span.setStatus({ code: SpanStatusCode.ERROR, message: outcome })
+            }
             span.end()
           },
         )
       }
     },
 
-    // A collector that is down must not hold up or fail a shutdown.
-    close: () =>
-      new Promise((resolve) => {
-        setTimeout(resolve, MAX_FLUSH_MS).unref()
-        provider.shutdown().then(resolve, () => resolve())
-      }),
+    close: () => Promise.resolve(),
   }
 }

@@ -19,6 +19,11 @@ export class OutcomeHistogram<Outcome extends string | number> {
     this.labels = labels
   }
 
+  /** Makes these outcomes appear, at 0, before the first of them. */
+  expect(outcomes: readonly Outcome[]): void {
+    for (const outcome of outcomes) if (!this.outcomes.has(outcome)) this.outcomes.set(outcome, 0)
+  }
+
   add(outcome: Outcome, ms: number): void {
     this.outcomes.set(outcome, (this.outcomes.get(outcome) ?? 0) + 1)
     let bucket = 0

@@ -16,7 +16,8 @@ export function logRequest(
   report: Report,
 ) {
   const { requestId, route, fields, lines, problem } = report
-  const isBug = problem?.status === 500
+  // A 5xx that no failure explains comes from a bug or from a hook.
+  const isBug = problem !== undefined && problem.status >= 500 && isUnexpected(problem)
   if (!isBug && !LOGS_INFO.includes(log.level)) return
   const { url } = request
   const queryAt = url.indexOf('?')
@@ -38,6 +39,10 @@ export function logRequest(
     error: isBug ? bugOf(problem.cause) : undefined,
   }
   log[isBug ? 'error' : PROBES.includes(route!) ? 'debug' : 'info'](line, 'request')
+}
+
+function isUnexpected({ status, cause }: NonNullable<Report['problem']>): boolean {
+  return status === 500 || (cause !== undefined && !(cause instanceof Failure))
 }
 
 function sourcesOf(fields: readonly FieldReport[]): object {
@@ -63,7 +68,7 @@ function degraded({ kind, failure }: Degradation) {
 
 /** Not an error's other properties: those of HTTP clients and SDKs hold the request, with its credentials. */
 function bugOf(error: unknown) {
-  return error instanceof Error
-    ? { message: error.message, stack: error.stack }
-    : { message: describe(error) }
+  if (error instanceof Error) return { message: error.message, stack: error.stack }
+  const { message } = Object(error) as { message?: unknown }
+  return { message: typeof message === 'string' ? message : describe(error) }
 }

@@ -10,8 +10,17 @@ const endpoint: Setting<string | undefined> = {
   parse: (text) => parseUrl(text, ['http:', 'https:']) && text,
 }
 
-/** Where spans go, by the standard `OTEL_*` settings; nothing if tracing is off. */
+/** Whether the process has an SDK of its own. This is where OpenTelemetry's API keeps it, which so need not be loaded. */
+function hasGlobalProvider(): boolean {
+  const api = (globalThis as Record<symbol, { trace?: unknown } | undefined>)[
+    Symbol.for('opentelemetry.js.api.1')
+  ]
+  return api?.trace !== undefined
+}
+
+/** Where spans go, by the standard `OTEL_*` settings; nothing if tracing is off, or if those are another SDK's to read. */
 export function readTraceExport(env: Env, complaints: string[]) {
+  if (hasGlobalProvider()) return undefined
   const exporter = textOf(env, 'OTEL_TRACES_EXPORTER')?.toLowerCase()
   if (exporter === 'none' || textOf(env, 'OTEL_SDK_DISABLED')?.toLowerCase() === 'true') return undefined
   const endpoints = readEnv(
@@ -33,8 +42,9 @@ export function readTraceExport(env: Env, complaints: string[]) {
 
 /** OpenTelemetry is loaded only if it is asked for. */
 export async function openTracing(env: Env): Promise<Tracing | undefined> {
+  if (hasGlobalProvider()) return (await import('./opentelemetry.js')).traceWith()
   const complaints: string[] = []
   const target = readTraceExport(env, complaints)
   refuseBadSettings(complaints)
-  return target && (await import('./opentelemetry.js')).startOpenTelemetry(target)
+  return target && (await import('./own-provider.js')).exportTraces(target)
 }

@@ -1,10 +1,12 @@
-import type { IncomingHttpHeaders } from 'node:http'
+import type { FastifyRequest } from 'fastify'
 import type { Policy } from '../policy/policy.js'
 import type { Report } from './report.js'
 
 export interface Tracing {
   /** Gives the request's span. */
-  startRequest(method: string, headers: IncomingHttpHeaders): unknown
+  startRequest(request: FastifyRequest): unknown
+  /** Runs `work` with that span as the active one, for the app's own instrumentation. */
+  within(span: unknown, work: () => void): void
   endRequest(method: string, status: number, report: Report): void
   readonly traceCalls: Policy
   close(): Promise<void>

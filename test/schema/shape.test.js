@@ -55,7 +55,7 @@ t.test('an integer is exact or refused', async (t) => {
 })
 
 t.test('text from a URL becomes what the schema asks for', async (t) => {
-  const ids = read(Type.Array(Id), ['1,007', '-0', '1e3', '9007199254740993', '9'.repeat(20)], 'text')
+  const ids = read(Type.Array(Id), `1,007,-0,1e3,9007199254740993,${'9'.repeat(20)}`, 'text')
   t.strictSame(ids, [1, '007', '-0', '1e3', 9007199254740993n, '9'.repeat(20)])
   t.equal(read(Type.Boolean(), 'false', 'text'), false)
   t.type(read(Type.Boolean(), 'false'), Error)

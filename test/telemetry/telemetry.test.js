@@ -1,6 +1,8 @@
 import { join } from 'node:path'
-import { pathToFileURL } from 'node:url'
+import { fileURLToPath, pathToFileURL } from 'node:url'
+import { SpanKind } from '@opentelemetry/api'
 import t from 'tap'
+import { until } from '../helpers/http.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
 import { CLI, scratch, startCli } from '../helpers/processes.js'
 import { answerShop, shopUrls, startShop } from '../helpers/shop.js'
@@ -35,9 +37,13 @@ t.test(
   },
 )
 
-async function exportSpans(t, env) {
+async function exportSpans(t, env, path = '/combined-data') {
   const upstream = await mockUpstream(t, (call) =>
-    call.url.startsWith('/products') ? call.send(404) : answerShop(call),
+    call.url.startsWith('/products')
+      ? call.send(404)
+      : call.url.includes('secret')
+        ? call.send(503)
+        : answerShop(call),
   )
   const collector = await mockUpstream(t, (call) => call.send(200))
   const braid = await startCli(t, {
@@ -45,7 +51,7 @@ async function exportSpans(t, env) {
     OTEL_EXPORTER_OTLP_ENDPOINT: collector.url,
     ...env,
   })
-  await braid.ask('/combined-data', TRACED)
+  await braid.ask(path, TRACED)
   t.equal(await braid.stop(), 0)
   return { upstream, exports: collector.calls }
 }
@@ -76,6 +82,78 @@ t.test("a span for the request and each call is exported, within the caller's tr
     upstream.calls.find(({ url }) => url === '/users/1').headers.traceparent,
     `00-${TRACE_ID}-${userCall.spanId}-01`,
   )
+})
+
+t.test('spans have what the HTTP conventions require, and no value of a query', async (t) => {
+  const env = {
+    OTEL_EXPORTER_OTLP_PROTOCOL: 'http/json',
+    USER_SERVICE_BATCH: 'true',
+    USER_SERVICE_RETRIES: '0',
+  }
+  const attributesOf = async (path) => {
+    const { upstream, exports } = await exportSpans(t, env, path)
+    t.notMatch(exports[0].body, /secret/)
+    const { spans } = JSON.parse(exports[0].body).resourceSpans[0].scopeSpans[0]
+    const plain = ({ key, value }) => [key, Object.values(value)[0]]
+    return {
+      upstream,
+      ...Object.fromEntries(
+        spans.map(({ name, attributes }) => [name, Object.fromEntries(attributes.map(plain))]),
+      ),
+    }
+  }
+  const spans = await attributesOf('/combined-data?userId=secret&secret&c2VjcmV0secret==')
+  t.has(spans['GET /combined-data'], {
+    'http.request.method': 'GET',
+    'url.scheme': 'http',
+    'url.path': '/combined-data',
+    'url.query': 'userId=REDACTED&REDACTED&REDACTED',
+    'http.route': '/combined-data',
+    'http.response.status_code': 200,
+    'network.protocol.version': '1.1',
+  })
+  t.has(spans['GET user.byId'], {
+    'url.full': `${spans.upstream.url}/users?id=REDACTED`,
+    'server.address': '127.0.0.1',
+    'server.port': spans.upstream.port,
+    'http.response.status_code': 503,
+    'error.type': '503',
+  })
+  t.match(spans['GET order.byId'], { 'http.response.status_code': 200, 'error.type': undefined })
+  t.equal(
+    (await attributesOf('/combined-data?userId=secret&fields=user'))['GET /combined-data']['error.type'],
+    '503',
+  )
+})
+
+t.test('in an app with its own SDK there is one trace, and one traceparent on each call', async (t) => {
+  const command = [process.execPath, fileURLToPath(new URL('traced-host.js', import.meta.url))]
+  for (const TRACE_HTTP of ['', 'true']) {
+    const upstream = await mockUpstream(t, (call) => call.json(1))
+    const env = { NOTE_SERVICE_URL: upstream.url, NOTE_SERVICE_CONCURRENCY: '1', TRACE_HTTP }
+    const host = await startCli(
+      t,
+      { ...env, OTEL_TRACES_EXPORTER: 'otlp', OTEL_EXPORTER_OTLP_PROTOCOL: 'grpc' },
+      { command },
+    )
+    t.equal((await host.ask('/notes', TRACED)).status, 200)
+    const spans = await until(async () => {
+      const all = (await host.ask('/spans')).body.filter(({ traceId }) => traceId === TRACE_ID)
+      return all.some(({ kind }) => kind === SpanKind.SERVER) && all
+    })
+    const ofKind = (wanted) => spans.filter(({ kind }) => kind === wanted)
+    const request = spans.find(({ name }) => name === 'GET /notes')
+    t.match(ofKind(SpanKind.SERVER), { length: 1, 0: { parentId: 'b7ad6b7169203331' } })
+    t.equal(request.kind, TRACE_HTTP ? SpanKind.INTERNAL : SpanKind.SERVER)
+    t.strictSame(
+      ofKind(SpanKind.CLIENT).map(({ name, parentId }) => [name, parentId]),
+      ['GET note.byId', 'GET note.byId', 'GET note.byId', 'GET'].map((name) => [name, request.spanId]),
+    )
+    t.strictSame(
+      upstream.calls.map(({ headers }) => headers.traceparent),
+      ofKind(SpanKind.CLIENT).map(({ spanId }) => `00-${TRACE_ID}-${spanId}-01`),
+    )
+  }
 })
 
 t.test('the default protocol is protobuf, and the standard sampler settings hold', async (t) => {

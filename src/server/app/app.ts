@@ -1,22 +1,25 @@
-import Fastify, { type FastifyInstance, LogController } from 'fastify'
+import Fastify, { type FastifyError, type FastifyInstance, LogController } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { Logger } from 'pino'
-import { collectDefaultMetrics, Registry } from 'prom-client'
 import { readEnv, ROUTE_SETTINGS, type ServerSettings } from '../../settings/service.js'
 import type { Env } from '../../settings/setting.js'
 import { LazyChild } from '../../telemetry/lazy-child.js'
+import { processRegistry } from '../../telemetry/process-metrics.js'
 import type { Declaration } from '../../upstream/client/declaration.js'
 import { MAX_TIMER_MS } from '../../util/misuse.js'
 import { mountRoutes } from '../mount.js'
 import { registerOpenApi, serveOpenApi } from '../openapi/document.js'
+import { dropDefaultParsers } from '../request/json-body.js'
 import { requestIdOf, sendProblem, trackRequests } from '../request/request-state.js'
 import { Problem, problemOfHookError } from '../response/problem.js'
+import { Route } from '../route.js'
 import { serveBrowsers } from './browsers.js'
 import { clientErrorHandler } from './client-errors.js'
 import { manageLifecycle } from './lifecycle.js'
 import type { RouteFiles } from './load-routes.js'
 import { openRuntime } from './runtime.js'
 import { shedOverload } from './shedding.js'
+import { unroutedProblem, withSlashOfRoute } from './unrouted.js'
 
 // An id of 128 characters, each of four percent-encoded bytes, with room to refuse a longer one by name.
 const MAX_PARAM_LENGTH = 4096
@@ -31,6 +34,7 @@ export interface AppOptions extends RouteFiles {
 /** Braid's own server, not yet listening. */
 export async function buildApp({ routes, plugins, declarations, settings, env, log }: AppOptions) {
   const { requestTimeoutMs, streamIdleTimeoutMs } = readEnv(ROUTE_SETTINGS, env, [])
+  const hasPathWithSlash = routes.some((route) => /.\/$/.test(Route.definitionOf(route).path))
   const app: FastifyInstance = Fastify({
     childLoggerFactory: (_, bindings) => new LazyChild(log, bindings) as unknown as Logger,
     logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: 'requestId' }),
@@ -46,11 +50,11 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
       connectionsCheckingInterval: Math.min(1000, Math.ceil(settings.receiveTimeoutMs / 4)),
     },
     routerOptions: { maxParamLength: MAX_PARAM_LENGTH },
+    rewriteUrl: ({ method, url }) => withSlashOfRoute(app, method!, url!, hasPathWithSlash),
     // A request that reaches us while we stop is better served than refused.
     return503OnClosing: false,
     clientErrorHandler: clientErrorHandler(settings.receiveTimeoutMs, log),
-    frameworkErrors({ code }, request, reply) {
-      beginRequest(request, reply)
+    frameworkErrors({ code }, _request, reply) {
       const isLong = code === 'FST_ERR_MAX_PARAM_LENGTH'
       const detail = isLong
         ? `A path parameter is longer than ${MAX_PARAM_LENGTH} characters.`
@@ -62,14 +66,17 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
   // Not through Fastify's option, which would also time every response for a line of its own that is turned off.
   app.log = log
 
-  const registry = new Registry()
-  collectDefaultMetrics({ register: registry })
-  const { clients, telemetry } = await openRuntime(app, declarations, env, registry)
-  const beginRequest = trackRequests(app, telemetry, (request) => request.id)
-  app.setErrorHandler((error, _, reply) => sendProblem(reply, problemOfHookError(error)))
-  app.setNotFoundHandler(({ method }, reply) =>
-    sendProblem(reply, new Problem(404, `No route answers ${method} on this path.`)),
-  )
+  const registry = processRegistry()
+  const runtime = await openRuntime(app, declarations, env, registry)
+  const { clients, telemetry } = runtime
+  trackRequests(app, telemetry, (request) => request.id)
+  app.setErrorHandler((error, request, reply) => {
+    // Fastify reads the body of a request for no route, but it is not what is wrong with that.
+    const isUnrouted =
+      request.is404 && /^FST_ERR_CTP_/.test(String((error as FastifyError | undefined)?.code))
+    sendProblem(reply, isUnrouted ? unroutedProblem(request) : problemOfHookError(error, reply.statusCode))
+  })
+  app.setNotFoundHandler((request, reply) => sendProblem(reply, unroutedProblem(request)))
 
   await serveBrowsers(app, settings)
   await registerOpenApi(app)
@@ -77,8 +84,9 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
   await serveOpenApi(app)
   await app.register(async (api) => {
     await shedOverload(api, settings, telemetry.metrics)
+    dropDefaultParsers(api)
     for (const plugin of plugins) await api.register(fastifyPlugin(plugin))
-    mountRoutes(api, routes, clients)
+    mountRoutes(api, routes, runtime)
   })
   return { app, stop, unfinishedWrites: clients.unfinishedWrites }
 }

@@ -9,6 +9,7 @@ const EXPOSED_HEADERS = [
   'Retry-After',
   'WWW-Authenticate',
   'Preference-Applied',
+  'Allow',
 ]
 
 /** CORS and compression, each loaded only if it is on. */
@@ -24,6 +25,12 @@ export async function serveBrowsers(
       methods: ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'],
       exposedHeaders: EXPOSED_HEADERS,
       maxAge: 600,
+    })
+    // Without it, a page's Performance API hides `Server-Timing`.
+    app.addHook('onRequest', (_request, reply, done) => {
+      const origin = reply.getHeader('access-control-allow-origin')
+      if (origin) reply.header('timing-allow-origin', origin)
+      done()
     })
   }
   if (compression) await app.register(import('@fastify/compress'), { globalDecompression: false })

@@ -1,6 +1,6 @@
 import type { Server } from 'node:http'
 import { setImmediate, setTimeout } from 'node:timers/promises'
-import type { FastifyInstance } from 'fastify'
+import type { FastifyInstance, RouteShorthandOptions } from 'fastify'
 import type { Registry } from 'prom-client'
 import type { ServerSettings } from '../../settings/service.js'
 import { Problem } from '../response/problem.js'
@@ -17,7 +17,11 @@ export function manageLifecycle(
   traffic: { readonly inFlight: number },
 ) {
   let isStopping = false
-  const hidden = { schema: { hide: true } }
+  const hidden: RouteShorthandOptions = {
+    schema: { hide: true },
+    // A gateway hides these by their exact paths, so they are not served with a slash at the end.
+    onRequest: ({ url, originalUrl }, reply, done) => (url === originalUrl ? done() : reply.callNotFound()),
+  }
 
   app.get(
     '/healthz',

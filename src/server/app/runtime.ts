@@ -1,23 +1,50 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { FastifyInstance } from 'fastify'
 import type { Registry } from 'prom-client'
 import type { Env } from '../../settings/setting.js'
 import { Metrics } from '../../telemetry/metrics.js'
+import { publishMetrics } from '../../telemetry/publish-metrics.js'
 import { openTracing } from '../../telemetry/trace-export.js'
 import { Clients } from '../../upstream/client/clients.js'
 import type { Declaration } from '../../upstream/client/declaration.js'
+import { memoized } from '../../util/memoized.js'
+import type { Telemetry } from '../request/request-state.js'
 
-/** Opens what routes need at run time, and closes it with `app`. */
+/** What routes need at run time. */
+export interface Runtime {
+  readonly clients: Clients
+  readonly telemetry: Telemetry
+}
+
+const openedBy = memoized<object, { env: Env; registry?: Registry; runtime: Runtime }[]>(() => [])
+
+/**
+ * Opens a runtime, and closes it with `app`. Registrations of the plugin in one app share it if their settings are the
+ * same: with a cache each, one would go on serving what the other has invalidated.
+ */
 export async function openRuntime(
   app: FastifyInstance,
   declarations: readonly Declaration[],
   env: Env,
   registry?: Registry,
-) {
+): Promise<Runtime> {
+  const opened = openedBy(app.server)
+  const shared = opened.find((other) => isDeepStrictEqual(other.env, { ...env }))
+  const runtime = shared?.runtime ?? (await open(app, declarations, env))
+  if (shared) runtime.clients.include(declarations)
+  const { clients, telemetry } = runtime
+  if (registry && !opened.some((other) => other.runtime === runtime && other.registry === registry)) {
+    publishMetrics(registry, { metrics: telemetry.metrics, upstreams: () => clients.all() })
+  }
+  opened.push({ env: { ...env }, registry, runtime })
+  return runtime
+}
+
+async function open(app: FastifyInstance, declarations: readonly Declaration[], env: Env): Promise<Runtime> {
   const metrics = new Metrics()
   const tracing = await openTracing(env)
   const observers = tracing ? [tracing.traceCalls, metrics.countCalls] : [metrics.countCalls]
   const clients = await Clients.open(declarations, { env, log: app.log, observers })
-  if (registry) metrics.publish(registry, () => clients.all())
   app.addHook('onClose', async () => {
     await clients.close()
     await tracing?.close()

@@ -2,7 +2,7 @@ import swagger from '@fastify/swagger'
 import Fastify, { type FastifyInstance } from 'fastify'
 import { VERSION } from '../../package.js'
 import { Route } from '../route.js'
-import { routeDocumenter } from './document-route.js'
+import { documentedAs } from './add-to-document.js'
 
 /** Must come before the routes that it is to describe. */
 export async function registerOpenApi(app: FastifyInstance): Promise<void> {
@@ -49,9 +49,8 @@ export async function serveOpenApi(app: FastifyInstance): Promise<void> {
 export async function openApiDocument(routes: readonly Route[]): Promise<object> {
   const app = Fastify()
   await registerOpenApi(app)
-  const documentRoute = routeDocumenter(app)
   for (const route of routes.map((route) => Route.definitionOf(route))) {
-    app.route({ method: route.method, url: route.path, config: documentRoute(route), handler() {} })
+    app.route({ method: route.method, url: route.path, config: documentedAs(route), handler() {} })
   }
   await app.ready()
   return app.swagger()

@@ -3,8 +3,6 @@ import { WRITE_OUTCOMES } from '../../source/runtime/write-log.js'
 
 // What Braid itself adds to every API, as the OpenAPI document describes it.
 
-const text = (description: string) => ({ type: 'string', description })
-
 const DEGRADED = { enum: [...FAILURE_KINDS, 'stale'], type: 'string' }
 
 export const PROBLEM = {
@@ -42,7 +40,11 @@ export const PROBLEM = {
         properties: {
           upstream: { type: ['string', 'null'] },
           operation: { type: ['string', 'null'] },
-          outcome: { ...text('`failed` is surely not made; `unknown` may have been.'), enum: WRITE_OUTCOMES },
+          outcome: {
+            type: 'string',
+            description: '`failed` is surely not made; `unknown` may have been.',
+            enum: WRITE_OUTCOMES,
+          },
           count: { type: 'integer', minimum: 2, description: 'Only if the entry stands for several writes.' },
         },
       },
@@ -95,43 +97,55 @@ export const DEGRADED_LINE = {
 }
 
 export const REQUEST_HEADERS = {
-  Prefer: text('`handling=strict` turns defaults off.'),
-  'X-Request-Id': text('Used as the id of this request if it is well formed.'),
+  Prefer: '`handling=strict` turns defaults off.',
+  'X-Request-Id': 'Used as the id of this request if it is well formed.',
 }
-export const READ_HEADERS = { 'If-None-Match': text('The ETag of an earlier answer.') }
+export const READ_HEADERS = { 'If-None-Match': 'The ETag of an earlier answer.' }
 export const WRITE_HEADERS = {
-  'Idempotency-Key': text('Passed on to a write. Further writes get keys that are derived from it.'),
+  'Idempotency-Key': 'Passed on to a write. Further writes get keys that are derived from it.',
 }
 
-export const ANSWER_HEADERS = { 'X-Request-Id': text('Finds this request in the logs.') }
+export const ANSWER_HEADERS = { 'X-Request-Id': 'Finds this request in the logs.' }
 export const COMPOSITE_HEADERS = {
   ...ANSWER_HEADERS,
-  'X-Degraded-Sources': text(
-    'Only if fields hold defaults or stale data: `field=kind`, separated by commas.',
-  ),
-  'Server-Timing': text('When each field settled.'),
-  'Cache-Control': text('`no-store` if degraded.'),
+  'X-Degraded-Sources': 'Only if fields hold defaults or stale data: `field=kind`, separated by commas.',
+  'Server-Timing': 'When each field settled.',
+  'Cache-Control': '`no-store` if degraded.',
 }
-export const ETAG_HEADER = { ETag: text('Only on an answer that is not degraded.') }
+export const ETAG_HEADER = { ETag: 'Only on an answer that is not degraded.' }
 
-export const ERRORS: Record<number, { description: string; headers?: object; onlyWithBody?: true }> = {
+export const ERRORS: Record<
+  string,
+  { description: string; headers?: Record<string, string>; onlyWith?: 'body' | 'write' }
+> = {
   400: { description: 'A parameter or the body is wrong, or an upstream said so.' },
   401: {
     description: 'An upstream wants credentials.',
-    headers: { 'WWW-Authenticate': text("The upstream's challenge.") },
+    headers: { 'WWW-Authenticate': "The upstream's challenge." },
   },
   403: { description: 'An upstream denied access.' },
   404: { description: 'A required item does not exist.' },
   409: { description: 'An upstream reported a conflict.' },
-  413: { description: 'The body is too large.', onlyWithBody: true },
-  415: { description: 'The body is not JSON.', onlyWithBody: true },
+  412: {
+    description: 'An upstream found that a precondition, such as `If-Match`, does not hold.',
+    onlyWith: 'write',
+  },
+  413: { description: 'The body is too large.', onlyWith: 'body' },
+  415: { description: 'The body is not JSON.', onlyWith: 'body' },
   422: { description: 'An upstream rejected the request, or it needs too many upstream calls.' },
+  428: { description: 'An upstream wants a precondition, such as `If-Match`.', onlyWith: 'write' },
   500: { description: 'The route has a bug.' },
-  502: { description: 'A required upstream is unavailable, or its answer cannot be used.' },
+  502: {
+    description: 'A required upstream is unavailable, or its answer cannot be used.',
+    headers: {
+      'Retry-After': 'Seconds to wait, if the upstream asked for that and no write may have been made.',
+    },
+  },
   503: {
     description:
       'Every field would be a default, a required upstream was not called, or Braid is overloaded.',
-    headers: { 'Retry-After': text('Seconds to wait. Absent if a write was made, or may have been.') },
+    headers: { 'Retry-After': 'Seconds to wait. Absent if a write was made, or may have been.' },
   },
   504: { description: 'A required upstream did not answer in time.' },
+  default: { description: 'Any other problem, such as the refusal of a hook.' },
 }

@@ -1,48 +1,47 @@
-import type { FastifySchemaCompiler } from 'fastify'
-import type { JsonSchema, Subschema } from '../../schema/json-schema.js'
+import type { FastifyRequest, preValidationHookHandler } from 'fastify'
+import { SchemaNode } from '../../schema/node.js'
 import { compileBodyShape, compileShape } from '../../schema/shape.js'
+import { isRecord } from '../../util/is-record.js'
 import { Problem, problemOf } from '../response/problem.js'
-import { type Definition, propertiesOf } from '../route.js'
+import { type JsonSchema, propertiesOf, type Subschema } from '../../schema/json-schema.js'
+import type { Definition } from '../route.js'
+import { splitAtCommas } from './commas.js'
+import { Parameter } from './parameter.js'
+import { ParameterReader } from './read-parameters.js'
 
 type Values = Record<string, unknown>
-/** Gives the value to use, or throws a `Problem`. */
-type Check = (input: unknown) => unknown
 
-/** The route options that check and convert a request's path, query and body, whatever validator the app has. */
-export function requestChecks({ params, query, body, kind, method }: Definition) {
-  const checks: Record<string, Check | undefined> = {
-    params: params && checkUrlPart('Path parameter', params),
-    querystring: checkQuery(query ?? { type: 'object' }, kind === 'composite' ? ['fields'] : []),
-    body: body && checkBody(body, method),
-  }
-  const validatorCompiler: FastifySchemaCompiler<unknown> = ({ httpPart }) => {
-    const check = checks[httpPart!]!
-    return (input) => {
-      try {
-        return { value: check(input) }
-      } catch (error) {
-        return { error: problemOf(error) }
-      }
+const FORMS = /^(application\/x-www-form-urlencoded|multipart\/form-data)\s*(;|$)/i
+const FIELDS = { type: 'array', items: { type: 'string' } }
+
+/**
+ * The hook that checks and converts a request's path, query and body, whatever validator the app has.
+ * It is not a validator itself, since one of those sees neither the URL as it was written nor the content type.
+ */
+export function requestChecks(route: Definition): preValidationHookHandler {
+  const checkParams = route.params && checkUrlPart('Path parameter', route.params)
+  const checkQuery = compileQuery(route)
+  const checkBody = route.body && compileBody(route.body, route.method)
+  return (request, _reply, done) => {
+    try {
+      if (checkParams) request.params = checkParams(request.params as Values)
+      if (checkBody) request.body = checkBody(request)
+      request.query = checkQuery(request)
+    } catch (error) {
+      return done(problemOf(error))
     }
+    done()
   }
-  // Fastify asks for a validator only where it finds a schema.
-  const parts = Object.keys(checks).filter((part) => checks[part])
-  return { validatorCompiler, schema: Object.fromEntries(parts.map((part) => [part, {}])) }
 }
 
-function checkUrlPart(label: string, schema: JsonSchema): Check {
+function checkUrlPart(label: string, schema: JsonSchema) {
   const shape = compileShape(schema, 'text')
+  const root = Parameter.anyOf([SchemaNode.root(schema)])
   const ids = Object.entries(propertiesOf(schema)).flatMap(([name, member]) => (holdsIds(member) ? name : []))
-  return (input) => {
+  return (input: Values): Values => {
     const values = shape.normalize(input) as Values
     if (!shape.passes(values)) {
-      const repeated = Object.entries(propertiesOf(schema)).find(
-        ([name, { type }]) => type !== 'array' && Array.isArray((input as Values)[name]),
-      )
-      throw new Problem(
-        400,
-        `${label} ${repeated ? `${repeated[0]} must be given once` : shape.explain(values, 'list')}.`,
-      )
+      throw new Problem(400, `${label} ${misshapen(input, root) ?? shape.explain(values, 'list')}.`)
     }
     for (const name of ids) {
       const value = values[name]
@@ -54,33 +53,59 @@ function checkUrlPart(label: string, schema: JsonSchema): Check {
   }
 }
 
-function checkQuery(schema: JsonSchema, reserved: string[]): Check {
-  const check = checkUrlPart('Query parameter', schema)
-  const known = new Set([...Object.keys(propertiesOf(schema)), ...reserved])
-  const spellings = new Map([...known].map((name) => [looseName(name), name]))
-  return (input) => {
-    const query = input as Values
-    for (const name in query) {
-      // Ignoring `user_id` would answer about another user, and look right.
-      const meant = known.has(name) ? undefined : spellings.get(looseName(name))
-      if (meant) throw new Problem(400, `Query parameter ${name} is unknown; it is spelt ${meant}.`)
+/** Says how to write a parameter that came in the wrong form. The schema's own complaint would only name a type. */
+function misshapen(values: Values, root: Parameter): string | undefined {
+  for (const name of root.names) {
+    const { takesList, takesRecord, takesScalar } = root.member(name)
+    const value = values[name]
+    if (Array.isArray(value) && !takesList && !takesRecord) return `${name} must be given once`
+    if (isRecord(value) && !takesList && !takesRecord) return `${name} takes no brackets`
+    if (
+      value !== undefined &&
+      value !== null &&
+      !isRecord(value) &&
+      takesRecord &&
+      !takesList &&
+      !takesScalar
+    ) {
+      return `${name} must be an object, written as ${name}[member]=value`
     }
-    if (!reserved.some((name) => name in query)) return check(query)
-    // Braid's own parameters are no part of the route's, which may be open to any name and be passed on.
-    const values = check(
-      Object.fromEntries(Object.entries(query).filter(([name]) => !reserved.includes(name))),
-    )
-    for (const name of reserved) Object.defineProperty(values, name, { value: query[name], writable: true })
-    return values
+  }
+  return undefined
+}
+
+function compileQuery({ query = { type: 'object' }, queryStyle, kind }: Definition) {
+  const label = 'Query parameter'
+  const check = checkUrlPart(label, query)
+  const reserved = kind === 'composite' ? [SchemaNode.root({ properties: { fields: FIELDS } })] : []
+  const reader = new ParameterReader(label, Parameter.anyOf([SchemaNode.root(query), ...reserved]))
+  const unsplit = new Set([...Object.keys(queryStyle ?? {}), ...(kind === 'composite' ? ['fields'] : [])])
+
+  return ({ query, url }: FastifyRequest): Values => {
+    const split = splitAtCommas(url)
+    const values = reader.read(query as Values, (name) => (unsplit.has(name) ? undefined : split))
+    if (reserved.length === 0 || values.fields === undefined) return check(values)
+    // Braid's own parameter is no part of the route's, which may be open to any name and be passed on.
+    const { fields, ...own } = values
+    if (!Array.isArray(fields) || !fields.every((path) => typeof path === 'string')) {
+      throw new Problem(400, `${label} fields must be paths, separated by commas.`)
+    }
+    const value = fields.length > 1 ? fields : (fields[0] ?? '')
+    return Object.defineProperty(check(own), 'fields', { value, writable: true, enumerable: false })
   }
 }
 
-function checkBody(schema: JsonSchema, method: string): Check {
-  const shape = compileBodyShape(schema, method)
-  return (input) => {
-    const value = shape.normalize(input)
+function compileBody(schema: JsonSchema, method: string) {
+  const asJson = compileBodyShape(schema, method)
+  const asForm = compileBodyShape(schema, method, 'text')
+  const reader = new ParameterReader('Form field', Parameter.anyOf([SchemaNode.root(schema)]))
+
+  return ({ body = null, headers }: FastifyRequest): unknown => {
+    const isForm = isRecord(body) && FORMS.test(headers['content-type'] ?? '')
+    const shape = isForm ? asForm : asJson
+    const value = shape.normalize(isForm ? reader.read(body, () => undefined) : body)
     if (shape.passes(value)) return value
-    if (input === undefined || input === null) throw new Problem(400, 'This route needs a JSON body.')
+    if (body === null) throw new Problem(400, 'This route needs a JSON body.')
     throw new Problem(400, `The request body does not fit: ${shape.explain(value, 'it')}.`)
   }
 }
@@ -92,8 +117,4 @@ function holdsIds(schema: Subschema): boolean {
 
 function isDots(value: unknown): boolean {
   return value === '.' || value === '..'
-}
-
-function looseName(name: string): string {
-  return name.toLowerCase().replace(/[-_]|\[\]$/g, '')
 }

@@ -14,7 +14,10 @@ import { whenOver } from './when-over.js'
 const STATE = Symbol('request state')
 const WELL_FORMED_ID = /^[\w.:@=+/-]{1,128}$/
 
-type Tracked = FastifyRequest & { [STATE]: RequestState | null }
+const BEGIN = Symbol('begin tracking')
+
+type Begin = (request: FastifyRequest, reply: FastifyReply) => RequestState
+type Tracked = FastifyRequest & { [STATE]: RequestState | null; server: { [BEGIN]: Begin } }
 
 /** One request, from its arrival until its answer has gone or its caller has. */
 export class RequestState implements Report {
@@ -58,21 +61,20 @@ export function stateOf(request: FastifyRequest): RequestState {
   return (request as Tracked)[STATE]!
 }
 
-/**
- * Tracks each request of `app`, which ends in one log line, its metrics and its span.
- * Returns the function that does so, for the requests that Fastify refuses before any hook.
- */
+/** Tracks each request of `app`, which ends in one log line, its metrics and its span. */
 export function trackRequests(
   app: FastifyInstance,
   { metrics, tracing }: Telemetry,
   idOf: (request: FastifyRequest) => string,
-) {
+): void {
+  // The plugin within Braid's own server.
+  if (app.hasDecorator(BEGIN)) return
   const { log } = app
 
-  function begin(request: FastifyRequest, reply: FastifyReply) {
+  function begin(request: FastifyRequest, reply: FastifyReply): RequestState {
     const state = ((request as Tracked)[STATE] = new RequestState(idOf(request)))
     const response = reply.raw
-    state.span = tracing?.startRequest(request.method, request.headers)
+    state.span = tracing?.startRequest(request)
     metrics.inFlight++
     reply.header('x-request-id', state.requestId)
     whenOver(request.raw, response, (isAnswered) => {
@@ -88,25 +90,27 @@ export function trackRequests(
       tracing?.endRequest(request.method, status, state)
       logRequest(log, request, status, ms, state)
     })
+    return state
   }
 
+  app.decorate(BEGIN, begin)
   app.decorateRequest(STATE, null)
   app.decorateRequest('upstreamHeaders', {
     getter(this: FastifyRequest) {
-      return stateOf(this).context?.upstreamHeaders ?? {}
+      return (this as Tracked)[STATE]?.context?.upstreamHeaders ?? {}
     },
   })
   app.addHook('onRequest', (request, reply, done) => {
-    begin(request, reply)
-    done()
+    const { span } = begin(request, reply)
+    if (tracing) tracing.within(span, done)
+    else done()
   })
-  return begin
 }
 
 export function sendProblem(reply: FastifyReply, problem: Problem): void {
-  // In a team's own app, a hook of theirs may refuse a request before Braid has seen it.
-  const state = stateOf(reply.request) as RequestState | null
-  const document = state ? state.failWith(problem) : problem.document(reply.request.id)
+  // Fastify itself, or a hook of a team's own app, may refuse a request before Braid has seen it.
+  const request = reply.request as Tracked
+  const document = (request[STATE] ?? request.server[BEGIN](request, reply)).failWith(problem)
   reply.code(problem.status).headers(problem.headers).header('cache-control', 'no-store').removeHeader('etag')
   // Trying again would repeat what was written.
   if (mayHaveWritten(document.writes ?? [])) reply.removeHeader('retry-after')

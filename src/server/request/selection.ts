@@ -22,16 +22,24 @@ export function compileSelectionParser({ roots }: Conjunction): (fields: string 
   let keptPlaces = 0
   let listed: string | undefined
 
-  function exists(names: string[]): boolean {
-    let place = root
-    for (const name of names) {
-      const nodes = place.members.get(name)
-      if (!nodes) return false
+  /** The members along a path, if it exists. A member's own name may hold dots. */
+  function membersAlong(words: string[]): string[] | undefined {
+    const names = []
+    for (let place = root, start = 0; start < words.length;) {
+      let end = start + 1
+      let name = words[start]!
+      while (!place.members.has(name)) {
+        if (end === words.length) return undefined
+        name += `.${words[end++]}`
+      }
+      const nodes = place.members.get(name)!
+      names.push(name)
+      start = end
       const inner = place.inner.get(name) ?? { members: namedMembersOf(nodes), inner: new Map() }
       if (!place.inner.has(name) && keptPlaces++ < MAX_KEPT_PLACES) place.inner.set(name, inner)
       place = inner
     }
-    return true
+    return names
   }
 
   return (fields) => {
@@ -39,8 +47,9 @@ export function compileSelectionParser({ roots }: Conjunction): (fields: string 
     for (const path of String(fields)
       .split(',')
       .map((part) => part.trim())) {
-      const names = path.split('.')
-      if (names.length > MAX_PATH_LENGTH || !exists(names)) {
+      const words = path.split('.')
+      const names = words.length > MAX_PATH_LENGTH ? undefined : membersAlong(words)
+      if (!names) {
         listed ??= describePaths(roots)
         const quoted = JSON.stringify(path.slice(0, 100))
         throw new Problem(

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Http2ServerResponse } from 'node:http2'
 import type { Socket } from 'node:net'
 
 const queuedOn = new WeakMap<Socket, Set<() => void>>()
@@ -12,6 +13,7 @@ export function whenOver(
   response: ServerResponse,
   listener: (isAnswered: boolean) => void,
 ): void {
+  if ('stream' in response) return whenStreamIsOver(response as unknown as Http2ServerResponse, listener)
   if (response.closed) return listener(false)
   let isAnswered = false
   let isOver = false
@@ -31,4 +33,10 @@ export function whenOver(
   }
   queued.add(end)
   response.on('close', () => queued.delete(end))
+}
+
+/** In HTTP/2, a response finishes however its stream ends. */
+function whenStreamIsOver({ stream }: Http2ServerResponse, listener: (isAnswered: boolean) => void): void {
+  if (stream.destroyed) return listener(false)
+  stream.once('close', () => listener(!stream.aborted && !stream.rstCode))
 }

@@ -5,7 +5,8 @@ import type { RequestState } from '../request/request-state.js'
 import { problemOf } from './problem.js'
 
 export function sendLines(reply: FastifyReply, lines: Readable, idleMs: number): void {
-  const response = reply.raw
+  // In HTTP/2, only the response's stream knows that it is full.
+  const response = (reply.raw as { stream?: never }).stream ?? reply.raw
   // A reader that stops reading would otherwise hold its place for ever.
   response.setTimeout(idleMs, () => response.writableNeedDrain && response.destroy())
   // No-store, since a later line may be a default. The last header asks nginx not to hold lines back.

@@ -1,7 +1,10 @@
 import { STATUS_CODES } from 'node:http'
 import { type FailureDetails, UpstreamFailure } from '../../policy/call.js'
+import { isSendableHeader } from '../../settings/kinds.js'
 import { CallLimitError, Failure, type FailureKind, singleFailures } from '../../source/failure.js'
 import type { WriteEntry } from '../../source/runtime/write-log.js'
+import { isRecord } from '../../util/is-record.js'
+import { MAX_TIMER_MS } from '../../util/misuse.js'
 
 export const PROBLEM_TYPE = 'application/problem+json; charset=utf-8'
 
@@ -37,7 +40,7 @@ export class Problem extends Error {
 
   document(requestId: string, writes?: readonly WriteEntry[]) {
     const { status, message: detail, failures } = this
-    return { type: 'about:blank', title: STATUS_CODES[status], status, detail, requestId, failures, writes }
+    return { type: 'about:blank', title: titleOf(status), status, detail, requestId, failures, writes }
   }
 }
 
@@ -49,7 +52,7 @@ const KINDS: Record<FailureKind, { status: number; says: string; passesOn?: numb
   overloaded: { status: 503, says: 'was not called, because too many calls are waiting for it' },
   'not-found': { status: 404, says: 'has no such item' },
   denied: { status: 403, says: 'denied access', passesOn: [401, 403] },
-  rejected: { status: 502, says: 'rejected the request', passesOn: [400, 409, 422] },
+  rejected: { status: 502, says: 'rejected the request', passesOn: [400, 409, 412, 422, 428] },
 }
 
 /** The problem for what running a route threw. A `statusCode` on it is ignored: it may be some SDK's. */
@@ -67,8 +70,10 @@ export function problemOf(error: unknown): Problem {
   const { passesOn, says, status: usual } = KINDS[main.kind]
   const isRoutesOwn = main.upstream === undefined
   const answered = passesOn?.includes(status) ? status : isRoutesOwn && main.kind === 'rejected' ? 400 : usual
-  const headers =
-    answered === 503 ? retryAfter(singles) : challenge ? { 'www-authenticate': challenge } : undefined
+  const headers = {
+    ...retryAfter(answered >= 500 ? singles : [main], answered === 503),
+    ...(challenge && { 'www-authenticate': challenge }),
+  }
   const detail = isRoutesOwn ? `A source failed as ${main.kind}.` : `The ${main.upstream} service ${says}.`
   return new Problem(answered, detail, { failures: entriesOf(error), headers, cause: error })
 }
@@ -77,22 +82,38 @@ export function problemOf(error: unknown): Problem {
 export function onlyDefaultsProblem(failures: Failure): Problem {
   const options = {
     failures: entriesOf(failures),
-    headers: retryAfter(singleFailures(failures)),
+    headers: retryAfter(singleFailures(failures), true),
     cause: failures,
   }
   return new Problem(503, 'No source answered, so every field would be a default.', options)
 }
 
-/** The problem for an error from Fastify or from a hook, where a 4xx is meant for the caller. */
-export function problemOfHookError(error: unknown): Problem {
-  if (error instanceof Problem) return error
-  const {
-    statusCode = 500,
-    message,
+/**
+ * The problem for an error from Fastify or from a hook, by Fastify's rule: the error's status, else one that the hook has
+ * set on the reply. The message of a 4xx is meant for the caller, and that of a 5xx for the log.
+ */
+export function problemOfHookError(error: unknown, statusOfReply: number): Problem {
+  if (error instanceof Problem || error instanceof Failure) return problemOf(error)
+  const { statusCode, status: other, message, headers: given } = Object(error) as Record<string, unknown>
+  const status = [statusCode, other, statusOfReply].map(Number).find((one) => one >= 400 && one <= 599)
+  if (status === undefined) return problemOf(error)
+  const sendable = Object.entries(isRecord(given) ? given : {}).filter(
+    ([name, value]) => value !== undefined && isSendableHeader(name, `${value as string}`),
+  )
+  const headers = Object.fromEntries(sendable) as Record<string, string>
+  if (status >= 500) {
+    return new Problem(status, 'The request was not served. The log has the cause.', {
+      headers,
+      cause: error,
+    })
+  }
+  return new Problem(status, typeof message === 'string' && message ? message : `${titleOf(status)}.`, {
     headers,
-  } = Object(error) as Error & ProblemOptions & { statusCode?: number }
-  if (statusCode >= 400 && statusCode < 500) return new Problem(statusCode, message, { headers })
-  return problemOf(error)
+  })
+}
+
+function titleOf(status: number): string {
+  return STATUS_CODES[status] ?? 'Error'
 }
 
 function entriesOf({ failures }: Failure): FailureEntry[] | undefined {
@@ -106,7 +127,10 @@ function detailsOf(failure: Failure): FailureDetails {
   return failure instanceof UpstreamFailure ? failure.details : {}
 }
 
-function retryAfter(failures: Failure[]): Record<string, string> {
-  const longest = failures.reduce((most, failure) => Math.max(most, detailsOf(failure).retryAfterMs ?? 0), 1)
-  return { 'retry-after': String(Math.min(Math.ceil(longest / 1000), 3600)) }
+/** The longest wait that any of the failures asks for. */
+function retryAfter(failures: Failure[], isAlwaysSent: boolean): Record<string, string> {
+  const waits = failures.flatMap((failure) => detailsOf(failure).retryAfterMs ?? [])
+  if (waits.length === 0 && !isAlwaysSent) return {}
+  const longest = waits.reduce((most, wait) => Math.max(most, wait), 1)
+  return { 'retry-after': String(Math.ceil(Math.min(longest, MAX_TIMER_MS) / 1000)) }
 }

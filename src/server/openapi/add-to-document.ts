@@ -1,0 +1,102 @@
+import type { FastifyContextConfig } from 'fastify'
+import { SchemaNode } from '../../schema/node.js'
+import { conjunctionOf } from '../../schema/shape.js'
+import { memoized } from '../../util/memoized.js'
+import { templatesOf } from '../route-path.js'
+import type { Definition } from '../route.js'
+import { Components } from './components.js'
+import { OPENAPI_3_0, OPENAPI_3_1, SWAGGER_2 } from './dialects.js'
+import type { Operation } from './operation-object.js'
+import { parametersOf } from './parameters.js'
+import { responsesOf } from './responses.js'
+
+/** A document that @fastify/swagger is putting together, in OpenAPI 3 or in Swagger 2. */
+interface Document {
+  openapi?: string
+  servers?: { url: string }[]
+  basePath?: string
+  components?: { schemas: Record<string, unknown> }
+  definitions?: Record<string, unknown>
+  paths: Record<string, Record<string, { operationId?: string }>>
+}
+
+const PLACEHOLDER = /\{([^}]*)\}/g
+const HIDDEN_TAG = 'X-HIDDEN'
+
+/**
+ * The route config by which @fastify/swagger, if the app has it, gets a route into its document. The route writes itself
+ * in and is then hidden, because that plugin would rewrite its schemas with loss and has no style for a single parameter.
+ */
+export function documentedAs(route: Definition): FastifyContextConfig {
+  return {
+    swaggerTransform(context) {
+      const document = 'openapiObject' in context ? context.openapiObject : context.swaggerObject
+      const isShown = context.route.method !== 'HEAD' && !route.tags?.includes(HIDDEN_TAG)
+      if (isShown) addRoute(document as Document, route, context.url)
+      return { url: context.url, schema: { hide: true } }
+    },
+  }
+}
+
+const writerOf = memoized(({ openapi, components, definitions }: Document) => {
+  const dialect = !openapi ? SWAGGER_2 : openapi.startsWith('3.0') ? OPENAPI_3_0 : OPENAPI_3_1
+  return { dialect, components: new Components(components?.schemas ?? definitions!, dialect) }
+})
+
+function addRoute(document: Document, route: Definition, url: string): void {
+  const { dialect, components } = writerOf(document)
+  for (const own of templatesOf(withoutBasePath(document, url))) {
+    const { summary, description, tags, body } = route
+    const operation: Operation = {
+      operationId: unusedId(document, route.operationId ?? operationIdOf(route)),
+      ...(summary && { summary }),
+      ...(description && { description }),
+      ...(tags && { tags }),
+      parameters: parametersOf(route, namesIn(own), components),
+      ...(body && {
+        requestBody: {
+          required: !conjunctionOf(body).fits(null),
+          content: { 'application/json': { schema: components.ofRequest(SchemaNode.root(body)) } },
+        },
+      }),
+      responses: responsesOf(route, components),
+    }
+    // A document may not hold two paths that differ only in the names of their parameters.
+    const unnamed = (template: string) => template.replace(PLACEHOLDER, '{}')
+    const path = Object.keys(document.paths).find((other) => unnamed(other) === unnamed(own)) ?? own
+    const inPath = operation.parameters.filter((parameter) => parameter.in === 'path')
+    namesIn(path).forEach((name, index) => (inPath[index]!.name = name))
+    document.paths[path] = {
+      ...document.paths[path],
+      [route.method.toLowerCase()]: dialect.operation(operation),
+    }
+  }
+}
+
+function namesIn(template: string): string[] {
+  return [...template.matchAll(PLACEHOLDER)].map(([, name]) => name!)
+}
+
+/** A server's URL and a path are joined, so what they share is said once. */
+function withoutBasePath({ servers = [], basePath }: Document, url: string): string {
+  const bases = [basePath ?? '', ...servers.map((server) => server.url.replace(/^[^/]*\/\/[^/]*/, ''))]
+  const base = bases
+    .map((path) => path.replace(/\/$/, ''))
+    .find((path) => path && `${url}/`.startsWith(`${path}/`))
+  return url.slice(base?.length) || '/'
+}
+
+function unusedId({ paths }: Document, wanted: string): string {
+  const used = new Set(
+    Object.values(paths).flatMap((path) => Object.values(path).map((one) => one.operationId)),
+  )
+  let id = wanted
+  for (let count = 2; used.has(id); count++) id = `${wanted}${count}`
+  return id
+}
+
+/** `GET /orders/:orderId/details` gives `getOrdersByOrderIdDetails`. */
+function operationIdOf({ method, path }: Definition): string {
+  const words = path.replaceAll(':', 'by/').match(/[a-z\d]+/gi) ?? []
+  return method.toLowerCase() + words.map((word) => word[0]!.toUpperCase() + word.slice(1)).join('')
+}

@@ -1,0 +1,141 @@
+import { isDeepStrictEqual } from 'node:util'
+import { isNullable } from '../../schema/check.js'
+import { Conjunction } from '../../schema/conjunction.js'
+import { hasDefault, nodesAboveDefaults } from '../../schema/defaults.js'
+import { holdsSchemas, mapSubschemas, referenceOf } from '../../schema/json-schema.js'
+import { reachable, type SchemaNode } from '../../schema/node.js'
+import type { Dialect } from './dialects.js'
+import { isSameSchema } from './same-schema.js'
+import { type Published, standardData, standardKeywords } from './standard-keywords.js'
+
+/** Set for a request's schema, with those of its nodes that differ from an answer's: a member with a default is optional. */
+type Direction = ReadonlySet<SchemaNode> | undefined
+
+interface Component {
+  readonly node: SchemaNode
+  readonly direction: Direction
+}
+
+/** Writes schemas for one OpenAPI document. One that has an `$id`, or that a reference points at, becomes a component. */
+export class Components {
+  readonly #schemas: Record<string, unknown>
+  readonly #dialect: Dialect
+  readonly #named = new Map<string, Component>()
+  readonly #unwritten: string[] = []
+
+  /** `schemas` is the document's own record, which may hold those of other routes. */
+  constructor(schemas: Record<string, unknown>, dialect: Dialect) {
+    this.#schemas = schemas
+    this.#dialect = dialect
+  }
+
+  ofAnswer(node: SchemaNode): Published {
+    return this.#complete(this.#publish(node, undefined))
+  }
+
+  ofRequest(node: SchemaNode): Published {
+    return this.#complete(this.#publish(node, nodesAboveDefaults(node)))
+  }
+
+  /** A union of schemas that have been written, or any value where the document has no unions. */
+  anyOf(alternatives: Published[]): Published {
+    return this.#dialect.hasUnions ? { anyOf: alternatives } : {}
+  }
+
+  // From a queue, since definitions may refer to each other in chains too long to recurse along.
+  #complete(schema: Published): Published {
+    for (let name; (name = this.#unwritten.shift());) {
+      const { node, direction } = this.#named.get(name)!
+      this.#schemas[name] = this.#dialect.schema(this.#bodyOf(node, direction, []))
+    }
+    return this.#dialect.schema(schema)
+  }
+
+  /** `around` are the schemas that apply to the same value, and so may give its members their defaults. */
+  #publish(node: SchemaNode, direction: Direction, around: readonly SchemaNode[] = []): Published {
+    const { $id, type } = node.schema
+    if (typeof $id !== 'string') return this.#bodyOf(node, direction, around)
+    const name = nameOf($id)
+    // A plain value reads better in place than under a numbered name.
+    const isPlain = typeof type === 'string' && type !== 'object' && type !== 'array'
+    if (isPlain && this.#isTaken(name, { node, direction: undefined })) {
+      return this.#bodyOf(node, direction, around)
+    }
+    return this.#referTo(node, name, direction)
+  }
+
+  #referTo(node: SchemaNode, ownName: string, given: Direction): Published {
+    const component = { node, direction: given?.has(node) ? given : undefined }
+    const wanted = component.direction ? `${ownName}Input` : ownName
+    let name = wanted
+    for (let count = 2; this.#isTaken(name, component); count++) name = `${wanted}${count}`
+    if (!this.#named.has(name)) {
+      this.#named.set(name, component)
+      this.#unwritten.push(name)
+    }
+    return { $ref: this.#dialect.componentsAt + name }
+  }
+
+  #isTaken(name: string, { node, direction }: Component): boolean {
+    const own = this.#named.get(name)
+    if (own) return !own.direction !== !direction || !isSameSchema(own.node, node)
+    if (!Object.hasOwn(this.#schemas, name)) return false
+    // The app has a schema of this name, which may be the very same.
+    const isTree = [...reachable([node])].every(({ target }) => !target)
+    return (
+      !isTree ||
+      !isDeepStrictEqual(this.#schemas[name], this.#dialect.schema(this.#bodyOf(node, direction, [])))
+    )
+  }
+
+  #bodyOf(node: SchemaNode, direction: Direction, around: readonly SchemaNode[]): Published {
+    const { schema, target } = node
+    const applying = [...around, node]
+    const body = mapSubschemas(schema, (inner, place, keyword) => {
+      // Under these a looser schema would change the verdict the wrong way.
+      const isTest = keyword === 'not' || keyword === 'if'
+      return this.#publish(
+        node.child(inner),
+        isTest ? undefined : direction,
+        place === 'inside' ? [] : applying,
+      )
+    }) as Published
+    for (const keyword in body) {
+      if (!holdsSchemas(keyword) && keyword !== 'pattern') body[keyword] = standardData(body[keyword])
+    }
+    if ('const' in body && body.const === undefined) delete body.const
+    if ('default' in body && !hasDefault(Conjunction.of([node]))) delete body.default
+    if (Array.isArray(schema.required)) {
+      const record = Conjunction.of(applying)
+      body.required = [...new Set(schema.required)].filter((name) => {
+        const member = record.member(name)
+        return !(direction && hasDefault(member)) && !mayBeUndefined(member)
+      })
+    }
+    // Without their required members, two alternatives may match what is then given the defaults of one.
+    if (direction && schema.oneOf?.some((one) => direction.has(node.child(one)))) {
+      body.allOf = [...((body.allOf as unknown[] | undefined) ?? []), { anyOf: body.oneOf }]
+      delete body.oneOf
+    }
+
+    let published = standardKeywords(body)
+    if (target) {
+      const reference = this.#referTo(target, nameOf(target.schema.$id ?? referenceOf(schema)!), direction)
+      // Before OpenAPI 3.1, whatever stands beside a `$ref` is ignored.
+      const allOf = [reference, ...((published.allOf as unknown[] | undefined) ?? [])]
+      published = Object.keys(published).length === 0 ? reference : { ...published, allOf }
+    }
+    return isNullable(schema) ? { anyOf: [published, { type: 'null' }] } : published
+  }
+}
+
+function mayBeUndefined(member: Conjunction): boolean {
+  return ['undefined', 'void'].some((type) => member.namedTypes().has(type))
+}
+
+/** The last word of an `$id` or a reference, such as `Item` for `#/$defs/Item`, in the characters that a name may have. */
+function nameOf(reference: string): string {
+  const last = reference.split(/[/#:]/).findLast(Boolean) ?? 'Recursive'
+  const name = last.replace(/\.(json|ya?ml)$/, '').replace(/[^\w.-]+/g, '_')
+  return /[a-z\d]/i.test(name) && name !== '__proto__' ? name : 'Schema'
+}

@@ -1,0 +1,125 @@
+import type { Operation, ParameterObject } from './operation-object.js'
+import type { Published } from './standard-keywords.js'
+
+/**
+ * A version of OpenAPI. Braid describes a route in 3.1, and an app that it is plugged into may publish an older one.
+ * What that cannot say is left out, so it allows more than the route does, and never less.
+ */
+export interface Dialect {
+  readonly componentsAt: string
+  readonly hasUnions: boolean
+  schema(schema: Published): Published
+  operation(operation: Operation): object
+}
+
+export const OPENAPI_3_1: Dialect = {
+  componentsAt: '#/components/schemas/',
+  hasUnions: true,
+  schema: (schema) => schema,
+  operation: (operation) => operation,
+}
+
+export const OPENAPI_3_0: Dialect = { ...OPENAPI_3_1, schema: (schema) => older(schema, true) }
+
+export const SWAGGER_2: Dialect = {
+  componentsAt: '#/definitions/',
+  hasUnions: false,
+  schema: (schema) => older(schema, false),
+  operation: swaggerOperation,
+}
+
+const IN_ALL_VERSIONS =
+  /^(x-.*|\$ref|title|description|format|default|example|readOnly|enum|required|pattern|multipleOf|uniqueItems|(min|max)(imum|Length|Items|Properties))$/
+
+/** Swagger 2 has no unions, and so no `null`. */
+function older(given: unknown, hasUnions: boolean): Published {
+  if (typeof given === 'boolean') return given || !hasUnions ? {} : { not: {} }
+  const source = given as Published
+  const inner = (schema: unknown) => older(schema, hasUnions)
+  const listOf = (keyword: string) => (source[keyword] ?? []) as unknown[]
+  const schema = Object.fromEntries(
+    Object.entries(source).filter(([keyword]) => IN_ALL_VERSIONS.test(keyword)),
+  )
+  if (listOf('examples').length > 0) schema.example = listOf('examples')[0]
+  for (const [keyword, bound] of [
+    ['exclusiveMinimum', 'minimum'],
+    ['exclusiveMaximum', 'maximum'],
+  ] as const) {
+    if (keyword in source) Object.assign(schema, { [bound]: source[keyword], [keyword]: true })
+  }
+
+  if (source.properties) {
+    schema.properties = Object.fromEntries(
+      Object.entries(source.properties).map(([name, one]) => [name, inner(one)]),
+    )
+  }
+  const { additionalProperties: others = true } = source
+  if (source.patternProperties) schema.additionalProperties = true
+  else if ('additionalProperties' in source) {
+    schema.additionalProperties = typeof others === 'boolean' ? others : inner(others)
+  }
+
+  const types = [source.type ?? []].flat() as string[]
+  const items = [...listOf('prefixItems'), source.items ?? true].filter((item) => item !== false).map(inner)
+  const anyItem = items.length === 1 ? items[0]! : hasUnions && items.length > 1 ? { anyOf: items } : {}
+  if (types.includes('array') || source.items) schema.items = anyItem
+
+  // `oneOf` too is an `anyOf` here: made looser, more than one alternative may match.
+  const unions = [listOf('anyOf'), listOf('oneOf')]
+    .filter((union) => union.length > 0)
+    .map((union) => union.map(inner))
+  const named = types.filter((type) => type !== 'null')
+  const nullable = named.length < types.length && { [hasUnions ? 'nullable' : 'x-nullable']: true }
+  if (named.length === 1) Object.assign(schema, { type: named[0] }, nullable)
+  else if (named.length > 1) unions.push(types.map((type) => inner({ type })))
+  else if (nullable) Object.assign(schema, { type: 'object', enum: [null] }, nullable)
+  const [anyOf, ...more] = hasUnions ? unions : []
+  const allOf = [...listOf('allOf').map(inner), ...more.map((union) => ({ anyOf: union }))]
+  return { ...schema, ...(anyOf && { anyOf }), ...(allOf.length > 0 && { allOf }) }
+}
+
+function swaggerOperation({ parameters, requestBody, responses, ...about }: Operation): object {
+  const answers = Object.entries(responses).map(([status, { description, headers = {}, content = {} }]) => {
+    const described = Object.entries(headers).map(([name, { description }]) => [
+      name,
+      { type: 'string', description },
+    ])
+    const schema = Object.values(content)[0]?.schema
+    return [
+      status,
+      { description, headers: Object.fromEntries(described) as object, ...(schema && { schema }) },
+    ]
+  })
+  const body = requestBody && {
+    in: 'body',
+    name: 'body',
+    required: requestBody.required,
+    schema: requestBody.content['application/json']!.schema,
+  }
+  return {
+    ...about,
+    produces: [...new Set(Object.values(responses).flatMap(({ content = {} }) => Object.keys(content)))],
+    parameters: [...parameters.map(swaggerParameter), ...(body ? [body] : [])],
+    responses: Object.fromEntries(answers) as object,
+  }
+}
+
+/** A parameter that is neither a plain value nor a list of them is a string there, which Braid reads as JSON. */
+function swaggerParameter({ name, in: place, required, description, schema = {} }: ParameterObject): object {
+  const plain = ({ type, enum: values }: Published) =>
+    ['number', 'integer', 'boolean', 'string'].includes(type as string)
+      ? { type, ...(!!values && { enum: values }) }
+      : { type: 'string' }
+  const list = {
+    type: 'array',
+    items: plain((schema.items ?? {}) as Published),
+    collectionFormat: place === 'query' ? 'multi' : 'csv',
+  }
+  return {
+    name,
+    in: place,
+    required,
+    ...(description && { description }),
+    ...(schema.type === 'array' ? list : plain(schema)),
+  }
+}

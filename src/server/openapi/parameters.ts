@@ -1,0 +1,89 @@
+import { hasDefault } from '../../schema/defaults.js'
+import { SchemaNode } from '../../schema/node.js'
+import { namedMembersOf } from '../../schema/paths.js'
+import { conjunctionOf } from '../../schema/shape.js'
+import { Parameter } from '../request/parameter.js'
+import { describePaths } from '../request/selection.js'
+import type { Definition } from '../route.js'
+import type { Components } from './components.js'
+import type { ParameterObject } from './operation-object.js'
+import { standardData } from './standard-keywords.js'
+import * as standard from './standard-schemas.js'
+
+const TEXT = { type: 'string' }
+
+/** The parameters of a route. `inPath` are the names in its full path, which a prefix may have added to. */
+export function parametersOf(route: Definition, inPath: string[], components: Components): ParameterObject[] {
+  const declared = namedMembersOf(route.params ? conjunctionOf(route.params).roots : [])
+  const own =
+    route.method !== 'GET' ? standard.WRITE_HEADERS : route.kind === 'composite' && standard.READ_HEADERS
+  return [
+    ...queryOf(route, components),
+    ...inPath.map((name): ParameterObject => {
+      const node = declared.get(name)?.[0] ?? SchemaNode.root(TEXT)
+      return { name, in: 'path', required: true, style: 'simple', ...describe(node, components) }
+    }),
+    ...Object.entries({ ...standard.REQUEST_HEADERS, ...own }).map(
+      ([name, description]): ParameterObject => ({
+        name,
+        in: 'header',
+        required: false,
+        style: 'simple',
+        description,
+        schema: { ...TEXT },
+      }),
+    ),
+  ]
+}
+
+function queryOf(route: Definition, components: Components): ParameterObject[] {
+  const query = conjunctionOf(route.query ?? {})
+  const parameters = [...namedMembersOf(query.roots)].map(([name, nodes]): ParameterObject => {
+    const { schema, ...about } = describe(nodes[0]!, components)
+    const required = query.requires(name) && !hasDefault(query.member(name))
+    const style = styleOf(Parameter.anyOf(nodes))
+    const written = style ? { style, explode: true, schema } : { content: { 'application/json': { schema } } }
+    return { name, in: 'query', required, ...about, ...written }
+  })
+  const optional = { in: 'query', required: false, style: 'form', explode: true } as const
+  if (query.otherMembers()) {
+    const description = 'Any further parameters, each under its own name.'
+    parameters.push({
+      name: '*',
+      ...optional,
+      description,
+      schema: { type: 'object', additionalProperties: true },
+    })
+  }
+  if (route.kind === 'composite') {
+    const paths = describePaths(conjunctionOf(route.response).roots, '`')
+    const description = `Returns only these paths, separated by commas, and calls only what they need: ${paths}.`
+    parameters.push({ name: 'fields', ...optional, description, schema: { ...TEXT } })
+  }
+  return parameters
+}
+
+/** No style is defined for lists or records within lists or records, so those are JSON. */
+function styleOf(parameter: Parameter): 'form' | 'deepObject' | undefined {
+  const isNested = ({ takesList, takesRecord }: Parameter) => takesList || takesRecord
+  if (parameter.takesText) return parameter.takesRecord ? 'deepObject' : 'form'
+  if (parameter.takesList) return isNested(parameter.item) || parameter.takesRecord ? undefined : 'form'
+  if (!parameter.takesRecord) return 'form'
+  // No member has the empty name, so that stands for all the unnamed ones.
+  return [...parameter.names, ''].some((name) => isNested(parameter.member(name))) ? undefined : 'deepObject'
+}
+
+/** Swagger UI shows the description and the examples of a parameter, and not those of its schema. */
+function describe(node: SchemaNode, components: Components) {
+  const { description, ...schema } = components.ofRequest(node)
+  const given = standardData((node.schema as { examples?: unknown }).examples)
+  const values: unknown[] = Array.isArray(given) ? given : []
+  delete schema.examples
+  const examples = Object.fromEntries(values.map((value, index) => [`example${index + 1}`, { value }]))
+  return {
+    ...(typeof description === 'string' && { description }),
+    ...(values.length === 1 && { example: values[0] }),
+    ...(values.length > 1 && { examples }),
+    schema,
+  }
+}

@@ -1,0 +1,13 @@
+/** In Fastify's paths: `::` for a colon, a parameter with or without a pattern, or the wildcard. */
+const SPECIAL = /::|:(\w+)(?:\((?:\\.|[^\\()]|\((?:\\.|[^\\()]|\([^()]*\))*\))*\))?|\*/g
+
+export function pathParametersOf(path: string): string[] {
+  return [...path.matchAll(SPECIAL)].flatMap(([text, name]) => (text === '::' ? [] : (name ?? text)))
+}
+
+/** The path as OpenAPI writes it, such as `/orders/{id}`. It has no optional parameters, so `/orders/:id?` gives two. */
+export function templatesOf(path: string): string[] {
+  const template = path.replace(SPECIAL, (text, name?: string) => (text === '::' ? ':' : `{${name ?? text}}`))
+  const [, start, last] = /^(.*)(\/\{\w+\})\?\/?$/.exec(template) ?? []
+  return last ? [start + last, start || '/'] : [template]
+}

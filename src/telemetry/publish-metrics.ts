@@ -1,0 +1,155 @@
+import type { Metric, Registry } from 'prom-client'
+import type { Counts } from '../policy/policy.js'
+import type { Metrics } from './metrics.js'
+import type { Sample } from './outcome-histogram.js'
+
+/** What one runtime has counted. */
+export interface MetricSource {
+  readonly metrics: Metrics
+  upstreams(): readonly { name: string; counts: Counts }[]
+}
+
+interface Family {
+  readonly type: 'counter' | 'gauge' | 'histogram'
+  readonly name: string
+  readonly help: string
+  samples(source: MetricSource, name: string): Sample[]
+  /** Makes one value of those of two sources; their sum unless given. */
+  merge?: (a: number, b: number) => number
+}
+
+const BREAKER_STATES = { closed: 0, 'half-open': 1, open: 2 }
+
+const each = (read: (counts: Counts) => number) => (source: MetricSource) =>
+  source.upstreams().map(({ name, counts }) => ({ labels: { upstream: name }, value: read(counts) }))
+
+const eachBy = (label: string, read: (counts: Counts) => Record<string, number>) => (source: MetricSource) =>
+  source.upstreams().flatMap(({ name, counts }) =>
+    Object.entries(read(counts)).map(([key, value]) => ({
+      labels: { upstream: name, [label]: key },
+      value,
+    })),
+  )
+
+const family = (type: Family['type'], name: string, help: string, samples: Family['samples']): Family => ({
+  type,
+  name: `braid_${name}`,
+  help,
+  samples,
+})
+
+const FAMILIES: Family[] = [
+  family('counter', 'requests_total', 'Requests answered.', ({ metrics }) =>
+    metrics.routes().flatMap(({ requests }) => requests.counts('status')),
+  ),
+  family('histogram', 'request_duration_seconds', 'Time to answer.', ({ metrics }, name) =>
+    metrics.routes().flatMap(({ requests }) => requests.histogram(name)),
+  ),
+  family('gauge', 'requests_in_flight', 'Requests in progress.', ({ metrics }) => [
+    { labels: {}, value: metrics.inFlight },
+  ]),
+  family('counter', 'degraded_answers_total', 'Answers that held a default or stale data.', ({ metrics }) =>
+    metrics
+      .routes()
+      .flatMap(({ requests, degraded }) =>
+        degraded === undefined ? [] : { labels: requests.labels, value: degraded },
+      ),
+  ),
+  family(
+    'counter',
+    'defaults_total',
+    'Answers in which a field held a default or stale data.',
+    ({ metrics }) => [...metrics.defaults.values()],
+  ),
+  family(
+    'counter',
+    'upstream_calls_total',
+    'Calls sent, or refused by the breaker or the bulkhead.',
+    (source) => [
+      ...source.metrics.calls.flatMap((histogram) => histogram.counts('outcome')),
+      ...eachBy('outcome', (counts) => counts.refused)(source),
+    ],
+  ),
+  family('histogram', 'upstream_call_duration_seconds', 'Time of each call sent.', ({ metrics }, name) =>
+    metrics.calls.flatMap((histogram) => histogram.histogram(name)),
+  ),
+  family(
+    'gauge',
+    'upstream_calls_in_flight',
+    'Calls in flight.',
+    each((counts) => counts.inFlight),
+  ),
+  family(
+    'gauge',
+    'upstream_calls_queued',
+    'Calls waiting at the bulkhead.',
+    each((counts) => counts.queued),
+  ),
+  family(
+    'counter',
+    'upstream_retries_total',
+    'Retries sent.',
+    each((counts) => counts.retries),
+  ),
+  family(
+    'counter',
+    'upstream_hedges_total',
+    'Hedges sent.',
+    each((counts) => counts.hedges),
+  ),
+  family(
+    'counter',
+    'upstream_shared_total',
+    'Reads that joined a call in flight.',
+    each((counts) => counts.shared),
+  ),
+  family(
+    'counter',
+    'upstream_batched_total',
+    'Lookups sent in batch calls.',
+    each((counts) => counts.batched),
+  ),
+  {
+    ...family(
+      'gauge',
+      'breaker_state',
+      '0 closed, 1 half open, 2 open.',
+      each((counts) => BREAKER_STATES[counts.breakerState]),
+    ),
+    merge: Math.max,
+  },
+  family(
+    'counter',
+    'cache_lookups_total',
+    'Cache lookups.',
+    eachBy('result', (counts) => counts.cache),
+  ),
+]
+
+const sourcesOf = new WeakMap<Registry, Set<MetricSource>>()
+
+/** Adds `source` to what `registry` reports. Several may share one registry. */
+export function publishMetrics(registry: Registry, source: MetricSource): void {
+  const sources = sourcesOf.get(registry) ?? new Set()
+  sourcesOf.set(registry, sources.add(source))
+  for (const family of FAMILIES) {
+    const { type, name, help } = family
+    if (registry.getSingleMetric(name)) continue
+    const metric = { name, type, help, aggregator: 'sum' }
+    // An OpenMetrics registry takes `_total` off the name that it was given, and puts it back on each sample.
+    const get = () => Promise.resolve({ ...metric, values: samplesOf(family, sources) })
+    registry.registerMetric(Object.assign(metric, { get, reset() {} }) as unknown as Metric)
+  }
+}
+
+/** A series may stand only once. */
+function samplesOf(family: Family, sources: Set<MetricSource>): Sample[] {
+  const { merge = (a, b) => a + b } = family
+  const series = new Map<string, Sample>()
+  for (const sample of [...sources].flatMap((source) => family.samples(source, family.name))) {
+    const key = JSON.stringify([sample.metricName, sample.labels])
+    const earlier = series.get(key)
+    series.set(key, earlier ? { ...sample, value: merge(earlier.value, sample.value) } : sample)
+  }
+  return [...series.values()]
+}
