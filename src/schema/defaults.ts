@@ -9,18 +9,20 @@ export const hasDefault = memoized((schema: Conjunction): boolean => {
   return given !== undefined && schema.fits(shapeOf(schema).normalize(given))
 })
 
-/** The nodes at or above a required member that has a default: those that take more than they give. */
-export const nodesAboveDefaults = memoized((root: SchemaNode): Set<SchemaNode> => {
+/** The nodes at or above a default: any, or one of a required member. */
+export function nodesAboveDefaults(root: SchemaNode, which: 'all' | 'required'): Set<SchemaNode> {
   const nodes = [...reachable([root])]
   const outer = new Map(nodes.map((node) => [node, [] as SchemaNode[]]))
   for (const node of nodes) for (const inner of neighboursOf(node)) outer.get(inner)!.push(node)
-  const fillsRequired = (record: Conjunction) =>
-    record.nodes.some(
-      ({ schema }) =>
-        Array.isArray(schema.required) && schema.required.some((name) => hasDefault(record.member(name))),
-    )
-  return reachable(
-    nodes.filter((node) => fillsRequired(Conjunction.of([node]))),
-    (node) => outer.get(node)!,
+  const holders = nodes.filter((node) =>
+    (which === 'all' ? hasDefault : fillsRequired)(Conjunction.of([node])),
   )
-})
+  return reachable(holders, (node) => outer.get(node)!)
+}
+
+function fillsRequired(record: Conjunction): boolean {
+  return record.nodes.some(
+    ({ schema }) =>
+      Array.isArray(schema.required) && schema.required.some((name) => hasDefault(record.member(name))),
+  )
+}

@@ -4,6 +4,7 @@ import type { Runtime } from './app/runtime.js'
 import { documentedAs } from './openapi/add-to-document.js'
 import { acceptJsonBodies, problemOfRequestError } from './request/json-body.js'
 import { prefersStrict } from './request/negotiation.js'
+import { preparedAs } from './request/before-hooks.js'
 import { requestChecks } from './request/request-checks.js'
 import { sendProblem, stateOf } from './request/request-state.js'
 import { serveComposite } from './response/serve-composite.js'
@@ -62,7 +63,7 @@ export function mountRoutes(
       preValidation: [...[hooks?.preValidation ?? []].flat(), requestChecks(route)],
       method,
       url: path,
-      config: documentedAs(route),
+      config: { ...documentedAs(route), ...preparedAs(route) },
       bodyLimit: maxRequestBodyBytes,
       // Fastify answers HEAD by reading a stream to its end.
       exposeHeadRoute: kind === 'composite',

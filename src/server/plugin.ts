@@ -6,7 +6,7 @@ import { describe } from '../util/misuse.js'
 import { checkKeys } from '../util/spelling.js'
 import { openRuntime } from './app/runtime.js'
 import { mountRoutes } from './mount.js'
-import { dropDefaultParsers } from './request/json-body.js'
+import { prepareRequests } from './request/before-hooks.js'
 import { requestIdOf, trackRequests } from './request/request-state.js'
 import type { Route } from './route.js'
 
@@ -43,6 +43,6 @@ export async function braid(app: FastifyInstance, options: BraidOptions): Promis
   }
   const runtime = await openRuntime(app, declarationsOf(upstreams), env, registry)
   trackRequests(app, runtime.telemetry, (request) => requestIdOf(request.raw))
-  dropDefaultParsers(app)
+  prepareRequests(app)
   mountRoutes(app, routes, runtime)
 }

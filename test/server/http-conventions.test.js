@@ -189,6 +189,38 @@ t.test("a hook file's body parsers work, and a form is read as a query is", asyn
   t.equal((await app.ask('/', { json: { ...meant, agree: 'true' } })).status, 400)
 })
 
+t.test("a broken multipart form is the caller's fault, and none at all is no fault", async (t) => {
+  const routes = [route('POST', '/ping'), route('POST', '/note', { body: Done })]
+  const app = await startApp(t, {
+    routes,
+    plugins: [async (app) => app.register(multipart, { attachFieldsToBody: true })],
+  })
+  const post = async (path, type, body) =>
+    (await app.ask(path, { method: 'POST', body, headers: { 'content-type': type } })).status
+  const part = '--x\r\ncontent-disposition: form-data; name="done"\r\n\r\na'
+  t.strictSame([await post('/ping', 'multipart/form-data', ''), await post('/ping', 'junk', '')], [200, 200])
+  t.equal(await post('/note', 'multipart/form-data', part), 400)
+  t.equal(await post('/note', 'multipart/form-data; boundary=x', part), 400)
+  t.equal(
+    await post('/note', 'multipart/form-data; boundary=x', `${part}\r\n--x--\r\n`),
+    400,
+    'the field is an object there',
+  )
+})
+
+t.test('an onSend hook that always fails gives a problem too', async (t) => {
+  const app = await startApp(t, {
+    routes: [route('GET', '/', { hooks: { onSend: () => Promise.reject(new Error('secret')) } })],
+  })
+  const answer = await app.ask('/')
+  t.match(answer, {
+    status: 500,
+    headers: { 'content-type': /problem/ },
+    body: { detail: /log has the cause/ },
+  })
+  t.match(await app.logOf(answer), { status: 500, error: { message: 'secret' } })
+})
+
 t.test('a member whose name holds a dot can be chosen', async (t) => {
   const response = Type.Object({ page: Type.Object({ '@odata.count': Type.Integer(), next: Type.String() }) })
   const app = await startApp(t, {

@@ -157,6 +157,33 @@ t.test('a member with a default is optional in a request and required in an answ
   ])
 })
 
+t.test('a PATCH body shows no default, since it gets none', async (t) => {
+  const Plan = O({ seats: Type.Optional(Type.Integer({ default: 1 })) }, { $id: 'Plan' })
+  const { components } = await documentOf(route({ method: 'PATCH', path: '/', body: Plan, response: Plan }))
+  t.strictSame(
+    [components.schemas.Plan.properties.seats.default, components.schemas.PlanPatch.properties.seats],
+    [1, { type: 'integer' }],
+  )
+})
+
+t.test("a discriminator's mapping follows its alternatives, or the discriminator goes", async (t) => {
+  const pet = (kind, $id) => O({ kind: Type.Literal(kind) }, { $id })
+  const union = (mapping) => ({
+    oneOf: [pet('cat', 'Cat'), pet('dog', 'urn:shop:Dog:1')],
+    discriminator: { propertyName: 'kind', mapping },
+  })
+  const response = O({
+    other: pet('toy', 'Cat'),
+    a: union({ cat: '#/components/schemas/Cat', dog: '#/$defs/Dog' }),
+    b: union({ cat: 'Lion' }),
+  })
+  const { a, b } = answerOf(await documentOf(route({ path: '/', response })), '/').properties
+  t.strictSame(
+    [a.discriminator.mapping, b.discriminator],
+    [{ cat: '#/components/schemas/Cat2', dog: '#/components/schemas/Dog' }, undefined],
+  )
+})
+
 t.test('each parameter has its style, or is JSON where none is defined', async (t) => {
   const { parameters } = (await documentOf(search)).paths['/search'].get
   const styles = Object.fromEntries(

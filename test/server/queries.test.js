@@ -15,6 +15,17 @@ const app = await startApp(t, {
   routes: [
     search,
     echo('/literal', Type.Object({ 'filter[status]': Type.String(), 'tag[]': Type.Array(Type.String()) })),
+    echo(
+      '/odd',
+      Type.Partial(
+        Type.Object({
+          grid: Type.Array(Type.Array(Type.String())),
+          any: Type.Unknown(),
+          gaps: Type.Array(Type.Union([Type.Integer(), Type.Null()])),
+          sort: Type.Array(Type.Enum(['name,asc', 'age,asc'])),
+        }),
+      ),
+    ),
     echo('/open', Type.Object({}, { additionalProperties: true })),
     echo(
       '/defaults',
@@ -55,6 +66,8 @@ readsAs('a comma separates items, unless it was encoded to be part of one', {
   'city=Portland%2C+OR': { city: ['Portland, OR'] },
   'city=Portland,+OR&city=Oslo': { city: ['Portland, OR', 'Oslo'] },
   'where[colors]=a%2Cb&where[colors]=c,d': { where: { colors: ['a,b', 'c', 'd'] } },
+  '/odd?sort=name%2Casc': { sort: ['name,asc'] },
+  '/odd?sort=name%2Casc,age%2Casc&sort=name%2Casc': { sort: ['name,asc', 'age,asc', 'name,asc'] },
   'q=a,b': { q: 'a,b' },
   '/either?ids=all': { ids: 'all' },
   '/either?ids=1,2': { ids: [1, 2] },
@@ -66,7 +79,6 @@ readsAs('brackets and JSON are read for declared names', {
   'filter[status]=open&filter%5BminPrice%5D=2.5': { filter: { status: 'open', minPrice: 2.5 } },
   'tag[]=a&tag[]=b': { tag: ['a', 'b'] },
   'tag[1]=b&tag[0]=a&tag[30]=c': { tag: ['a', 'b', 'c'] },
-  'tag=a&tag[]=b': { tag: ['a', 'b'] },
   'sort[0][field]=a&sort[1][field]=b&sort[1][descending]=true': {
     sort: [{ field: 'a' }, { field: 'b', descending: true }],
   },
@@ -74,7 +86,10 @@ readsAs('brackets and JSON are read for declared names', {
   'where={"price":{"min":3},"colors":["a,b"]}': { where: { price: { min: 3 }, colors: ['a,b'] } },
   'sort=[{"field":"a"}]': { sort: [{ field: 'a' }] },
   'sort={"field":"a"}&sort={"field":"b"}': { sort: [{ field: 'a' }, { field: 'b' }] },
-  'tag=["a"]&q={}': { tag: ['["a"]'], q: '{}' },
+  'tag=["a","b,c"]&ids=[1]&city=["a"]&q={}': { tag: ['a', 'b,c'], ids: [1], city: ['["a"]'], q: '{}' },
+  'tag=[1]': { tag: ['[1]'] },
+  '/odd?grid=[["a","b"],["c"]]&any[]=a&any[]=b': { grid: [['a', 'b'], ['c']], any: ['a', 'b'] },
+  '/odd?gaps[0]=1&gaps[1]=': { gaps: [1, null] },
   'utm[source]=x&filter[other]=1&filter[__proto__][a]=1&__proto__[a]=1': { filter: {} },
   'quantity[__proto__]=1&quantity[constructor]=2': { quantity: { constructor: 2 } },
   '/literal?filter[status]=open&tag[]=a,b': { 'filter[status]': 'open', 'tag[]': ['a', 'b'] },
@@ -101,7 +116,12 @@ readsAs('what cannot be read is refused by name', {
   'filter[min_price]=1': /400 .* it is spelt filter\[minPrice\]/,
   'filter[status=open': /400 .* brackets that do not pair up/,
   'filter[minPrice]=x': /400 .* filter.minPrice must be number/,
-  'page[]=1': /400 .* page takes no brackets/,
+  'page[]=1': /400 .* page must be given once, with no brackets/,
+  'page[a]=1': /400 .* page takes no brackets/,
+  'tag=a&tag[]=b': /400 .* is a part of tag, which is also given whole/,
+  'filter={"min_price":1}': /400 .* it is spelt filter\[minPrice\]/,
+  'filter{}={}': /400 .* it is spelt filter\./,
+  open: /400 .* open needs a value, such as open=true/,
   'page=1&page=2': /400 .* page must be given once/,
   'page=undefined': /400 .* page must be integer/,
   'tag[a]=1': /400 .* tag must be array/,
@@ -167,6 +187,26 @@ t.test('an app whose own parser nests the query gets the same', async (t) => {
     })
   }
 })
+
+t.test(
+  'a hook sees a parameter under its own name, however it was written, and can overrule it',
+  async (t) => {
+    const guard = async (app) =>
+      app.addHook('onRequest', async ({ query }) => {
+        if (query.tag?.includes('theirs')) throw { status: 403 }
+        query.city = ['Oslo']
+        query.filter = { ...query.filter, status: 'open' }
+      })
+    const guarded = await startApp(t, { routes: [search], plugins: [guard] })
+    for (const query of ['tag[]=theirs', 'tag%5B3%5D=theirs']) {
+      t.equal((await guarded.ask(`/search?${query}`)).status, 403)
+    }
+    t.strictSame((await guarded.ask('/search?city[]=Rome&filter[status]=x&filter[minPrice]=1')).body.query, {
+      city: ['Oslo'],
+      filter: { status: 'open', minPrice: 1 },
+    })
+  },
+)
 
 t.test('a style that cannot work is refused at the start', async (t) => {
   const query = Type.Object({ tag: Type.Array(Type.String()) })

@@ -148,6 +148,18 @@ t.test("a User-Agent that is set takes the place of Braid's", async (t) => {
   t.match((await sent(api().find(), { headers })).headers['user-agent'], /^braid-bff\/\d/)
 })
 
+t.test('a nested query goes in brackets', async (t) => {
+  const { find } = upstream(
+    'api',
+    { find: { path: '/', query: Type.Record(Type.String(), Type.Unknown()) } },
+    { url: mock.url },
+  )
+  const { url } = await sent(
+    find({ query: { a: [1, 2], f: { s: 'x&y', n: null, l: [3] }, sort: [{ by: 'b' }] } }),
+  )
+  t.equal(url.replaceAll('%5B', '[').replaceAll('%5D', ']'), '/?a=1&a=2&f[s]=x%26y&f[l]=3&sort[0][by]=b')
+})
+
 t.test('a body is sent as it is labelled, or refused by name', async (t) => {
   const labelled = (type, body) => api().send({ body, headers: { 'Content-Type': type } })
   const FORM = 'application/x-www-form-urlencoded'

@@ -9,7 +9,7 @@ import type { Declaration } from '../../upstream/client/declaration.js'
 import { MAX_TIMER_MS } from '../../util/misuse.js'
 import { mountRoutes } from '../mount.js'
 import { registerOpenApi, serveOpenApi } from '../openapi/document.js'
-import { dropDefaultParsers } from '../request/json-body.js'
+import { prepareRequests } from '../request/before-hooks.js'
 import { requestIdOf, sendProblem, trackRequests } from '../request/request-state.js'
 import { Problem, problemOfHookError } from '../response/problem.js'
 import { Route } from '../route.js'
@@ -84,7 +84,7 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
   await serveOpenApi(app)
   await app.register(async (api) => {
     await shedOverload(api, settings, telemetry.metrics)
-    dropDefaultParsers(api)
+    prepareRequests(api)
     for (const plugin of plugins) await api.register(fastifyPlugin(plugin))
     mountRoutes(api, routes, runtime)
   })

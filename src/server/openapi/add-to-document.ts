@@ -56,7 +56,11 @@ function addRoute(document: Document, route: Definition, url: string): void {
       ...(body && {
         requestBody: {
           required: !conjunctionOf(body).fits(null),
-          content: { 'application/json': { schema: components.ofRequest(SchemaNode.root(body)) } },
+          content: {
+            'application/json': {
+              schema: components.ofRequest(SchemaNode.root(body), route.method === 'PATCH'),
+            },
+          },
         },
       }),
       responses: responsesOf(route, components),

@@ -4,12 +4,15 @@ import { Conjunction } from '../../schema/conjunction.js'
 import { hasDefault, nodesAboveDefaults } from '../../schema/defaults.js'
 import { holdsSchemas, mapSubschemas, referenceOf } from '../../schema/json-schema.js'
 import { reachable, type SchemaNode } from '../../schema/node.js'
+import { isRecord } from '../../util/is-record.js'
 import type { Dialect } from './dialects.js'
+import { discriminatorOf, nameOf } from './names.js'
 import { isSameSchema } from './same-schema.js'
 import { type Published, standardData, standardKeywords } from './standard-keywords.js'
 
-/** Set for a request's schema, with those of its nodes that differ from an answer's: a member with a default is optional. */
-type Direction = ReadonlySet<SchemaNode> | undefined
+/** Set for a request's schema, where a member with a default is optional. A PATCH does not get the default either. */
+type Direction =
+  { readonly suffix: 'Input' | 'Patch'; readonly differing: ReadonlySet<SchemaNode> } | undefined
 
 interface Component {
   readonly node: SchemaNode
@@ -33,8 +36,9 @@ export class Components {
     return this.#complete(this.#publish(node, undefined))
   }
 
-  ofRequest(node: SchemaNode): Published {
-    return this.#complete(this.#publish(node, nodesAboveDefaults(node)))
+  ofRequest(node: SchemaNode, isPatch = false): Published {
+    const differing = nodesAboveDefaults(node, isPatch ? 'all' : 'required')
+    return this.#complete(this.#publish(node, { suffix: isPatch ? 'Patch' : 'Input', differing }))
   }
 
   /** A union of schemas that have been written, or any value where the document has no unions. */
@@ -65,8 +69,8 @@ export class Components {
   }
 
   #referTo(node: SchemaNode, ownName: string, given: Direction): Published {
-    const component = { node, direction: given?.has(node) ? given : undefined }
-    const wanted = component.direction ? `${ownName}Input` : ownName
+    const component = { node, direction: given?.differing.has(node) ? given : undefined }
+    const wanted = ownName + (component.direction?.suffix ?? '')
     let name = wanted
     for (let count = 2; this.#isTaken(name, component); count++) name = `${wanted}${count}`
     if (!this.#named.has(name)) {
@@ -78,7 +82,7 @@ export class Components {
 
   #isTaken(name: string, { node, direction }: Component): boolean {
     const own = this.#named.get(name)
-    if (own) return !own.direction !== !direction || !isSameSchema(own.node, node)
+    if (own) return own.direction?.suffix !== direction?.suffix || !isSameSchema(own.node, node)
     if (!Object.hasOwn(this.#schemas, name)) return false
     // The app has a schema of this name, which may be the very same.
     const isTree = [...reachable([node])].every(({ target }) => !target)
@@ -104,7 +108,10 @@ export class Components {
       if (!holdsSchemas(keyword) && keyword !== 'pattern') body[keyword] = standardData(body[keyword])
     }
     if ('const' in body && body.const === undefined) delete body.const
-    if ('default' in body && !hasDefault(Conjunction.of([node]))) delete body.default
+    if ('default' in body && (direction?.suffix === 'Patch' || !hasDefault(Conjunction.of([node])))) {
+      delete body.default
+    }
+    if (isRecord(body.discriminator)) body.discriminator = discriminatorOf(schema, body)
     if (Array.isArray(schema.required)) {
       const record = Conjunction.of(applying)
       body.required = [...new Set(schema.required)].filter((name) => {
@@ -113,9 +120,9 @@ export class Components {
       })
     }
     // Without their required members, two alternatives may match what is then given the defaults of one.
-    if (direction && schema.oneOf?.some((one) => direction.has(node.child(one)))) {
+    if (direction && schema.oneOf?.some((one) => direction.differing.has(node.child(one)))) {
       body.allOf = [...((body.allOf as unknown[] | undefined) ?? []), { anyOf: body.oneOf }]
-      delete body.oneOf
+      body.oneOf = body.discriminator = undefined
     }
 
     let published = standardKeywords(body)
@@ -131,11 +138,4 @@ export class Components {
 
 function mayBeUndefined(member: Conjunction): boolean {
   return ['undefined', 'void'].some((type) => member.namedTypes().has(type))
-}
-
-/** The last word of an `$id` or a reference, such as `Item` for `#/$defs/Item`, in the characters that a name may have. */
-function nameOf(reference: string): string {
-  const last = reference.split(/[/#:]/).findLast(Boolean) ?? 'Recursive'
-  const name = last.replace(/\.(json|ya?ml)$/, '').replace(/[^\w.-]+/g, '_')
-  return /[a-z\d]/i.test(name) && name !== '__proto__' ? name : 'Schema'
 }

@@ -1,14 +1,14 @@
 import { stringifyJson } from '../../schema/json.js'
 import { hasEffect, JSON_TYPES, TYPES } from '../../schema/keywords.js'
-import { isRecord } from '../../util/is-record.js'
 
 /** A schema as a document holds it. */
 export type Published = Record<string, unknown>
 
 /** Many tools take a key with one of these names for the keyword, wherever in a document it stands. */
-const RESERVED = ['$ref', '$id', '$anchor', '$dynamicRef', '$dynamicAnchor', '$schema']
+const RESERVED = ['$ref', '$id', '$anchor', '$dynamicRef', '$dynamicAnchor']
 const LEFT_OUT = [
   ...RESERVED,
+  '$schema',
   '$recursiveAnchor',
   '$vocabulary',
   'nullable',
@@ -32,8 +32,6 @@ export function standardKeywords(given: Published): Published {
   if (given.pattern instanceof RegExp) {
     schema.pattern = /[ims]/.test(given.pattern.flags) ? undefined : given.pattern.source
   }
-  // Its mapping would point at definitions that have moved.
-  if (isRecord(given.discriminator)) schema.discriminator = { propertyName: given.discriminator.propertyName }
   standardType(schema)
   standardMembers(schema)
   for (const [keyword, value] of Object.entries(schema)) {

@@ -4,18 +4,15 @@ import { decodeText } from '../../schema/text.js'
 import { Problem, problemOfHookError } from '../response/problem.js'
 
 const MAX_DEPTH = 128
+const BROKEN_MULTIPART =
+  /^(Multipart: Boundary not found|(Part terminated early due to u|U)nexpected end of multipart data)$/
 const JSON_TYPES = /^application\/([\w.-]+\+)?json(;|$)/
-
-/** Fastify's own would round a 64-bit id, and take text for a body. Parsers that are added later are kept. */
-export function dropDefaultParsers(app: FastifyInstance): void {
-  app.removeContentTypeParser(['application/json', 'text/plain'])
-}
 
 /** Reads request bodies as upstreams' bodies are read, so that a 64-bit id keeps its digits. */
 export function acceptJsonBodies(app: FastifyInstance): void {
   app.removeContentTypeParser(JSON_TYPES)
   app.addContentTypeParser(JSON_TYPES, { parseAs: 'buffer' }, readJson)
-  // Clients label even a request with no body: axios calls it a form. Fastify keeps its catch-all under no name.
+  // An empty body is none, whatever its type. Fastify keeps its catch-all under no name.
   if (!app.hasContentTypeParser('')) {
     app.addContentTypeParser('*', { parseAs: 'buffer' }, (_, bytes, done) => {
       done(bytes.length === 0 ? null : wrongType())
@@ -39,11 +36,15 @@ function readJson(
 
 /** Fastify's own words for these name neither the limit nor the type to use. */
 export function problemOfRequestError(error: unknown, reply: FastifyReply, maxBytes: number): Problem {
-  const { code } = Object(error) as { code?: unknown }
+  const { code, message } = Object(error) as { code?: unknown; message?: unknown }
   if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') {
     return new Problem(413, `The request body is larger than ${maxBytes} bytes.`)
   }
   if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE') return wrongType()
+  // @fastify/multipart gives its parser's complaints no status.
+  if (typeof message === 'string' && BROKEN_MULTIPART.test(message)) {
+    return new Problem(400, `The request body is not a multipart form: ${message}.`)
+  }
   return problemOfHookError(error, reply.statusCode)
 }
 

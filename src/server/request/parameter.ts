@@ -13,7 +13,10 @@ export class Parameter {
   readonly takesScalar: boolean
   /** It may be a string of any characters, commas among them. */
   readonly takesText: boolean
+  readonly takesBoolean: boolean
   readonly takesNull: boolean
+  /** The values that it names, by `enum` or `const`. */
+  readonly listed: readonly unknown[]
   /** `name=` is a value of it, or one that its `minLength` is there to refuse. */
   readonly heedsEmptyText: boolean
   readonly names: ReadonlySet<string>
@@ -33,6 +36,8 @@ export class Parameter {
     this.takesRecord = admits('object') && (named.has('object') || this.names.size > 0)
     this.takesScalar = ['string', 'number', 'boolean'].some(admits)
     this.takesText = admits('string') && parts.some(isFreeText)
+    this.takesBoolean = named.has('boolean')
+    this.listed = parts.flatMap(({ schema }) => schema.enum ?? ('const' in schema ? [schema.const] : []))
     this.takesNull = fits(null)
     this.heedsEmptyText = fits('') || parts.some(({ schema }) => 'minLength' in schema)
     this.#spellings = new Map([...this.names].map((name) => [looseParameterName(name), name]))

@@ -1,15 +1,13 @@
 import { parseJson, PastLimitError } from '../../schema/json.js'
 import { isRecord } from '../../util/is-record.js'
 import { Problem } from '../response/problem.js'
-import { MAX_DEPTH, nest } from './brackets.js'
+import { MAX_DEPTH, nestBrackets } from './brackets.js'
 import type { Parameter } from './parameter.js'
 
 type Values = Record<string, unknown>
 
 /** Gives the items that the values under a name stand for. Unset where commas separate nothing. */
 export type Split = ((name: string, values: string[], item: Parameter) => string[]) | undefined
-
-const POSITION = /^\d+$/
 
 /**
  * Arranges the names and values of a query or a form as the lists and records that its schema declares. Text stays
@@ -26,62 +24,39 @@ export class ParameterReader {
 
   read(given: Values, splitOf: (parameter: string) => Split): Values {
     const root = this.#root
+    const nested = nestBrackets(this.#label, given, root)
     const values: Values = {}
-    let bracketed: Values | undefined
-    for (const name in given) {
-      const owner = root.names.has(name) ? undefined : this.#ownerOf(name)
-      if (owner !== undefined) (bracketed ??= {})[name] = given[name]
-      else if (name !== '__proto__') values[name] = given[name]
-    }
-    if (bracketed) {
-      // A list may come as `tag` and as `tag[]` at once.
-      const owners = Object.keys(bracketed).map((name) => this.#ownerOf(name)!)
-      const plain = Object.entries(values).filter(([name]) => owners.includes(name))
-      Object.assign(values, nest(this.#label, { ...Object.fromEntries(plain), ...bracketed }))
-    }
-    for (const name in values) {
-      const value = this.#arrange(values[name], root.member(name), name, splitOf(name))
-      if (value === undefined) delete values[name]
-      else values[name] = value
+    for (const name in nested) {
+      if (!root.names.has(name)) this.#refuseNearMiss(name)
+      const value = this.#arrange(nested[name], root.member(name), name, splitOf(name))
+      if (value !== undefined && name !== '__proto__') values[name] = value
     }
     return values
   }
 
-  /** The declared parameter that an undeclared name is a part of. Refuses a name that was surely meant for one. */
-  #ownerOf(name: string): string | undefined {
+  /** Ignoring `user_id` would answer about another user, and look right. */
+  #refuseNearMiss(name: string): void {
     const root = this.#root
     const start = name.split('[', 1)[0]!
-    if (start !== name && root.names.has(start)) return start
-    // Ignoring `user_id` would answer about another user, and look right.
-    const meant = root.spellingOf(name) ?? root.spellingOf(start)?.concat(name.slice(start.length))
+    const meant =
+      root.spellingOf(name) ?? root.spellingOf(start)?.replace(/\[\]$/, '').concat(name.slice(start.length))
     if (meant && meant !== name) throw this.#misspelt(name, meant)
-    const [first = '', ...rest] = name.split('.')
+    // These are qs's dots, and axios's mark for JSON.
+    const [first = '', ...rest] = name.split(/\.|\{\}$/)
     if (rest.length > 0 && root.names.has(first) && root.member(first).takesRecord) {
-      throw this.#misspelt(name, `${first}[${rest.join('][')}]`)
+      throw this.#misspelt(name, rest[0] ? `${first}[${rest.join('][')}]` : first)
     }
-    return undefined
   }
 
-  #arrange(value: unknown, parameter: Parameter, name: string, split: Split, isItem = false): unknown {
-    if (typeof value === 'string') return this.#fromText(value, parameter, name, split, isItem)
-    if (Array.isArray(value)) {
-      if (!parameter.takesList) return value
-      const areText = value.every((item) => typeof item === 'string')
-      const items =
-        split && areText && !parameter.item.takesRecord ? split(name, value, parameter.item) : value
-      return this.#items(items, parameter, name)
-    }
-    if (!isPlain(value)) return value
-    const keys = Object.keys(value)
-    const isList =
-      parameter.takesList || (parameter.takesRecord && !keys.some((key) => parameter.declares(key)))
-    if (isList && keys.length > 0 && keys.every((key) => POSITION.test(key))) {
-      // That is how qs writes an empty list.
-      const isEmpty = keys.length === 1 && value[keys[0]!] === ''
-      return isEmpty ? [] : this.#items(Object.values(value), parameter, name)
+  #arrange(value: unknown, parameter: Parameter, name: string, split: Split): unknown {
+    if (typeof value === 'string') return this.#fromText(value, parameter, name, split)
+    if (Array.isArray(value)) return parameter.takesList ? this.#items(value, parameter, name, split) : value
+    if (!parameter.takesRecord || !isRecord(value)) return value
+    if (ArrayBuffer.isView(value)) {
+      throw new Problem(400, `${this.#label} ${name} must be an object, not a file.`)
     }
     const record: Values = {}
-    for (const key of keys) {
+    for (const key in value) {
       const meant = parameter.spellingOf(key)
       if (meant) throw this.#misspelt(`${name}[${key}]`, `${name}[${meant}]`)
       const member = this.#arrange(value[key], parameter.member(key), `${name}[${key}]`, split)
@@ -90,27 +65,36 @@ export class ParameterReader {
     return record
   }
 
-  /** An item is whole: its commas separate nothing. */
-  #items(items: unknown[], { item }: Parameter, name: string): unknown[] {
-    return items.map((one, index) => this.#arrange(one, item, `${name}[${index}]`, undefined, true))
+  /** Once they are apart, an item's own commas separate nothing, and an empty one cannot be left out. */
+  #items(values: unknown[], { item }: Parameter, name: string, split: Split): unknown[] {
+    const maySplit = split && !item.takesRecord && values.every(isString)
+    const items = maySplit ? split(name, values, item) : values
+    return items.map((one, index) => {
+      const arranged = this.#arrange(one, item, `${name}[${index}]`, undefined)
+      return arranged === undefined ? one : arranged
+    })
   }
 
-  #fromText(text: string, parameter: Parameter, name: string, split: Split, isItem: boolean): unknown {
+  #fromText(text: string, parameter: Parameter, name: string, split: Split): unknown {
     const { takesList, takesRecord, takesScalar, takesText } = parameter
-    if (text === '' && !isItem) {
+    if (text === '') {
       if (takesList && !takesText) return []
       return parameter.heedsEmptyText ? text : parameter.takesNull ? null : undefined
     }
-    if (!takesList && !takesRecord) return text
-    // Brackets cannot be described for these in OpenAPI, so its clients send JSON.
-    const isNestedList = takesList && (parameter.item.takesRecord || name.includes('['))
-    if (!takesText && ((text[0] === '{' && takesRecord) || (text[0] === '[' && isNestedList))) {
+    if (takesText || (!takesList && !takesRecord)) return text
+    // OpenAPI has no style for what nests, so its clients send JSON.
+    if (text[0] === '{' ? takesRecord : text[0] === '[' && takesList) {
       const json = this.#fromJson(text, name)
-      if (json !== undefined) return json
+      // As an item of text, `[1]` may be meant as it stands; so may any, where nothing separates items.
+      const mayBeItem =
+        Array.isArray(json) &&
+        parameter.item.takesText &&
+        !(json.every(isString) && (split || name.includes('[')))
+      if (json !== undefined && !mayBeItem) return this.#arrange(json, parameter, name, undefined)
     }
     // Where it may also be a single value, the schema chooses.
-    if (!takesList || takesText || (takesScalar && !text.includes(','))) return text
-    return this.#arrange([text], parameter, name, split)
+    if (!takesList || (takesScalar && !text.includes(','))) return text
+    return this.#items([text], parameter, name, split)
   }
 
   #fromJson(text: string, name: string): unknown {
@@ -127,10 +111,6 @@ export class ParameterReader {
   }
 }
 
-/** Not a file of a multipart form. */
-function isPlain(value: unknown): value is Values {
-  return (
-    isRecord(value) &&
-    [undefined, Object].includes((Object.getPrototypeOf(value) as object | null)?.constructor as never)
-  )
+function isString(value: unknown): value is string {
+  return typeof value === 'string'
 }

@@ -5,14 +5,15 @@ import { isRecord } from '../../util/is-record.js'
 import { Problem, problemOf } from '../response/problem.js'
 import { type JsonSchema, propertiesOf, type Subschema } from '../../schema/json-schema.js'
 import type { Definition } from '../route.js'
-import { splitAtCommas } from './commas.js'
+import { pairsOf, splitAtCommas } from './commas.js'
 import { Parameter } from './parameter.js'
 import { ParameterReader } from './read-parameters.js'
 
 type Values = Record<string, unknown>
 
 const FORMS = /^(application\/x-www-form-urlencoded|multipart\/form-data)\s*(;|$)/i
-const FIELDS = { type: 'array', items: { type: 'string' } }
+const NO_QUERY = { type: 'object' }
+const FIELDS = { properties: { fields: { type: 'array', items: { type: 'string' } } } }
 
 /**
  * The hook that checks and converts a request's path, query and body, whatever validator the app has.
@@ -58,7 +59,9 @@ function misshapen(values: Values, root: Parameter): string | undefined {
   for (const name of root.names) {
     const { takesList, takesRecord, takesScalar } = root.member(name)
     const value = values[name]
-    if (Array.isArray(value) && !takesList && !takesRecord) return `${name} must be given once`
+    if (Array.isArray(value) && !takesList && !takesRecord) {
+      return `${name} must be given once${value.length < 2 ? ', with no brackets' : ''}`
+    }
     if (isRecord(value) && !takesList && !takesRecord) return `${name} takes no brackets`
     if (
       value !== undefined &&
@@ -74,17 +77,36 @@ function misshapen(values: Values, root: Parameter): string | undefined {
   return undefined
 }
 
-function compileQuery({ query = { type: 'object' }, queryStyle, kind }: Definition) {
+/** The route's own parameters, and Braid's. */
+export function queryOf({ query = NO_QUERY, kind }: Definition): Parameter {
+  return Parameter.anyOf(
+    [query, ...(kind === 'composite' ? [FIELDS] : [])].map((schema) => SchemaNode.root(schema)),
+  )
+}
+
+function compileQuery(route: Definition) {
+  const { query = NO_QUERY, queryStyle, kind } = route
   const label = 'Query parameter'
   const check = checkUrlPart(label, query)
-  const reserved = kind === 'composite' ? [SchemaNode.root({ properties: { fields: FIELDS } })] : []
-  const reader = new ParameterReader(label, Parameter.anyOf([SchemaNode.root(query), ...reserved]))
+  const root = queryOf(route)
+  const reader = new ParameterReader(label, root)
   const unsplit = new Set([...Object.keys(queryStyle ?? {}), ...(kind === 'composite' ? ['fields'] : [])])
 
+  const flags = [...root.names].filter(
+    (name) => root.member(name).takesBoolean && !root.member(name).takesNull,
+  )
+
   return ({ query, url }: FastifyRequest): Values => {
+    // To some, `?archived` is true, and qs writes null that way.
+    const bare = flags.find(
+      (name) =>
+        (query as Values)[name] === '' &&
+        pairsOf(url).some(({ key, text }) => key === name && text === undefined),
+    )
+    if (bare) throw new Problem(400, `${label} ${bare} needs a value, such as ${bare}=true.`)
     const split = splitAtCommas(url)
     const values = reader.read(query as Values, (name) => (unsplit.has(name) ? undefined : split))
-    if (reserved.length === 0 || values.fields === undefined) return check(values)
+    if (kind !== 'composite' || values.fields === undefined) return check(values)
     // Braid's own parameter is no part of the route's, which may be open to any name and be passed on.
     const { fields, ...own } = values
     if (!Array.isArray(fields) || !fields.every((path) => typeof path === 'string')) {

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import type { IncomingMessage } from 'node:http'
+import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Degradation } from '../../source/runtime/outcome.js'
 import { mayHaveWritten, type WriteEntry } from '../../source/runtime/write-log.js'
@@ -110,9 +110,15 @@ export function trackRequests(
 export function sendProblem(reply: FastifyReply, problem: Problem): void {
   // Fastify itself, or a hook of a team's own app, may refuse a request before Braid has seen it.
   const request = reply.request as Tracked
-  const document = (request[STATE] ?? request.server[BEGIN](request, reply)).failWith(problem)
+  const state = request[STATE] ?? request.server[BEGIN](request, reply)
+  const isSecond = state.problem !== undefined
+  const document = state.failWith(problem)
   reply.code(problem.status).headers(problem.headers).header('cache-control', 'no-store').removeHeader('etag')
   // Trying again would repeat what was written.
   if (mayHaveWritten(document.writes ?? [])) reply.removeHeader('retry-after')
-  void reply.type(PROBLEM_TYPE).send(JSON.stringify(document))
+  reply.type(PROBLEM_TYPE)
+  if (!isSecond || reply.raw.headersSent) return void reply.send(JSON.stringify(document))
+  // An `onSend` hook has failed on the first problem. It would on this one too, and Fastify would then show its message.
+  reply.removeHeader('content-length').removeHeader('content-encoding').hijack()
+  reply.raw.writeHead(problem.status, reply.getHeaders() as OutgoingHttpHeaders).end(JSON.stringify(document))
 }

@@ -1,3 +1,4 @@
+import { isRecord } from '../../util/is-record.js'
 import { describe } from '../../util/misuse.js'
 
 /** A value that has no place in a URL. It is data, perhaps an upstream's, so it is a failure and not a bug. */
@@ -57,10 +58,19 @@ export function encodeValue(name: string, value: unknown): string {
   }
 }
 
-/** Appends `query`, repeating the name for a list and leaving out what is unset. */
+/** Appends `query`, leaving out what is unset. */
 export function withQuery(path: string, query: object): string {
-  const pairs = Object.entries(query).flatMap(([name, value]: [string, unknown]) =>
-    [value ?? []].flat().map((item) => `${encodeURIComponent(name)}=${encodeValue(name, item)}`),
-  )
+  const pairs = Object.entries(query).flatMap(([name, value]) => pairsOf(name, value))
   return pairs.length === 0 ? path : `${path}${path.includes('?') ? '&' : '?'}${pairs.join('&')}`
+}
+
+/** A list of plain values repeats its name. The parts of anything deeper go in brackets: `filter[status]=open`. */
+function pairsOf(name: string, value: unknown): string[] {
+  if (value === undefined || value === null) return []
+  const isNested = (inner: unknown) =>
+    Array.isArray(inner) || (isRecord(inner) && inner.constructor === Object)
+  if (Array.isArray(value) ? value.some(isNested) : isNested(value)) {
+    return Object.entries(value).flatMap(([key, inner]) => pairsOf(`${name}[${key}]`, inner))
+  }
+  return [value].flat().map((item) => `${encodeValue(name, name)}=${encodeValue(name, item)}`)
 }

@@ -1,0 +1,33 @@
+import { unescape } from 'node:querystring'
+import { type JsonSchema, referenceOf } from '../../schema/json-schema.js'
+import type { Published } from './standard-keywords.js'
+
+/** The last word of an `$id` or a reference, such as `Item` for `#/$defs/Item`, in the characters that a name may have. */
+export function nameOf(reference: string): string {
+  const words = reference
+    .split(/[/#:]/)
+    .filter((word, index) => word && (index === 0 || !/^v?[\d.]+$/.test(word)))
+  const name = unescape(words.at(-1) ?? 'Recursive')
+    .replace(/\.(json|ya?ml)$/, '')
+    .replace(/[^\w.-]+/g, '_')
+  return /[a-z\d]/i.test(name) && name !== '__proto__' ? name : 'Schema'
+}
+
+/**
+ * The discriminator of `schema`, with its mapping pointed at the alternatives as `published` names them.
+ * If that cannot be done there is none, since tools would take the components' names for the tags.
+ */
+export function discriminatorOf(schema: JsonSchema, published: Published): object | undefined {
+  const { mapping, ...discriminator } = published.discriminator as { mapping?: Record<string, unknown> }
+  if (!mapping) return discriminator
+  const keyword = schema.oneOf ? 'oneOf' : 'anyOf'
+  const names = (schema[keyword] ?? []).map((one) => nameOf(one.$id ?? referenceOf(one) ?? ''))
+  const references = (published[keyword] ?? []) as Published[]
+  const entries = Object.entries(mapping).map(([tag, to]) => [
+    tag,
+    references[names.indexOf(nameOf(String(to)))]?.$ref,
+  ])
+  return entries.every(([, to]) => to)
+    ? { ...discriminator, mapping: Object.fromEntries(entries) as object }
+    : undefined
+}
