@@ -28,11 +28,8 @@ t.test(
   'the Compose file has the replicas that nginx names, and their settings start the service',
   async (t) => {
     const { services } = parse(read('compose.yaml'))
-    const replicas = Object.keys(services.gateway.depends_on)
-    const named = read('nginx.conf')
-      .match(/^upstream [^}]*/gm)
-      .map((block) => [...block.matchAll(/server ([\w-]+):8080/g)].map(([, name]) => name))
-    t.strictSame(named, [replicas, replicas])
+    const replicas = [...read('nginx.conf').matchAll(/server ([\w-]+):8080/g)].map(([, name]) => name)
+    t.strictSame(replicas, Object.keys(services.gateway.depends_on))
     const env = { ...services[replicas[0]].environment, NODE_ENV: 'production', REDIS_URL: '' }
     t.equal((await (await startCli(t, env)).ask('/combined-data')).status, 200)
   },

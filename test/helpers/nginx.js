@@ -1,6 +1,6 @@
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
-import { ask, until } from './http.js'
+import { ask, freePort, until } from './http.js'
 import { launch, scratch } from './processes.js'
 
 /** Real nginx with `http` as the body of its http block, which must listen on `port`. */
@@ -37,4 +37,14 @@ export async function startNginx(t, port, http, { main = '', prefix = [] } = {})
     await until(() => !workers().includes(old))
   }
   return { url, workers, reload }
+}
+
+/** deploy/nginx.conf on free ports, before these two replicas. */
+export async function shippedConfig(replicas) {
+  const [port, innerPort] = [await freePort(), await freePort()]
+  const config = readFileSync(new URL('../../deploy/nginx.conf', import.meta.url), 'utf8')
+    .replaceAll('127.0.0.1:8081', `127.0.0.1:${innerPort}`)
+    .replace(/braid-(\d):8080/g, (_, number) => new URL(replicas[number - 1].url).host)
+    .replace('listen 8080', `listen 127.0.0.1:${port}`)
+  return { port, config }
 }

@@ -1,8 +1,7 @@
-import { readFileSync } from 'node:fs'
 import t from 'tap'
-import { ask, freePort } from '../helpers/http.js'
+import { ask } from '../helpers/http.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
-import { startNginx } from '../helpers/nginx.js'
+import { shippedConfig, startNginx } from '../helpers/nginx.js'
 import { scratch, startCli } from '../helpers/processes.js'
 
 const WRITES = ['POST', 'PUT', 'PATCH', 'DELETE']
@@ -28,10 +27,7 @@ const start = (PORT) =>
     { args },
   )
 const replicas = [await start(0), await start(0)]
-const port = await freePort()
-const config = readFileSync(new URL('../../deploy/nginx.conf', import.meta.url), 'utf8')
-  .replace(/braid-(\d):8080/g, (_, number) => new URL(replicas[number - 1].url).host)
-  .replace('listen 8080', `listen 127.0.0.1:${port}`)
+const { port, config } = await shippedConfig(replicas)
 const gateway = await startNginx(t, port, config)
 
 function send(method, text = 'a') {
@@ -76,6 +72,15 @@ t.test('while a replica is down, every write goes whole to the other', async (t)
       .join() === texts.sort().join(),
   )
 
+  // Straight after one replica is back, the other goes.
+  replicas[0] = await start(new URL(replicas[0].url).port)
   await replicas[1].stop()
-  t.strictSame([(await send('PUT')).status, (await ask(`${gateway.url}/once`)).status], [502, 404])
+  t.strictSame(
+    await Promise.all(WRITES.map(async (method) => (await send(method)).status)),
+    [200, 200, 200, 200],
+  )
+  for (const method of WRITES) await replicas[0].says(new RegExp(`"method":"${method}"`))
+
+  await replicas[0].stop()
+  t.strictSame([(await send('PUT')).status, (await ask(`${gateway.url}/as-post`)).status], [502, 404])
 })

@@ -1,20 +1,16 @@
-import { readFileSync } from 'node:fs'
 import http from 'node:http'
 import t from 'tap'
 import { openPage } from '../helpers/browser.js'
-import { ask, freePort, lineReader, open, PROGRESSIVE, until } from '../helpers/http.js'
+import { ask, lineReader, open, PROGRESSIVE, until } from '../helpers/http.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
-import { startNginx } from '../helpers/nginx.js'
+import { shippedConfig, startNginx } from '../helpers/nginx.js'
 import { startCli } from '../helpers/processes.js'
 import { answerShop, order, shopUrls } from '../helpers/shop.js'
 
 const upstream = await mockUpstream(t, answerShop)
 const env = { ...shopUrls(upstream.url), SHUTDOWN_DELAY_MS: '1000', LOG_LEVEL: 'info', TRUST_PROXY: 'true' }
 const replicas = [await startCli(t, env), await startCli(t, env)]
-const port = await freePort()
-const config = readFileSync(new URL('../../deploy/nginx.conf', import.meta.url), 'utf8')
-  .replace(/braid-(\d):8080/g, (_, number) => new URL(replicas[number - 1].url).host)
-  .replace('listen 8080', `listen 127.0.0.1:${port}`)
+const { port, config } = await shippedConfig(replicas)
 const nginx = await startNginx(t, port, config)
 const gateway = nginx.url
 const api = `${gateway}/api`
