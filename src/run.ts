@@ -1,13 +1,18 @@
 import { randomUUID } from 'node:crypto'
+import { MISSED } from './policy/cache/redis-connection.js'
 import type { Env } from './settings/setting.js'
 import { Enclosure } from './source/runtime/enclosure.js'
 import type { Source } from './source/source.js'
 import { StepRunner } from './source/stream/step-runner.js'
 import { readValues, Stream } from './source/stream/stream.js'
+import { processTracing } from './telemetry/trace-export.js'
 import { Clients } from './upstream/client/clients.js'
 import { RequestContext } from './upstream/client/request-context.js'
-import { SILENT } from './util/log.js'
-import { checkKeys } from './util/spelling.js'
+import { type Log, SILENT } from './util/log.js'
+import { checkKeys, warnOnce } from './util/spelling.js'
+
+/** A script hears of every failure through its result, but for an invalidation that did not arrive. */
+const LOG: Log = { ...SILENT, warn: (_, message) => message === MISSED && warnOnce(message) }
 
 /**
  * What `run` takes in place of a request.
@@ -80,9 +85,11 @@ async function open(
 ) {
   // Lower-cases the names, and refuses what cannot be a header.
   const callerHeaders = Object.fromEntries(new Headers(headers))
-  const clients = await Clients.open([], { env, log: SILENT, observers: [] })
+  const tracing = await processTracing()
+  const clients = await Clients.open([], { env, log: LOG, observers: tracing ? [tracing.traceCalls] : [] })
   const context = new RequestContext(clients, callerHeaders, callerHeaders['x-request-id'] ?? randomUUID())
   context.strict = strict
+  context.span = tracing?.currentSpan(callerHeaders)
   context.writes.outer = enclosure?.options.writes
   const runner = new StepRunner(context)
   const abort = () => runner.close(signal!.reason)

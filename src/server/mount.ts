@@ -24,9 +24,9 @@ export function mountRoutes(
   const { forwardHeaders, maxRequestBodyBytes, streamIdleTimeoutMs } = clients.settings
   const vary = ['accept', 'prefer', ...forwardHeaders].map(titleCase).join(', ')
   acceptJsonBodies(app)
-  app.setErrorHandler((error, _, reply) =>
-    sendProblem(reply, problemOfRequestError(error, reply, maxRequestBodyBytes)),
-  )
+  const errorHandler = (error: unknown, _: FastifyRequest, reply: FastifyReply) =>
+    sendProblem(reply, problemOfRequestError(error, reply, maxRequestBodyBytes))
+  app.setErrorHandler(errorHandler)
 
   for (const route of routes.map((route) => Route.definitionOf(route))) {
     const { method, path, hooks, kind } = route
@@ -59,6 +59,8 @@ export function mountRoutes(
     }
 
     app.route({
+      // Here too, since an error while a handler answers goes to the next one out, which may be the app's own.
+      errorHandler,
       ...hooks,
       preValidation: [...[hooks?.preValidation ?? []].flat(), requestChecks(route)],
       method,

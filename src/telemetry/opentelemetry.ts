@@ -9,7 +9,7 @@ import {
   trace,
   type TracerProvider,
 } from '@opentelemetry/api'
-import { suppressTracing, W3CTraceContextPropagator } from '@opentelemetry/core'
+import { getRPCMetadata, suppressTracing, W3CTraceContextPropagator } from '@opentelemetry/core'
 import { VERSION } from '../package.js'
 import { isOutage } from '../source/failure.js'
 import { observeCall } from './observe-calls.js'
@@ -27,13 +27,20 @@ export function traceWith(provider: TracerProvider = trace.getTracerProvider()):
   const tracer = provider.getTracer('braid-bff', VERSION)
   const propagator = propagation.fields().length > 0 ? propagation : W3C
 
+  function currentSpan(headers: object): Context {
+    const active = context.active()
+    return trace.getSpan(active) ? active : propagator.extract(active, headers, defaultTextMapGetter)
+  }
+
   return {
+    currentSpan,
+
     startRequest(request) {
-      const active = context.active()
-      // The app's instrumentation may have made the server's span already.
-      const isNested = trace.getSpan(active) !== undefined
-      const parent = isNested ? active : propagator.extract(active, request.headers, defaultTextMapGetter)
-      const kind = isNested ? SpanKind.INTERNAL : SpanKind.SERVER
+      const parent = currentSpan(request.headers)
+      // The app's instrumentation may have made the server's span already, and knows no route to name it by.
+      const kind = trace.getActiveSpan() ? SpanKind.INTERNAL : SpanKind.SERVER
+      const server = getRPCMetadata(parent)
+      if (server) server.route ??= request.routeOptions.url
       const span = tracer.startSpan(
         spanNameOf(request.method),
         { kind, attributes: requestAttributes(request) },
@@ -75,6 +82,7 @@ export function traceWith(provider: TracerProvider = trace.getTracerProvider()):
         )
         const injected: Record<string, string> = {}
         propagator.inject(trace.setSpan(parent, span), injected, defaultTextMapSetter)
+        for (const header in settings.headers) if (!W3C.fields().includes(header)) delete injected[header]
         const isReplaced = (header: string) => header in injected || W3C.fields().includes(header)
         const others = call.headers().filter((_, index, all) => !isReplaced(all[index - (index % 2)]!))
         let status: number | undefined

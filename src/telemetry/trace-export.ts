@@ -40,9 +40,14 @@ export function readTraceExport(env: Env, complaints: string[]) {
   return { url, protocol: readEnv({ [key]: protocol }, env, complaints)[key]! }
 }
 
+/** Tracing through the process's own SDK, if it has one. */
+export async function processTracing(): Promise<Tracing | undefined> {
+  return hasGlobalProvider() ? (await import('./opentelemetry.js')).traceWith() : undefined
+}
+
 /** OpenTelemetry is loaded only if it is asked for. */
 export async function openTracing(env: Env): Promise<Tracing | undefined> {
-  if (hasGlobalProvider()) return (await import('./opentelemetry.js')).traceWith()
+  if (hasGlobalProvider()) return processTracing()
   const complaints: string[] = []
   const target = readTraceExport(env, complaints)
   refuseBadSettings(complaints)

@@ -3,6 +3,8 @@ import type { Policy } from '../policy/policy.js'
 import type { Report } from './report.js'
 
 export interface Tracing {
+  /** The span that is active, or else the one that these headers name. */
+  currentSpan(headers: object): unknown
   /** Gives the request's span. */
   startRequest(request: FastifyRequest): unknown
   /** Runs `work` with that span as the active one, for the app's own instrumentation. */

@@ -1,4 +1,3 @@
-import { once } from 'node:events'
 import http2 from 'node:http2'
 import { text } from 'node:stream/consumers'
 import multipart from '@fastify/multipart'
@@ -60,6 +59,17 @@ t.test("a refusal by the app's own hook is logged and counted, and its later hoo
   t.match(await registry.metrics(), 'braid_requests_total{method="GET",route="/note",status="500"} 1')
 })
 
+t.test("the failure of the app's onSend hook is a problem too", async (t) => {
+  const host = await startHost(
+    t,
+    (app, plugIn) => (app.addHook('onSend', () => Promise.reject(new Error('secret'))), plugIn()),
+  )
+  t.match(await ask(`${host.url}/note`), {
+    status: 500,
+    body: { detail: /log has the cause/, message: undefined },
+  })
+})
+
 t.test("the app's under-pressure and multipart work on Braid's routes", async (t) => {
   let isWell = true
   const host = await startHost(t, async (app, plugIn) => {
@@ -107,8 +117,9 @@ t.test(
     const call = await host.mock.next()
     leaving.close(http2.constants.NGHTTP2_CANCEL)
     t.strictSame([await call.abandoned, await statusOf('left')], [true, 499])
-    await once(request('stalled', '/endless'), 'response')
+    const stalled = request('stalled', '/endless')
     t.equal(await statusOf('stalled'), 499)
+    await t.rejects(text(stalled), /INTERNAL_ERROR/)
   },
 )
 

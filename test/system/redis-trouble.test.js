@@ -79,6 +79,21 @@ t.test('a connection that has gone silent is replaced', async (t) => {
   await expectCached(t, world, 'v2')
 })
 
+t.test('a replica that stops tries once more to send what it owes, and says if it cannot', async (t) => {
+  const { world, address } = await replicasBehindAddress(t)
+  const [a, b] = world.replicas
+  const stamp = async () => world.cli('get', await world.cli('keys', '*stamp*'))
+  const first = await stamp()
+  address.port = await freePort()
+  for (const socket of address.pairs.flat()) socket.destroy()
+  await Promise.all([a.says(/not answering/), b.says(/not answering/)])
+  for (const replica of [a, b]) await replica.ask('/1', { method: 'DELETE' })
+  t.strictSame([await b.stop(), /missed a cache invalidation/.test(b.output)], [0, true])
+  address.port = world.port
+  t.strictSame([await a.stop(), /missed a cache invalidation/.test(a.output)], [0, false])
+  t.not(await stamp(), first)
+})
+
 t.test('an invalidation that is sent again revives nothing', async (t) => {
   const { world, address } = await replicasBehindAddress(t)
   const [a, b] = world.replicas
@@ -148,37 +163,41 @@ t.test(
   },
 )
 
-t.test('rediss:// names its host in the handshake, and needs no HELLO', async (t) => {
-  const pems = await selfsigned.generate([{ name: 'commonName', value: 'localhost' }], {
-    algorithm: 'sha256',
-  })
-  const folder = scratch(t, { 'cert.pem': pems.cert, 'key.pem': pems.private })
-  const [cert, key] = ['cert.pem', 'key.pem'].map((name) => join(folder, name))
-  const tlsPort = String(await freePort())
-  const names = new Set()
-  const front = await addressBefore(
-    t,
-    tlsPort,
-    (listener) =>
-      tls.createServer(
-        { cert: pems.cert, key: pems.private },
-        (socket) => (names.add(socket.servername), listener(socket)),
-      ),
-    (options) => tls.connect({ ...options, ca: pems.cert, servername: 'localhost' }),
-  )
-  const options = [
-    ...['--tls-port', tlsPort, '--tls-cert-file', cert, '--tls-key-file', key, '--tls-auth-clients', 'no'],
-    ...['--rename-command', 'HELLO', '', '--user', 'braid', 'on', '>p%zz@', '~braid:*', '+@all'],
-  ]
-  const env = {
-    REDIS_URL: `rediss://braid:p%25zz%40@localhost:${front.ownPort}/0`,
-    NODE_EXTRA_CA_CERTS: cert,
-  }
-  const world = await startReplicas(t, { env, options })
-  await expectCached(t, world, 'v1')
-  t.strictSame([...names], ['localhost'])
-  t.match(await world.cli('client', 'list'), /user=braid/)
-})
+t.test(
+  'rediss:// names its host in the handshake, and needs neither HELLO nor wide permissions',
+  async (t) => {
+    const pems = await selfsigned.generate([{ name: 'commonName', value: 'localhost' }], {
+      algorithm: 'sha256',
+    })
+    const folder = scratch(t, { 'cert.pem': pems.cert, 'key.pem': pems.private })
+    const [cert, key] = ['cert.pem', 'key.pem'].map((name) => join(folder, name))
+    const tlsPort = String(await freePort())
+    const names = new Set()
+    const front = await addressBefore(
+      t,
+      tlsPort,
+      (listener) =>
+        tls.createServer(
+          { cert: pems.cert, key: pems.private },
+          (socket) => (names.add(socket.servername), listener(socket)),
+        ),
+      (options) => tls.connect({ ...options, ca: pems.cert, servername: 'localhost' }),
+    )
+    const options = [
+      ...['--tls-port', tlsPort, '--tls-cert-file', cert, '--tls-key-file', key, '--tls-auth-clients', 'no'],
+      ...['--rename-command', 'HELLO', '', '--user', 'braid', 'on', '>p%zz@', '~braid:v1:note:*'],
+      ...['+get', '+mget', '+set'],
+    ]
+    const env = {
+      REDIS_URL: `rediss://braid:p%25zz%40@localhost:${front.ownPort}/0`,
+      NODE_EXTRA_CA_CERTS: cert,
+    }
+    const world = await startReplicas(t, { env, options })
+    await expectCached(t, world, 'v1')
+    t.strictSame([...names], ['localhost'])
+    t.match(await world.cli('client', 'list'), /user=braid/)
+  },
+)
 
 t.test('a password that is not percent-encoded is refused by name, and not shown', async (t) => {
   const { code, stderr } = await runCli(t, [], { REDIS_URL: 'redis://:p%zz@127.0.0.1:1' })

@@ -130,24 +130,32 @@ t.test('in an app with its own SDK there is one trace, and one traceparent on ea
   const command = [process.execPath, fileURLToPath(new URL('traced-host.js', import.meta.url))]
   for (const TRACE_HTTP of ['', 'true']) {
     const upstream = await mockUpstream(t, (call) => call.json(1))
-    const env = { NOTE_SERVICE_URL: upstream.url, NOTE_SERVICE_CONCURRENCY: '1', TRACE_HTTP }
+    const env = {
+      NOTE_SERVICE_URL: upstream.url,
+      NOTE_SERVICE_CONCURRENCY: '1',
+      NOTE_SERVICE_HEADERS: '{"baggage":"fixed=1"}',
+      TRACE_HTTP,
+    }
     const host = await startCli(
       t,
       { ...env, OTEL_TRACES_EXPORTER: 'otlp', OTEL_EXPORTER_OTLP_PROTOCOL: 'grpc' },
       { command },
     )
-    t.equal((await host.ask('/notes', TRACED)).status, 200)
+    t.equal((await host.ask('/notes', { headers: { ...TRACED.headers, baggage: 'own=1' } })).status, 200)
     const spans = await until(async () => {
       const all = (await host.ask('/spans')).body.filter(({ traceId }) => traceId === TRACE_ID)
       return all.some(({ kind }) => kind === SpanKind.SERVER) && all
     })
     const ofKind = (wanted) => spans.filter(({ kind }) => kind === wanted)
-    const request = spans.find(({ name }) => name === 'GET /notes')
-    t.match(ofKind(SpanKind.SERVER), { length: 1, 0: { parentId: 'b7ad6b7169203331' } })
-    t.equal(request.kind, TRACE_HTTP ? SpanKind.INTERNAL : SpanKind.SERVER)
+    const request = spans.find(
+      ({ name, kind }) =>
+        name === 'GET /notes' && kind === (TRACE_HTTP ? SpanKind.INTERNAL : SpanKind.SERVER),
+    )
+    t.match(ofKind(SpanKind.SERVER), { length: 1, 0: { name: 'GET /notes', parentId: 'b7ad6b7169203331' } })
+    t.equal(upstream.calls[1].headers.baggage, 'fixed=1')
     t.strictSame(
       ofKind(SpanKind.CLIENT).map(({ name, parentId }) => [name, parentId]),
-      ['GET note.byId', 'GET note.byId', 'GET note.byId', 'GET'].map((name) => [name, request.spanId]),
+      [...Array(4).fill('GET note.byId'), 'GET'].map((name) => [name, request.spanId]),
     )
     t.strictSame(
       upstream.calls.map(({ headers }) => headers.traceparent),

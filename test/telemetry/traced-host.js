@@ -14,11 +14,12 @@ const instrumentations = [
 registerInstrumentations({ instrumentations })
 
 const Fastify = createRequire(import.meta.url)('fastify')
-const { braid, composite, each, source, Type, upstream } = await import('braid-bff')
+const { braid, composite, each, run, source, Type, upstream } = await import('braid-bff')
 
 const notes = upstream('note', { byId: { path: '/{id}', response: Type.Integer() } })
 const response = Type.Object({ notes: Type.Array(Type.Integer()), own: Type.Unknown() })
-const route = composite({ path: '/notes', response }, () => {
+const hooks = { preHandler: async ({ headers }) => void (await run(notes.byId(0), { headers })) }
+const route = composite({ path: '/notes', response, hooks }, () => {
   const all = each([1, 2, 3], (id) => notes.byId(id))
   const own = source(async () => (await fetch(`${process.env.NOTE_SERVICE_URL}/4`)).json())
   return { notes: all, own: all.flatMap(() => own) }

@@ -7,8 +7,9 @@ const HEARTBEAT_MS = 1000
 const SILENCE_MS = 2000
 const FULL_WARNING_MS = 60_000
 const MAX_OWED_CHANGES = 10_000
-/** A write, which a replica refuses, but not one that needs memory, which a full Redis would refuse too. */
-const PROBE = ['DEL', 'braid:probe']
+/** A write that changes nothing, but which a replica refuses. */
+const PROBE = ['SET', 'braid:v1:probe', '', 'XX']
+export const MISSED = 'Redis missed a cache invalidation; the entry stays until it expires'
 
 /** A change that must not be lost, made through `send`. It may be made again, after a try whose answer never came. */
 export type Change = (send: (command: string[]) => Promise<unknown>) => Promise<unknown>
@@ -41,37 +42,56 @@ export async function connectRedis(url: string, timeoutMs: number, log: Log): Pr
     state = 'down'
   }
 
+  function markUp() {
+    if (state === 'closed') return
+    state = 'up'
+    log.info({}, 'Redis is in use as the cache')
+  }
+
+  function replaceLink(error: unknown) {
+    if (state === 'closed') return
+    markDown(error)
+    dropLink()
+  }
+
+  function dropLink() {
+    link?.drop()
+    link = undefined
+  }
+
+  /** Gives the function that sends on the link, which it makes if there is none. */
+  async function connected(): Promise<Parameters<Change>[0]> {
+    const current = (link ??= new RedisLink(redis, url, markDown))
+    await within(silenceMs, current.ready)
+    return (command) => within(silenceMs, current.send(command))
+  }
+
   /** Runs for as long as the connection is open. After a failover, the primary is found by connecting anew. */
   async function watch(): Promise<void> {
     try {
-      const current = (link ??= new RedisLink(redis, url, markDown))
-      const ask = (command: string[]) => within(silenceMs, current.send(command))
-      await within(silenceMs, current.ready)
+      const ask = await connected()
       const began = performance.now()
-      await ask(PROBE)
-      if (state !== 'up' && performance.now() - began <= timeoutMs) await recover(ask)
+      await ask(PROBE).catch((error: Error) => {
+        if (!isOutOfMemory(error) && !error.message.startsWith('NOPERM')) throw error
+      })
+      if (state !== 'up' && performance.now() - began <= timeoutMs) {
+        while (owed.size > 0) await payOwed(ask)
+        markUp()
+      }
     } catch (error) {
-      markDown(error)
-      link?.drop()
-      link = undefined
+      replaceLink(error)
     }
     if (state !== 'closed') {
       timer = setTimeout(() => void watch(), state === 'up' ? HEARTBEAT_MS : RETRY_MS).unref()
     }
   }
 
-  async function recover(ask: Parameters<Change>[0]): Promise<void> {
-    // Taken off the list first, so that a change which is owed anew meanwhile is made too.
+  async function payOwed(ask: Parameters<Change>[0]): Promise<void> {
     for (const [key, change] of owed) {
-      owed.delete(key)
-      await change(ask).catch((error: unknown) => {
-        if (!owed.has(key)) owed.set(key, change)
-        throw error
-      })
+      await change(ask)
+      // Unless it has come to be owed anew meanwhile.
+      if (owed.get(key) === change) owed.delete(key)
     }
-    if (state === 'closed') return
-    state = 'up'
-    log.info({}, 'Redis is in use as the cache')
   }
 
   async function sendOrFail(command: string[]): Promise<unknown> {
@@ -82,8 +102,9 @@ export async function connectRedis(url: string, timeoutMs: number, log: Log): Pr
   function send(command: string[]): Promise<unknown> {
     if (state !== 'up') return Promise.resolve(undefined)
     return sendOrFail(command).catch((error: unknown) => {
-      // A refusal is of one command. If it means more, as READONLY does, the heartbeat is refused too.
+      // A refusal is of one command. If it means more, the heartbeat is refused too.
       if (!(error instanceof redis.ErrorReply)) markDown(error)
+      else if (error.message.startsWith('READONLY')) replaceLink(error)
       else if (isOutOfMemory(error) && performance.now() - warnedOfFullAt > FULL_WARNING_MS) {
         warnedOfFullAt = performance.now()
         log.warn({}, 'Redis is full; what it holds is still served, but nothing is added')
@@ -102,7 +123,7 @@ export async function connectRedis(url: string, timeoutMs: number, log: Log): Pr
       } catch (error) {
         markDown(error)
         if (owed.size < MAX_OWED_CHANGES || owed.has(key)) owed.set(key, change)
-        else log.warn({}, 'Redis missed a cache invalidation; the entry stays until it expires')
+        else log.warn({ count: 1 }, MISSED)
       }
     },
     async close() {
@@ -110,7 +131,12 @@ export async function connectRedis(url: string, timeoutMs: number, log: Log): Pr
       await send(['PING'])
       state = 'closed'
       clearTimeout(timer)
-      link?.drop()
+      dropLink()
+      if (owed.size === 0) return
+      await connected()
+        .then(payOwed)
+        .catch(() => log.warn({ count: owed.size }, MISSED))
+      dropLink()
     },
   }
 }
