@@ -38,7 +38,7 @@ t.test('every kind of JavaScript and TypeScript file is loaded', async (t) => {
     Object.fromEntries(Object.keys(guards).map((name) => [`x-${name[0]}`, 'ran'])),
   )
   t.equal(await valueAt(braid, '/two'), true)
-  t.notMatch(braid.output, /no effect/)
+  t.notMatch(braid.output, /serves nothing/)
 })
 
 t.test('code that has no effect is named at the start', async (t) => {
@@ -58,9 +58,13 @@ t.test('code that has no effect is named at the start', async (t) => {
     'routes/admin/users.ts': routeFile('/users'),
     'routes/_middleware.ts': `export default ${guardOf('a')}`,
     'routes/a.test.ts': 'throw new Error()',
+    'routes/a.d.ts': 'export type T = 1',
+    'routes/codes.cjs': 'module.exports = ["a"]',
+    'elsewhere/b.ts': routeFile('/b'),
     'routes/data.json': '{}',
     'routes/README.md': '',
   })
+  symlinkSync(join(cwd, 'elsewhere'), join(cwd, 'routes/linked'), 'junction')
   const braid = await serve(t, cwd)
   const lines = braid.output
     .trim()
@@ -69,12 +73,12 @@ t.test('code that has no effect is named at the start', async (t) => {
     .filter(({ file }) => file)
   t.strictSame(lines.map(({ level, file }) => `${level === 40 ? 'warn' : 'info'} ${file}`).sort(), [
     ...['info _middleware.ts', 'info a.test.ts', 'warn a.ts', 'warn admin/users.ts'],
-    ...['warn auth.cjs', 'warn auth.ts', 'warn auth.ts.txt'],
+    ...['warn auth.cjs', 'warn auth.ts', 'warn auth.ts.txt', 'warn codes.cjs', 'warn linked/b.ts'],
   ])
-  t.match(lines.find(({ file }) => file === 'a.ts').msg, /its route extra is not in its default export/)
+  t.match(lines.find(({ file }) => file === 'a.ts').msg, /route extra of a.ts is not served/)
   t.match(
     (await runCli(t, ['openapi', '--routes', 'routes'], {}, cwd)).stderr,
-    /admin\/users.ts has no effect/,
+    /admin\/users.ts serves nothing/,
   )
 })
 
@@ -84,6 +88,13 @@ t.test('code that cannot be loaded stops the start', async (t) => {
     code: 1,
     stderr: /AUTH.TS .* small letters/,
   })
+  t.match(
+    await start(scratch(t, { 'a.ts': routeFile('/a'), 'round.cjs': 'module.exports = (n) => n.toFixed(2)' })),
+    {
+      code: 1,
+      stderr: /^braid-bff: round.cjs failed as a Fastify plugin: .* move it into a folder/,
+    },
+  )
   const linked = scratch(t, { 'a.ts': routeFile('/a') })
   symlinkSync('gone.ts', join(linked, 'auth.ts'))
   t.match(await start(linked), { code: 1, stderr: /auth.ts cannot be loaded/ })
@@ -121,5 +132,35 @@ t.test('a tsconfig that cannot be read costs only its paths', async (t) => {
     scratch(t, { 'tsconfig.json': '{"extends":"@absent/tsconfig"}', 'routes/a.ts': routeFile('/a') }),
   )
   t.equal(await valueAt(braid, '/a'), 1)
-  t.match(braid.output, /paths of tsconfig.json are not used/)
+  const cwd = scratch(t, {
+    'tsconfig.json': '{"extends":"@absent/tsconfig"}',
+    'a.ts': routeFile('/a', 'x', "import { x } from '@lib/x'"),
+  })
+  t.match((await runCli(t, ['--routes', '.'], {}, cwd)).stderr, /Cannot find module '@lib.x'/)
+})
+
+t.test('a package or a module is the same to every file, whoever loads it first', async (t) => {
+  const braid = await serve(
+    t,
+    scratch(t, {
+      ...MODULE,
+      'tsconfig.json': '{ "compilerOptions": { "baseUrl": ".", "paths": { "old": ["./types/old.d.ts"] } } }',
+      'types/old.d.ts': 'export const name: string',
+      'old.json': '{}',
+      'node_modules/old/index.js': 'module.exports = { name: "old" }',
+      'lib/store.js': 'export const store = []',
+      'lib/locales.json': '{ "default": "en" }',
+      'routes/a.js': routeFile('/a', 'store', `import { store } from '../lib/store.js'`),
+      'routes/b.cjs': `require('../lib/store.js').store.push(require('old').name)`,
+      'routes/c.ts': routeFile(
+        '/c',
+        '[old, name, locales]',
+        `import old, { name } from 'old'\nimport locales from '../lib/locales.json'`,
+      ),
+    }),
+  )
+  t.strictSame(
+    [await valueAt(braid, '/a'), await valueAt(braid, '/c')],
+    [['old'], [{ name: 'old' }, 'old', { default: 'en' }]],
+  )
 })

@@ -7,5 +7,5 @@ const BUILT_ROUTES = fileURLToPath(new URL('../../routes', import.meta.url))
 /** The files of `--routes`, or else those built from this package's own routes/. */
 export async function routeFiles(directory: string | undefined) {
   if (directory === undefined) return loadRoutes(BUILT_ROUTES, nativeImporter())
-  return loadRoutes(directory, await teamImporter(directory))
+  return loadRoutes(directory, await teamImporter())
 }

@@ -31,8 +31,8 @@ export async function serve(directory: string | undefined): Promise<void> {
   refuseBadSettings(complaints)
 
   const log = await createLogger(settings.logLevel)
-  for (const { file, why, isIntended } of files.unused) {
-    log[isIntended ? 'info' : 'warn']({ file }, `${file} has no effect: ${why}`)
+  for (const { file, message, isIntended } of files.unused) {
+    log[isIntended ? 'info' : 'warn']({ file }, message)
   }
   const demo = isDemo ? await (await import('../../demo/thread.js')).startDemoThread() : undefined
   if (demo) log.warn(demo.env, 'No upstream URL is set, so the answers come from the demo services')

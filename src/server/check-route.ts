@@ -12,7 +12,7 @@ const KEYS = [
 ]
 const OWN_KEYS = { composite: ['response', 'status', 'cacheControl'], stream: ['item'] }
 const HOOKS = [
-  ...['onRequest', 'preParsing', 'preValidation', 'preHandler', 'preSerialization', 'onSend'],
+  ...['onRequest', 'preParsing', 'preValidation', 'preHandler', 'onSend'],
   ...['onResponse', 'onError', 'onTimeout', 'onRequestAbort'],
 ]
 

@@ -81,6 +81,7 @@ t.test('a Link header is read by RFC 8288', async (t) => {
     ', <a>;rel=prev,, </n>;rel=next,',
     '<a>; rel=prev; rel=next, </n>; rel=next; rel=prev',
     '</n>; title*=UTF-8\'de\'n%c3%a4; title=""; rel=next',
+    "</n>; rel=next; title*=UTF-8''%zz",
     '<a>; rel=next; anchor="/other", </n>; rel=next',
   ]
   for (const header of withNext) t.equal(nextLinkOf(header, 'http://a.test/1'), 'http://a.test/n', header)
@@ -184,6 +185,8 @@ t.test('a body is sent as it is labelled, or refused by name', async (t) => {
       message: `The body of api.send cannot be written as ${type}`,
     })
   }
+  await t.rejects(run(labelled('application/x-ndjson', [1])), /cannot be written as application.x-ndjson/)
+  await t.rejects(run(labelled('text/plain; charset=iso-8859-1', 'é')), /cannot be written in iso-8859-1/)
   for (const body of [
     Buffer.from('a'),
     new FormData(),

@@ -1,5 +1,4 @@
 import Fastify, { type FastifyError, type FastifyInstance, LogController } from 'fastify'
-import fastifyPlugin from 'fastify-plugin'
 import type { Logger } from 'pino'
 import { readEnv, ROUTE_SETTINGS, type ServerSettings } from '../../settings/service.js'
 import type { Env } from '../../settings/setting.js'
@@ -16,7 +15,7 @@ import { Route } from '../route.js'
 import { serveBrowsers } from './browsers.js'
 import { clientErrorHandler } from './client-errors.js'
 import { manageLifecycle } from './lifecycle.js'
-import type { RouteFiles } from './load-routes.js'
+import { registerPlugins, type RouteFiles } from './load-routes.js'
 import { openRuntime } from './runtime.js'
 import { shedOverload } from './shedding.js'
 import { unroutedProblem, withSlashOfRoute } from './unrouted.js'
@@ -32,7 +31,8 @@ export interface AppOptions extends RouteFiles {
 }
 
 /** Braid's own server, not yet listening. */
-export async function buildApp({ routes, plugins, declarations, settings, env, log }: AppOptions) {
+export async function buildApp({ declarations, settings, env, log, ...files }: AppOptions) {
+  const { routes } = files
   const { requestTimeoutMs, streamIdleTimeoutMs } = readEnv(ROUTE_SETTINGS, env, [])
   const hasPathWithSlash = routes.some((route) => /.\/$/.test(Route.definitionOf(route).path))
   const app: FastifyInstance = Fastify({
@@ -85,7 +85,7 @@ export async function buildApp({ routes, plugins, declarations, settings, env, l
   await app.register(async (api) => {
     await shedOverload(api, settings, telemetry.metrics)
     prepareRequests(api)
-    for (const plugin of plugins) await api.register(fastifyPlugin(plugin))
+    await registerPlugins(api, files)
     mountRoutes(api, routes, runtime)
   })
   return { app, stop, unfinishedWrites: clients.unfinishedWrites }

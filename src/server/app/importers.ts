@@ -1,6 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs'
-import { join, resolve } from 'node:path'
+import { isBuiltin } from 'node:module'
+import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
+import { isModuleNamespaceObject } from 'node:util/types'
 import type { Jiti, JitiOptions } from 'jiti'
 import { warnOnce } from '../../util/spelling.js'
 import { BRAID, ProjectFiles } from './project-files.js'
@@ -13,7 +15,7 @@ export interface Importer {
 /** For files that have been compiled. */
 export const nativeImporter = (): Importer => ({
   project: new ProjectFiles((specifier, from) => {
-    const file = resolve(from, '..', specifier)
+    const file = join(from, '..', specifier)
     return specifier.startsWith('.') && existsSync(file) ? file : undefined
   }),
   import: (file) => import(pathToFileURL(file).href),
@@ -22,7 +24,7 @@ export const nativeImporter = (): Importer => ({
 const TYPESCRIPT = /\.[cm]?tsx?$/
 const LOADER = 'braid-bff:loader'
 /** Sends a file's own imports through `loaderFor`. On its first line, so that every line keeps its number. */
-const PRELUDE = `;[require, jitiImport] = require('${LOADER}').loaderFor(require);`
+const PRELUDE = `;[require, jitiImport] = require('${LOADER}').loaderFor(require, __filename);`
 const START_OF_CODE = /^(?:#!.*\n)?(?:\s*['"]use strict['"];?)?/
 
 /**
@@ -30,7 +32,7 @@ const START_OF_CODE = /^(?:#!.*\n)?(?:\s*['"]use strict['"];?)?/
  * jiti would leave JavaScript to Node, which finds the project's copy of Braid and makes its own instance of each
  * TypeScript module. So a JavaScript file that leads to either is compiled too.
  */
-export async function teamImporter(directory: string): Promise<Importer> {
+export async function teamImporter(): Promise<Importer> {
   const { createJiti } = await import('jiti')
   const { transform: compiler, extensions } = createJiti(import.meta.url, { fsCache: false }).options
   const options: JitiOptions = {
@@ -45,44 +47,58 @@ export async function teamImporter(directory: string): Promise<Importer> {
       return { ...result, code: result.code.replace(START_OF_CODE, (start) => start + PRELUDE) }
     },
   }
-  const entry = join(resolve(directory), 'index.js')
-  let root: Jiti
-  try {
-    root = createJiti(entry, { ...options, tsconfigPaths: true })
-  } catch (error) {
-    warnOnce(`The paths of tsconfig.json are not used: ${(error as Error).message}`)
-    root = createJiti(entry, options)
+
+  /** tsconfig's `paths` come last: they may also point at the mere types of a real package. */
+  function resolve(specifier: string, from: string): string | undefined {
+    if (specifier === BRAID || isBuiltin(specifier)) return undefined
+    const by = (tsconfigPaths: boolean) =>
+      createJiti(from, { ...options, tsconfigPaths }).esmResolve(specifier, { try: true })
+    try {
+      const url = by(false) ?? by(true)
+      return url?.startsWith('file:') ? fileURLToPath(url) : undefined
+    } catch (error) {
+      return void warnOnce(`The paths of tsconfig.json are not used: ${(error as Error).message}`)
+    }
   }
 
-  const resolvers = new Map<string, Jiti>()
-  const project = new ProjectFiles((specifier, from) => {
-    if (!resolvers.has(from)) resolvers.set(from, createJiti(from, root.options))
-    return fileOf(resolvers.get(from)!, specifier)
-  })
+  const project = new ProjectFiles(resolve)
 
-  function mustCompile(file: string): boolean {
-    if (!ProjectFiles.isOwn(file) || TYPESCRIPT.test(file)) return false
-    return [...project.reachedFrom([file])].some((other) => other === BRAID || TYPESCRIPT.test(other))
+  function load(jiti: Jiti, filename: string, async: boolean): unknown {
+    const isOwnScript = ProjectFiles.isOwn(filename) && !TYPESCRIPT.test(filename)
+    if (isOwnScript && jiti.cache[filename]) return jiti.cache[filename].exports
+    const reached = isOwnScript ? [...project.reachedFrom([filename])] : []
+    if (reached.some((other) => other === BRAID || TYPESCRIPT.test(other))) {
+      return jiti.evalModule(readFileSync(filename, 'utf8'), { filename, async, forceTranspile: true })
+    }
+    if (async) return jiti.import(filename)
+    // jiti would compile a required ES module, of which Node may have an instance already.
+    return isOwnScript
+      ? jiti.evalModule(readFileSync(filename, 'utf8'), { filename, forceTranspile: false })
+      : jiti(filename)
   }
 
   /** `require` and `import()` for one file. */
-  function loaderFor(jiti: Jiti) {
-    const load = (specifier: string, async: boolean, usual: () => unknown): unknown => {
-      const filename = specifier === BRAID ? undefined : fileOf(jiti, specifier)
-      if (!filename || !mustCompile(filename)) return usual()
-      const loaded = jiti.cache[filename]
-      if (loaded) return loaded.exports
-      return jiti.evalModule(readFileSync(filename, 'utf8'), { filename, async, forceTranspile: true })
+  function loaderFor(jiti: Jiti, from: string) {
+    const require = (specifier: string): unknown => {
+      const file = resolve(specifier, from)
+      // A package may have another file for `require` than for `import`.
+      return file && ProjectFiles.isOwn(file) ? load(jiti, file, false) : jiti(specifier)
     }
-    const require = (specifier: string) => load(specifier, false, () => jiti(specifier))
-    const importFile = async (specifier: string) => await load(specifier, true, () => jiti.import(specifier))
-    return [Object.assign(require, jiti), importFile] as const
+    const importFile = async (specifier: string) => {
+      const file = resolve(specifier, from)
+      return file ? withDefault(await load(jiti, file, true), file) : jiti.import(specifier)
+    }
+    return [Object.assign(require, jiti), importFile]
   }
 
-  return { project, import: loaderFor(root)[1] }
+  const root = createJiti(import.meta.url, options)
+  return { project, import: async (file) => await load(root, file, true) }
 }
 
-function fileOf(jiti: Jiti, specifier: string): string | undefined {
-  const url = jiti.esmResolve(specifier, { try: true })
-  return url?.startsWith('file:') ? fileURLToPath(url) : undefined
+/** For JSON, and for CommonJS that something has loaded before, jiti gives the exports in place of a module. */
+function withDefault(exported: unknown, file: string): unknown {
+  const members = Object(exported) as object
+  const isModule = isModuleNamespaceObject(exported) || '__esModule' in members || 'default' in members
+  if (isModule && !file.endsWith('.json')) return exported
+  return Object.setPrototypeOf({ ...members, default: exported }, members)
 }

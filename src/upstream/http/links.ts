@@ -5,10 +5,11 @@ export const UNREADABLE_LINK = 'unreadable'
 
 /**
  * RFC 8288 allows a parameter with no value, and spaces and empty members in the list. After any of those the parser
- * would lose the next link, so they are taken out first. Targets and quoted strings are kept as they are.
+ * would lose the next link, so they are taken out first, and so are the encoded titles on which it may throw.
+ * Targets and quoted strings are kept as they are.
  */
 const OPTIONAL =
-  /("(?:\\.|[^"\\])*"|<[^<>]*>)|^[\s,]+|(?<!\s)\s*;\s*(?:[^\s;,=]+\s*)?(?=[;,]|$)|(?<!\s)\s*(,)[\s,]*/g
+  /("(?:\\.|[^"\\])*"|<[^<>]*>)|^[\s,]+|;\s*[^\s;,=]+\*=[^;,"]*|(?<!\s)\s*;\s*(?:[^\s;,=]+\s*)?(?=[;,]|$)|(?<!\s)\s*(,)[\s,]*/g
 
 /** The absolute URL of the next page, from a `Link` header. */
 export function nextLinkOf(header: string, base: string): string | undefined {
