@@ -1,4 +1,4 @@
-import { cpSync, symlinkSync } from 'node:fs'
+import { cpSync, mkdirSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { ROOT, runCli, scratch, startCli } from './helpers/processes.js'
@@ -92,7 +92,7 @@ t.test('code that cannot be loaded stops the start', async (t) => {
     await start(scratch(t, { 'a.ts': routeFile('/a'), 'round.cjs': 'module.exports = (n) => n.toFixed(2)' })),
     {
       code: 1,
-      stderr: /^braid-bff: round.cjs failed as a Fastify plugin: .* move it into a folder/,
+      stderr: /^braid-bff: round.cjs failed as a Fastify plugin: .* move it into a folder/s,
     },
   )
   const linked = scratch(t, { 'a.ts': routeFile('/a') })
@@ -147,7 +147,7 @@ t.test('a package or a module is the same to every file, whoever loads it first'
       'tsconfig.json': '{ "compilerOptions": { "baseUrl": ".", "paths": { "old": ["./types/old.d.ts"] } } }',
       'types/old.d.ts': 'export const name: string',
       'old.json': '{}',
-      'node_modules/old/index.js': 'module.exports = { name: "old" }',
+      'node_modules/old/index.js': 'Object.assign(module.exports, { name: "old" })',
       'lib/store.js': 'export const store = []',
       'lib/locales.json': '{ "default": "en" }',
       'routes/a.js': routeFile('/a', 'store', `import { store } from '../lib/store.js'`),
@@ -163,4 +163,43 @@ t.test('a package or a module is the same to every file, whoever loads it first'
     [await valueAt(braid, '/a'), await valueAt(braid, '/c')],
     [['old'], [{ name: 'old' }, 'old', { default: 'en' }]],
   )
+})
+
+t.test(
+  'compiled files get every member of a CommonJS package, and wait for a module that is still loading',
+  async (t) => {
+    const head = `import { source } from 'braid-bff'\nimport * as all from 'callable'\nimport { twice } from 'callable'`
+    const lazily = `source(() => Promise.all([1, 2].map(async () => (await import('./lib/slow.js')).ready)))`
+    const braid = await serve(
+      t,
+      scratch(t, {
+        'node_modules/callable/index.js': 'module.exports = Object.assign(() => 1, { twice: (n) => 2 * n })',
+        'routes/lib/slow.ts':
+          'export const ready = await new Promise((resolve) => setImmediate(resolve, true))',
+        'routes/a.ts': routeFile('/a', '[all.default(), all.twice(1), twice(2)]', head),
+        'routes/b.ts': routeFile('/b', lazily, head),
+      }),
+    )
+    t.strictSame(
+      [await valueAt(braid, '/a'), await valueAt(braid, '/b')],
+      [
+        [1, 2, 4],
+        [true, true],
+      ],
+    )
+  },
+)
+
+t.test("JavaScript that finds this Braid and no TypeScript is left to Node's own rules", async (t) => {
+  const cwd = scratch(t, {
+    ...MODULE,
+    'routes/a.js': routeFile(
+      '/a',
+      'code',
+      `const code = await import('absent').catch((error) => error.code)`,
+    ),
+  })
+  mkdirSync(join(cwd, 'node_modules'))
+  symlinkSync(ROOT, join(cwd, 'node_modules/braid-bff'), 'junction')
+  t.equal(await valueAt(await serve(t, cwd), '/a'), 'ERR_MODULE_NOT_FOUND')
 })

@@ -208,6 +208,21 @@ t.test(
   },
 )
 
+t.test('a hook may keep ?fields= or take it away', async (t) => {
+  const response = Type.Object({ a: Type.Integer(), b: Type.Integer() })
+  const route = (path, preHandler) =>
+    composite({ path, response, hooks: { preHandler } }, () => ({ a: 1, b: 2 }))
+  const routes = [
+    route('/kept', async (request) => void (request.query = { ...request.query })),
+    route('/taken', async (request) => void delete request.query.fields),
+  ]
+  const { ask } = await startApp(t, { routes })
+  t.strictSame(
+    [(await ask('/kept?fields=a')).body, (await ask('/taken?fields=a')).body],
+    [{ a: 1 }, { a: 1, b: 2 }],
+  )
+})
+
 t.test('a style that cannot work is refused at the start', async (t) => {
   const query = Type.Object({ tag: Type.Array(Type.String()) })
   t.throws(

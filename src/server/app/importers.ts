@@ -1,10 +1,10 @@
 import { existsSync, readFileSync } from 'node:fs'
-import { isBuiltin } from 'node:module'
-import { join } from 'node:path'
+import { createRequire, isBuiltin } from 'node:module'
+import { dirname, join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
-import { isModuleNamespaceObject } from 'node:util/types'
 import type { Jiti, JitiOptions } from 'jiti'
 import { warnOnce } from '../../util/spelling.js'
+import { asModule } from './as-module.js'
 import { BRAID, ProjectFiles } from './project-files.js'
 
 export interface Importer {
@@ -22,6 +22,7 @@ export const nativeImporter = (): Importer => ({
 })
 
 const TYPESCRIPT = /\.[cm]?tsx?$/
+const THIS_BRAID = fileURLToPath(new URL('../../index.js', import.meta.url))
 const LOADER = 'braid-bff:loader'
 /** Sends a file's own imports through `loaderFor`. On its first line, so that every line keeps its number. */
 const PRELUDE = `;[require, jitiImport] = require('${LOADER}').loaderFor(require, __filename);`
@@ -29,8 +30,8 @@ const START_OF_CODE = /^(?:#!.*\n)?(?:\s*['"]use strict['"];?)?/
 
 /**
  * Imports a team's files, TypeScript included. Their `braid-bff` is this very one, installed beside them or not.
- * jiti would leave JavaScript to Node, which finds the project's copy of Braid and makes its own instance of each
- * TypeScript module. So a JavaScript file that leads to either is compiled too.
+ * jiti would leave JavaScript to Node, which may find another copy of Braid, and makes its own instance of each
+ * TypeScript module. So a JavaScript file that would lead to either is compiled too.
  */
 export async function teamImporter(): Promise<Importer> {
   const { createJiti } = await import('jiti')
@@ -48,13 +49,17 @@ export async function teamImporter(): Promise<Importer> {
     },
   }
 
+  const resolved = new Map<string, string>()
+
   /** tsconfig's `paths` come last: they may also point at the mere types of a real package. */
   function resolve(specifier: string, from: string): string | undefined {
-    if (specifier === BRAID || isBuiltin(specifier)) return undefined
+    if (specifier === BRAID || specifier.startsWith('data:') || isBuiltin(specifier)) return undefined
+    const key = `${dirname(from)}\0${specifier}`
     const by = (tsconfigPaths: boolean) =>
       createJiti(from, { ...options, tsconfigPaths }).esmResolve(specifier, { try: true })
     try {
-      const url = by(false) ?? by(true)
+      const url = resolved.get(key) ?? by(false) ?? by(true)
+      if (url) resolved.set(key, url)
       return url?.startsWith('file:') ? fileURLToPath(url) : undefined
     } catch (error) {
       return void warnOnce(`The paths of tsconfig.json are not used: ${(error as Error).message}`)
@@ -67,7 +72,7 @@ export async function teamImporter(): Promise<Importer> {
     const isOwnScript = ProjectFiles.isOwn(filename) && !TYPESCRIPT.test(filename)
     if (isOwnScript && jiti.cache[filename]) return jiti.cache[filename].exports
     const reached = isOwnScript ? [...project.reachedFrom([filename])] : []
-    if (reached.some((other) => other === BRAID || TYPESCRIPT.test(other))) {
+    if (reached.some((other) => TYPESCRIPT.test(other) || (other === BRAID && !findsThisBraid(filename)))) {
       return jiti.evalModule(readFileSync(filename, 'utf8'), { filename, async, forceTranspile: true })
     }
     if (async) return jiti.import(filename)
@@ -75,6 +80,16 @@ export async function teamImporter(): Promise<Importer> {
     return isOwnScript
       ? jiti.evalModule(readFileSync(filename, 'utf8'), { filename, forceTranspile: false })
       : jiti(filename)
+  }
+
+  const loading = new Map<string, Promise<unknown>>()
+
+  /** Notes a file for as long as its top-level code runs, since jiti hands it out before that has ended. */
+  async function importNoted(jiti: Jiti, file: string): Promise<unknown> {
+    if (loading.has(file)) return load(jiti, file, true)
+    const loaded = Promise.resolve().then(() => load(jiti, file, true))
+    loading.set(file, loaded)
+    return loaded.finally(() => loading.delete(file))
   }
 
   /** `require` and `import()` for one file. */
@@ -86,19 +101,22 @@ export async function teamImporter(): Promise<Importer> {
     }
     const importFile = async (specifier: string) => {
       const file = resolve(specifier, from)
-      return file ? withDefault(await load(jiti, file, true), file) : jiti.import(specifier)
+      if (!file) return jiti.import(specifier)
+      // A file that is still loading itself may be part of a circle, and so cannot wait.
+      if (loading.has(file) && !loading.has(from)) await loading.get(file)
+      return asModule(await importNoted(jiti, file), file)
     }
     return [Object.assign(require, jiti), importFile]
   }
 
   const root = createJiti(import.meta.url, options)
-  return { project, import: async (file) => await load(root, file, true) }
+  return { project, import: (file) => importNoted(root, file) }
 }
 
-/** For JSON, and for CommonJS that something has loaded before, jiti gives the exports in place of a module. */
-function withDefault(exported: unknown, file: string): unknown {
-  const members = Object(exported) as object
-  const isModule = isModuleNamespaceObject(exported) || '__esModule' in members || 'default' in members
-  if (isModule && !file.endsWith('.json')) return exported
-  return Object.setPrototypeOf({ ...members, default: exported }, members)
+function findsThisBraid(file: string): boolean {
+  try {
+    return createRequire(file).resolve(BRAID) === THIS_BRAID
+  } catch {
+    return false
+  }
 }

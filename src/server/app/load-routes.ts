@@ -122,7 +122,7 @@ export async function registerPlugins(app: FastifyInstance, { plugins, fileOf }:
       await app.register(new Proxy(fastifyPlugin(plugin), REJECTS_INSTEAD_OF_THROWING))
     } catch (error) {
       const file = fileOf?.get(plugin) ?? plugin.name
-      throw new StartError(`${file} failed as a Fastify plugin: ${messageOf(error)}. ${HINT}`)
+      throw new StartError(`${file} failed as a Fastify plugin: ${messageOf(error)}\n${HINT}`)
     }
   }
 }

@@ -107,13 +107,12 @@ function compileQuery(route: Definition) {
     const split = splitAtCommas(url)
     const values = reader.read(query as Values, (name) => (unsplit.has(name) ? undefined : split))
     if (kind !== 'composite' || values.fields === undefined) return check(values)
-    // Braid's own parameter is no part of the route's, which may be open to any name and be passed on.
     const { fields, ...own } = values
     if (!Array.isArray(fields) || !fields.every((path) => typeof path === 'string')) {
       throw new Problem(400, `${label} fields must be paths, separated by commas.`)
     }
     const value = fields.length > 1 ? fields : (fields[0] ?? '')
-    return Object.defineProperty(check(own), 'fields', { value, writable: true, enumerable: false })
+    return Object.assign(check(own), { fields: value })
   }
 }
 

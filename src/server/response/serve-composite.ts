@@ -29,6 +29,8 @@ export function serveComposite(route: Composite, streamIdleMs: number) {
 
   return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
     const { fields: paths } = request.query as { fields?: string | string[] }
+    // Hooks may read or change it, but the route's function may pass its whole query on.
+    if (paths !== undefined) Object.defineProperty(request.query, 'fields', { enumerable: false })
     const chosen = paths === undefined ? undefined : parseSelection(paths)
     const fields: Field[] = []
     state.fields = fields
