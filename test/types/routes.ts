@@ -62,3 +62,15 @@ composite(spec, () => ({ book }))
 stream({ path: '/', item: Book }, () => concat([book]))
 // @ts-expect-error the items do not fit
 stream({ path: '/', item: Book }, () => concat([1]))
+
+const cities = {
+  path: '/cities',
+  query: Type.Object({ city: Type.Array(Type.String()) }),
+  response: Type.Object({}),
+}
+composite({ ...cities, queryStyle: { city: 'repeat' } }, ({ query }) => {
+  expectTypeOf(query.city).toEqualTypeOf<string[]>()
+  return {}
+})
+// @ts-expect-error the query has no such name
+composite({ ...cities, queryStyle: { town: 'repeat' } }, () => ({}))

@@ -209,7 +209,8 @@ t.test("importing Braid leaves Node's own fetch alone", async (t) => {
   mock.answer = (call) => call.json(call.body)
   const script = `
     await import('braid-bff')
-    console.log(Object.getOwnPropertySymbols(globalThis).filter((key) => /undici/.test(key.description)).length)
+    const { default: Dispatcher } = await import('undici/lib/dispatcher/dispatcher.js')
+    console.log(Object.getOwnPropertySymbols(globalThis).filter((key) => globalThis[key] instanceof Dispatcher).length)
     console.log(await (await fetch('${mock.url}', { method: 'POST', body: 'ab', headers: { 'content-length': '2' } })).json())`
   t.equal(await succeed(process.execPath, ['--input-type=module', '-e', script], { cwd: ROOT }), '0\nab\n')
 })
