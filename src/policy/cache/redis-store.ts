@@ -78,9 +78,11 @@ export class RedisStore implements CacheStore, SharedStamps {
       const [, ...stamp] = this.#newStamp(resource)
       await send(['SET', ...stamp]).catch(async (error: unknown) => {
         if (!isOutOfMemory(error)) throw error
-        // Without the script, this is still enough for the entries that bear a stamp.
-        await send(['DEL', stamp[0]!])
-        await send(['EVAL', SET_WHEN_FULL, '1', ...stamp])
+        await send(['EVAL', SET_WHEN_FULL, '1', ...stamp]).catch(async (refusal: unknown) => {
+          // Until there is room, this is enough for the entries that bear a stamp.
+          await send(['DEL', stamp[0]!])
+          throw refusal
+        })
       })
     })
   }
