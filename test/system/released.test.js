@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, symlinkSync } from 'node:fs'
+import { cpSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { ROOT, scratch, succeed } from '../helpers/processes.js'
@@ -20,6 +20,14 @@ async function checkOut(t, ...paths) {
 t.test("the release's route files, type tests and guide pass unchanged on this build", async (t) => {
   const cwd = await checkOut(t, 'routes', 'docs', 'README.md', 'test')
   cpSync(join(ROOT, 'package.json'), join(cwd, 'package.json'))
+  // Its test wants exactly the metrics that this page lists. More may be added, but none may go.
+  const page = 'docs/deployment.md'
+  const metricsIn = (root) => readFileSync(join(root, page), 'utf8').match(/braid_\w+/g)
+  t.strictSame(
+    metricsIn(cwd).filter((name) => !metricsIn(ROOT).includes(name)),
+    [],
+  )
+  cpSync(join(ROOT, page), join(cwd, page))
   mkdirSync(join(cwd, 'dist'))
   for (const path of ['dist/src', 'dist/demo', 'demo']) {
     cpSync(join(ROOT, path), join(cwd, path), { recursive: true })
