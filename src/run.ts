@@ -8,11 +8,11 @@ import { readValues, Stream } from './source/stream/stream.js'
 import { processTracing } from './telemetry/trace-export.js'
 import { Clients } from './upstream/client/clients.js'
 import { RequestContext } from './upstream/client/request-context.js'
-import { type Log, SILENT } from './util/log.js'
+import type { Log } from './util/log.js'
 import { checkKeys, warnOnce } from './util/spelling.js'
 
 /** A script hears of every failure through its result, but for an invalidation that did not arrive. */
-const LOG: Log = { ...SILENT, warn: (_, message) => message === MISSED && warnOnce(message) }
+const LOG: Log = { info() {}, warn: (_, message) => message === MISSED && warnOnce(message) }
 
 /**
  * What `run` takes in place of a request.

@@ -154,6 +154,11 @@ export class Conjunction {
     return [...new Set([...declared, ...allowed])].filter((name) => name !== '__proto__')
   }
 
+  /** The first default among its schemas, which may not fit. */
+  givenDefault(): unknown {
+    return this.nodes.find(({ schema }) => schema.default !== undefined)?.schema.default
+  }
+
   requires(name: string): boolean {
     return this.#any(({ required }) => required?.includes(name) ?? false)
   }

@@ -5,7 +5,7 @@ import { shapeOf } from './shape.js'
 
 /** Whether a value of `schema` may be left out, because it has a default that fits. */
 export const hasDefault = memoized((schema: Conjunction): boolean => {
-  const given = schema.nodes.find((node) => node.schema.default !== undefined)?.schema.default
+  const given = schema.givenDefault()
   return given !== undefined && schema.fits(shapeOf(schema).normalize(given))
 })
 

@@ -183,7 +183,7 @@ export class Normalizer {
 
   /** A default that does not fit its own schema is never inserted, and neither is one that would hold itself. */
   readonly #defaultOf = memoized((schema: Conjunction): (() => unknown) | undefined => {
-    const given = schema.nodes.find((node) => node.schema.default !== undefined)?.schema.default
+    const given = schema.givenDefault()
     if (given === undefined) return undefined
     let state: 'new' | 'making' | 'made' = 'new'
     let value: unknown

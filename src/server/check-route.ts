@@ -31,7 +31,8 @@ export function checkRoute(kind: 'composite' | 'stream', spec: Spec, build: unkn
   // It is likely a guard, which must not be ignored.
   const misplaced = HOOKS.find((hook) => hook in spec)
   if (misplaced) throw refuse(`${misplaced} belongs within hooks`)
-  checkKeys(owner, spec, [...KEYS, ...OWN_KEYS[kind]])
+  const keys = [...KEYS, ...OWN_KEYS[kind]]
+  checkKeys(owner, spec, keys)
   if (hooks && !isRecord(hooks)) throw refuse(`hooks reads like { onRequest }; received ${describe(hooks)}`)
   checkKeys(`${owner}: hooks`, hooks ?? {}, HOOKS)
   if (typeof path !== 'string' || !path.startsWith('/') || /\/\{\w+\}/.test(path)) {
@@ -61,7 +62,7 @@ export function checkRoute(kind: 'composite' | 'stream', spec: Spec, build: unkn
     }
   }
   for (const part of SCHEMAS) {
-    const schema = [...KEYS, ...OWN_KEYS[kind]].includes(part) && spec[part]
+    const schema = keys.includes(part) && spec[part]
     if (schema) declaring(`${owner}, ${part}`, () => conjunctionOf(schema))
   }
 }

@@ -47,9 +47,8 @@ export async function processTracing(): Promise<Tracing | undefined> {
 
 /** OpenTelemetry is loaded only if it is asked for. */
 export async function openTracing(env: Env): Promise<Tracing | undefined> {
-  if (hasGlobalProvider()) return processTracing()
   const complaints: string[] = []
   const target = readTraceExport(env, complaints)
   refuseBadSettings(complaints)
-  return target && (await import('./own-provider.js')).exportTraces(target)
+  return target ? (await import('./own-provider.js')).exportTraces(target) : processTracing()
 }

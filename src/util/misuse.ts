@@ -8,6 +8,10 @@ export function describe(value: unknown): string {
   return `an instance of ${value.constructor?.name ?? 'Object'}`
 }
 
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}
+
 export function expectFunction(user: string, value: unknown): void {
   if (typeof value !== 'function') {
     throw new TypeError(`${user} expects a function; received ${describe(value)}`)
@@ -27,7 +31,7 @@ export function declaring<T>(owner: string, declare: () => T): T {
   try {
     return declare()
   } catch (error) {
-    throw new TypeError(`${owner}: ${error instanceof Error ? error.message : String(error)}`, {
+    throw new TypeError(`${owner}: ${messageOf(error)}`, {
       cause: error,
     })
   }

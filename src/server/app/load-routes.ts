@@ -5,7 +5,7 @@ import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { StartError } from '../../settings/setting.js'
 import { isRecord } from '../../util/is-record.js'
-import { describe } from '../../util/misuse.js'
+import { describe, messageOf } from '../../util/misuse.js'
 import { Route } from '../route.js'
 import type { Importer } from './importers.js'
 import { CODE_FILE } from './project-files.js'
@@ -125,10 +125,6 @@ export async function registerPlugins(app: FastifyInstance, { plugins, fileOf }:
       throw new StartError(`${file} failed as a Fastify plugin: ${messageOf(error)}\n${HINT}`)
     }
   }
-}
-
-function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error)
 }
 
 /** Gives the module's exports as an ES module has them. */

@@ -6,6 +6,7 @@ import { templatesOf } from '../route-path.js'
 import type { Definition } from '../route.js'
 import { Components } from './components.js'
 import { OPENAPI_3_0, OPENAPI_3_1, SWAGGER_2 } from './dialects.js'
+import { freeName } from './names.js'
 import type { Operation } from './operation-object.js'
 import { parametersOf } from './parameters.js'
 import { responsesOf } from './responses.js'
@@ -94,9 +95,7 @@ function unusedId({ paths }: Document, wanted: string): string {
   const used = new Set(
     Object.values(paths).flatMap((path) => Object.values(path).map((one) => one.operationId)),
   )
-  let id = wanted
-  for (let count = 2; used.has(id); count++) id = `${wanted}${count}`
-  return id
+  return freeName(wanted, (id) => used.has(id))
 }
 
 /** `GET /orders/:orderId/details` gives `getOrdersByOrderIdDetails`. */

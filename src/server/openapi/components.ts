@@ -6,7 +6,7 @@ import { holdsSchemas, mapSubschemas, referenceOf } from '../../schema/json-sche
 import { reachable, type SchemaNode } from '../../schema/node.js'
 import { isRecord } from '../../util/is-record.js'
 import type { Dialect } from './dialects.js'
-import { discriminatorOf, nameOf } from './names.js'
+import { discriminatorOf, freeName, nameOf } from './names.js'
 import { isSameSchema } from './same-schema.js'
 import { type Published, standardData, standardKeywords } from './standard-keywords.js'
 
@@ -71,8 +71,7 @@ export class Components {
   #referTo(node: SchemaNode, ownName: string, given: Direction): Published {
     const component = { node, direction: given?.differing.has(node) ? given : undefined }
     const wanted = ownName + (component.direction?.suffix ?? '')
-    let name = wanted
-    for (let count = 2; this.#isTaken(name, component); count++) name = `${wanted}${count}`
+    const name = freeName(wanted, (name) => this.#isTaken(name, component))
     if (!this.#named.has(name)) {
       this.#named.set(name, component)
       this.#unwritten.push(name)

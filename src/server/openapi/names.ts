@@ -13,6 +13,13 @@ export function nameOf(reference: string): string {
   return /[a-z\d]/i.test(name) && name !== '__proto__' ? name : 'Schema'
 }
 
+/** `wanted`, or else the first of `wanted2`, `wanted3` and so on that is free. */
+export function freeName(wanted: string, isTaken: (name: string) => boolean): string {
+  let name = wanted
+  for (let count = 2; isTaken(name); count++) name = `${wanted}${count}`
+  return name
+}
+
 /**
  * The discriminator of `schema`, with its mapping pointed at the alternatives as `published` names them.
  * If that cannot be done there is none, since tools would take the components' names for the tags.
