@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { MISSED } from './policy/cache/redis-connection.js'
 import type { Env } from './settings/setting.js'
+import { arrivalOfBodies } from './source/failure.js'
 import { Enclosure } from './source/runtime/enclosure.js'
 import type { Source } from './source/source.js'
 import { StepRunner } from './source/stream/step-runner.js'
@@ -54,6 +55,9 @@ async function runSource<T>(source: Source<T>, options: RunOptions): Promise<T> 
     const { value, degradations } = await runner.run(source)
     enclosure?.addDegradations(degradations)
     return value
+  } catch (error) {
+    await arrivalOfBodies(error)
+    throw error
   } finally {
     await close()
   }
@@ -66,6 +70,9 @@ function runStream<T>(stream: Stream<T>, options: RunOptions): AsyncIterable<T> 
     const { runner, close } = await (opening = open(options, enclosure))
     try {
       yield* readValues(stream, runner, enclosure)
+    } catch (error) {
+      await arrivalOfBodies(error)
+      throw error
     } finally {
       await close()
     }
@@ -101,7 +108,7 @@ async function open(
     signal?.removeEventListener('abort', abort)
     const longestMs = Math.max(
       context.limits.deadlineMs,
-      ...clients.all().map(({ settings }) => settings.timeoutMs),
+      ...clients.all().map(({ longestTimeoutMs }) => longestTimeoutMs),
     )
     let timer
     await Promise.race([clients.close(), new Promise((resolve) => (timer = setTimeout(resolve, longestMs)))])

@@ -1,12 +1,13 @@
 import { atEndOfTurn } from '../util/turn.js'
+import { UpstreamFailure } from './upstream-failure.js'
 import {
+  ASK_ALONE,
   type Batch,
   type BatchValues,
   type Call,
   type Cancel,
   type Result,
-  UpstreamFailure,
-  withValue,
+  withoutHeaders,
 } from './call.js'
 import type { Policy } from './policy.js'
 import { SharedCall } from './shared-call.js'
@@ -37,30 +38,27 @@ export const batch: Policy = (next, { settings, basePath, counts }) => {
       // A batch that is refused at once may have made the callers of later ones leave.
       const members: Lookup[] = []
       for (const id of ids) for (const lookup of byId.get(id)!) if (!lookup.cancelled) members.push(lookup)
-      if (members.length > 0) sendBatch(form, path, members, ids.length > 1)
+      if (ids.length === 1 && form.needsSeveral) members.forEach(sendAlone)
+      else if (members.length > 0) sendBatch(form, path, ids, members)
     }
   }
 
-  function sendBatch({ operation }: Batch, path: string, members: Lookup[], isMixed: boolean) {
+  function sendAlone(lookup: Lookup) {
+    if (!lookup.cancelled) lookup.cancel = next(lookup.call, lookup.done)
+  }
+
+  function sendBatch(form: Batch, path: string, ids: string[], members: Lookup[]) {
     const shared = new SharedCall<Lookup>()
-    let deadline = 0
     for (const lookup of members) {
       const place = shared.join(lookup)
       lookup.cancel = (timedOut) => shared.leave(place, timedOut)
-      deadline = Math.max(deadline, lookup.call.deadline)
     }
     counts.batched += members.length
-    shared.cancel = next({ ...members[0]!.call, operation, path, deadline, sentAt: undefined }, (result) =>
+    shared.cancel = next(callOf(form, path, members), (result) =>
       shared.deliver((lookup) => {
-        if (!(result instanceof UpstreamFailure)) {
-          const value = (result.value as BatchValues)(lookup.call.id!)
-          lookup.done(value instanceof UpstreamFailure ? value : withValue(result, value))
-        } else if (isMixed && (result.kind === 'rejected' || result.kind === 'not-found')) {
-          // One caller's odd id must not fail the others, so each asks alone.
-          lookup.cancel = next(lookup.call, lookup.done)
-        } else {
-          lookup.done(result)
-        }
+        const own = shareOf(result, lookup.call.id!, ids)
+        if (own) lookup.done(own)
+        else sendAlone(lookup)
       }),
     )
   }
@@ -76,6 +74,34 @@ export const batch: Policy = (next, { settings, basePath, counts }) => {
       lookup.cancel?.(timedOut)
     }
   }
+}
+
+function callOf({ operation, bodyOf }: Batch, path: string, members: readonly Lookup[]): Call {
+  const first = members[0]!.call
+  const deadline = members.reduce((latest, { call }) => Math.max(latest, call.deadline), 0)
+  const call = { ...first, operation, path, deadline, sentAt: undefined }
+  if (!bodyOf) return call
+  const ids = new Map(members.map(({ call }) => [call.id, call.givenId]))
+  const headers = () => [
+    ...withoutHeaders(first.headers(), /^content-type$/),
+    'content-type',
+    'application/json',
+  ]
+  return { ...call, body: bodyOf([...ids.values()]), headers }
+}
+
+/** What a batch's result means for one id; nothing if only that id's own call can tell. */
+function shareOf(result: Result, id: string, asked: string[]): Result | undefined {
+  if (result instanceof UpstreamFailure) {
+    // One caller's odd id must not fail the others.
+    return result.kind === 'rejected' || result.kind === 'not-found' ? undefined : result
+  }
+  const isPartial = result.next !== undefined || !!result.hints?.isPartial
+  const value = (result.value as BatchValues)(id, { isPartial, asked })
+  if (value === ASK_ALONE) return undefined
+  if (value instanceof UpstreamFailure) return value
+  const { cacheable, headers } = result
+  return { value, cacheable, next: undefined, headers, staleBecause: undefined, hints: undefined }
 }
 
 function append<T>(lists: Map<string, T[]>, key: string, item: T) {

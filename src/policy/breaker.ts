@@ -1,5 +1,6 @@
 import { isOutage } from '../source/failure.js'
-import { NOTHING_TO_CANCEL, type Result, UpstreamFailure } from './call.js'
+import { UpstreamFailure } from './upstream-failure.js'
+import { NOTHING_TO_CANCEL, type Result } from './call.js'
 import type { Policy } from './policy.js'
 
 const RECENT_CALLS = 100

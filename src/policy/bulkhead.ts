@@ -1,4 +1,5 @@
-import { NOTHING_TO_CANCEL, UpstreamFailure } from './call.js'
+import { UpstreamFailure } from './upstream-failure.js'
+import { NOTHING_TO_CANCEL } from './call.js'
 import type { Policy } from './policy.js'
 
 /** Bounds the calls in flight and the queue behind them, so that a frozen upstream holds only its own share. */
@@ -25,6 +26,7 @@ export const bulkhead: Policy = (next, { name, settings: { concurrency, queue },
   return (call, done) => {
     let cancel = NOTHING_TO_CANCEL
     let holdsPlace = false
+    let isTransferring = false
 
     function release() {
       if (!holdsPlace) return
@@ -38,7 +40,12 @@ export const bulkhead: Policy = (next, { name, settings: { concurrency, queue },
       holdsPlace = true
       counts.inFlight++
       cancel = next(call, (result) => {
-        release()
+        if (result instanceof UpstreamFailure || !result.whenOver) release()
+        else {
+          // A raw answer holds its connection, and so its place, until its body has passed.
+          isTransferring = true
+          result.whenOver(release)
+        }
         done(result)
       })
     }
@@ -61,7 +68,7 @@ export const bulkhead: Policy = (next, { name, settings: { concurrency, queue },
     return (timedOut) => {
       if (waiting.delete(start)) counts.queued = waiting.size
       cancel(timedOut)
-      release()
+      if (!isTransferring) release()
     }
   }
 }

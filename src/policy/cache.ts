@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { isOutage } from '../source/failure.js'
 import { deepCopy } from '../util/copy.js'
 import type { CacheEntry } from './cache/store.js'
+import { UpstreamFailure } from './upstream-failure.js'
 import {
   type Answer,
   type Call,
@@ -10,17 +11,14 @@ import {
   NOTHING_TO_CANCEL,
   type Result,
   type Stamp,
-  UpstreamFailure,
 } from './call.js'
+import { entryLifeOf } from './operation-settings.js'
 import type { Policy } from './policy.js'
 
 const REMEMBERED_FAILURES = 10_000
 
 /** Serves fresh entries, and stale ones while they are refreshed behind the caller's back or the upstream is down. */
-export const cache: Policy = (
-  next,
-  { settings: { cacheTtlMs, staleMs, timeoutMs }, cache: store, counts },
-) => {
+export const cache: Policy = (next, { settings, cache: store, counts }) => {
   if (!store) return next
   const refreshing = new Set<string>()
   const failedRefreshes = new LRUCache<string, { storedAt: number; failure: UpstreamFailure }>({
@@ -30,8 +28,14 @@ export const cache: Policy = (
   /** Acts on a new result for a call that has an entry, or may have. */
   const update = (call: Call, old: CacheEntry | undefined, result: Result) => {
     if (!(result instanceof UpstreamFailure) && result.cacheable) {
-      const { value, next, headers } = result
-      return store.set(call, call.stamp, { value: deepCopy(value), storedAt: Date.now(), next, headers })
+      const { value, next, headers, hints } = result
+      return store.set(call, call.stamp, {
+        value: deepCopy(value),
+        storedAt: Date.now(),
+        next,
+        headers,
+        hints,
+      })
     }
     if (!old) return
     // Gone, denied or no longer to be stored: that is an answer, and the old one must not outlive it.
@@ -49,6 +53,7 @@ export const cache: Policy = (
     const key = keyOf(call)
     if (refreshing.has(key)) return
     refreshing.add(key)
+    const { timeoutMs = settings.timeoutMs } = call.operation
     stamped({ ...call, deadline: performance.now() + timeoutMs }, stamp, (call) =>
       next(call, (result) => {
         refreshing.delete(key)
@@ -59,7 +64,8 @@ export const cache: Policy = (
 
   function answerFrom(call: Call, stamp: Stamp, entry: CacheEntry): Answer | undefined {
     const age = Date.now() - entry.storedAt
-    if (age >= cacheTtlMs + staleMs) return undefined
+    if (age >= entryLifeOf(call.operation, settings)) return undefined
+    const { cacheTtlMs = settings.cacheTtlMs } = call.operation
     let staleBecause
     if (age >= cacheTtlMs) {
       refresh(call, stamp, entry)
@@ -71,14 +77,15 @@ export const cache: Policy = (
       // Reading makes the caller's copy, and refuses what a release with another schema has stored.
       const value = call.operation.read!(entry.value)
       counts.cache[age < cacheTtlMs ? 'hit' : 'stale']++
-      return { value, cacheable: true, next: entry.next, headers: entry.headers, staleBecause }
+      const { next, headers, hints } = entry
+      return { value, cacheable: true, next, headers, staleBecause, hints }
     } catch {
       return undefined
     }
   }
 
   return (call, done) => {
-    if (!call.operation.read) return next(call, done)
+    if (!call.operation.read || entryLifeOf(call.operation, settings) === 0) return next(call, done)
     let cancel = NOTHING_TO_CANCEL
     let cancelled = false
     store.get(call, (entry, stamp) => {

@@ -1,5 +1,7 @@
-import { Failure, type FailureKind } from '../source/failure.js'
+import type { Failure } from '../source/failure.js'
 import type { WriteOutcome } from '../source/runtime/write-log.js'
+import type { OperationSettings } from './operation-settings.js'
+import type { KeptHeaders, UpstreamFailure } from './upstream-failure.js'
 
 /** One call to an upstream, as policies see it. */
 export interface Call {
@@ -7,6 +9,10 @@ export interface Call {
   /** With its query, from the root of the upstream's origin. */
   readonly path: string
   readonly body: string | undefined
+  /** Of a multipart body: what is sent. `body` then only tells it from others. */
+  readonly parts: FormData | undefined
+  /** A caller's body, passed on as it comes. It can be sent only once. */
+  readonly upload: UploadSource | undefined
   /** Names and values in turn. Made on demand, since a cached, shared or batched call sends none. */
   readonly headers: () => string[]
   /** The operation and path: what is asked for, whoever asks. */
@@ -15,8 +21,10 @@ export interface Call {
   readonly firstPage: string | undefined
   /** The headers and body that may change the answer. Calls that differ here never meet. */
   readonly variant: string
-  /** The id to join on, if the call may be batched. */
+  /** The id to join on, as it stands in a URL, if the call may be batched. */
   readonly id: string | undefined
+  /** The same id as it was given. */
+  readonly givenId: unknown
   /** Grows when a write to this upstream begins or ends. */
   readonly epoch: number
   /** When nobody will be waiting any longer, on the clock of `performance.now()`. */
@@ -41,13 +49,34 @@ export type Stamp = number | string | undefined
 /** The stamp of a resource for which the shared store has none. */
 export const NO_STAMP = ''
 
-export interface Operation {
+export interface UploadSource extends AsyncIterable<Buffer> {
+  /** How long the upstream has kept it waiting. While the caller does, 0. */
+  silentMs(): number
+}
+
+export interface Operation extends OperationSettings {
   readonly name: string
   readonly method: string
   readonly isWrite: boolean
-  /** Parsed JSON to a stripped, checked value; throws an `UpstreamFailure`. Absent if the body is ignored. */
+  /** The `Content-Type` that its `bodyType` asks for. Unset for JSON, which a header may label otherwise. */
+  readonly contentType: string | undefined
+  /** A raw answer is handed on unread, and its value is a `Transfer`. */
+  readonly responseType: 'json' | 'text' | 'raw'
+  /** Parsed JSON, or text, to a stripped, checked value; throws an `UpstreamFailure`. Absent if the body is ignored. */
   readonly read: ((json: unknown) => unknown) | undefined
+  /** Looks at an answer before it is stripped. */
+  readonly inspect: ((json: unknown, headers: { get(name: string): string | undefined }) => Hints) | undefined
   readonly batch: Batch | undefined
+}
+
+/** What an answer showed that its stripped value may not. */
+export interface Hints {
+  /** It lists `errors` under a status of success, as GraphQL does. */
+  readonly hasErrors?: boolean
+  /** Of a page: the same for another that has the same items. */
+  readonly fingerprint?: string
+  /** Of a batch: there may be more rows than it holds. */
+  readonly isPartial?: boolean
 }
 
 export interface Batch {
@@ -56,10 +85,17 @@ export interface Batch {
   readonly maxSize: number
   /** Splits ids, in order, into as few calls as the limits on count and URL length allow. */
   split(ids: Iterable<string>, basePath: string): { ids: string[]; path: string }[]
+  /** Set if the ids go in the body. */
+  readonly bodyOf?: (ids: unknown[]) => string
+  /** With one id its URL would be that of a record, and not of a list. */
+  readonly needsSeveral?: boolean
 }
 
-/** Gives an id's value, or its own failure. */
-export type BatchValues = (id: string) => unknown
+/** Gives an id's value, its own failure, or `ASK_ALONE`. */
+export type BatchValues = (id: string, batch: { isPartial: boolean; asked: readonly string[] }) => unknown
+
+/** The batch cannot tell what the id's own call would answer. */
+export const ASK_ALONE = Symbol('ask alone')
 
 export interface Answer {
   readonly value: unknown
@@ -67,37 +103,15 @@ export interface Answer {
   /** The absolute URL of the next page. */
   readonly next: string | undefined
   /** The response headers that the upstream's declaration keeps. */
-  readonly headers: Readonly<Record<string, string | string[]>> | undefined
+  readonly headers: KeptHeaders | undefined
   /** Set on stale data: why its refresh failed. */
   readonly staleBecause: Failure | undefined
+  readonly hints: Hints | undefined
+  /** Of a raw answer, whose body is still to come: tells how that ended. */
+  readonly whenOver?: (listener: (end: TransferEnd) => void) => void
 }
 
-export interface FailureDetails {
-  status?: number
-  /** Another try might do better. */
-  transient?: boolean
-  /** From the upstream's `Retry-After`, or until the breaker lets calls through. */
-  retryAfterMs?: number
-  /** The upstream's `WWW-Authenticate`. */
-  challenge?: string
-  /** The absolute URL that a redirect points at. */
-  location?: string
-  /** The upstream is working, but this one answer does not fit its schema or passes a limit. */
-  isMisfit?: boolean
-  /** A write was made, and its result is to be fetched from this absolute URL. */
-  resultAt?: string
-  /** The headers to keep from such a write. */
-  headers?: Answer['headers']
-}
-
-export class UpstreamFailure extends Failure {
-  readonly details: FailureDetails
-
-  constructor(upstream: string, kind: FailureKind, message: string, details: FailureDetails = {}) {
-    super(kind, message, { upstream })
-    this.details = details
-  }
-}
+export type TransferEnd = 'ok' | 'cancelled' | UpstreamFailure
 
 export type Result = Answer | UpstreamFailure
 
@@ -118,6 +132,11 @@ export function invalidatedBy({ firstPage, resource }: Call): string {
   return firstPage ?? resource
 }
 
-export function withValue({ cacheable, next, headers, staleBecause }: Answer, value: unknown): Answer {
-  return { value, cacheable, next, headers, staleBecause }
+export function withValue({ cacheable, next, headers, staleBecause, hints }: Answer, value: unknown): Answer {
+  return { value, cacheable, next, headers, staleBecause, hints }
+}
+
+/** A call's list of headers, less those whose names match. */
+export function withoutHeaders(headers: readonly string[], names: RegExp): string[] {
+  return headers.filter((_, index) => !names.test(headers[index - (index % 2)]!))
 }

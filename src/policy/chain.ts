@@ -9,28 +9,38 @@ import { retry } from './retry.js'
 import { share } from './share.js'
 import { timeout } from './timeout.js'
 
-/** Outermost first. docs/resilience.md gives the reason for each place. */
-const ORDER: readonly { policy: Policy; alsoWrites?: true }[] = [
+/** Outermost first. docs/resilience.md gives the reason for each place. Reads that are parsed pass through all. */
+const ORDER: readonly { policy: Policy; alsoRawReads?: true; alsoWrites?: true }[] = [
   { policy: cache },
-  { policy: timeout, alsoWrites: true },
+  { policy: timeout, alsoRawReads: true, alsoWrites: true },
   { policy: share },
   { policy: batch },
-  { policy: breaker, alsoWrites: true },
-  { policy: retry },
+  { policy: breaker, alsoRawReads: true, alsoWrites: true },
+  { policy: retry, alsoRawReads: true },
   { policy: hedge },
-  { policy: bulkhead, alsoWrites: true },
+  { policy: bulkhead, alsoRawReads: true, alsoWrites: true },
 ]
 
+type Paths = Record<'reads' | 'rawReads' | 'writes', Send>
+
 export function buildChain(transport: Send, upstream: PolicyContext): Send {
-  let reads = transport
-  let writes = transport
-  for (const { policy, alsoWrites } of ORDER.toReversed()) {
-    if (alsoWrites) reads = writes = policy(byKind(reads, writes), upstream)
-    else reads = policy(reads, upstream)
+  let below: Paths = { reads: transport, rawReads: transport, writes: transport }
+  for (const { policy, alsoRawReads, alsoWrites } of ORDER.toReversed()) {
+    const layer = policy(alsoRawReads ? byKind(below) : below.reads, upstream)
+    below = {
+      reads: layer,
+      rawReads: alsoRawReads ? layer : below.rawReads,
+      writes: alsoWrites ? layer : below.writes,
+    }
   }
-  return byKind(reads, writes)
+  return byKind(below)
 }
 
-function byKind(reads: Send, writes: Send): Send {
-  return reads === writes ? reads : (call, done) => (call.operation.isWrite ? writes : reads)(call, done)
+function byKind({ reads, rawReads, writes }: Paths): Send {
+  if (reads === rawReads && reads === writes) return reads
+  return (call, done) => {
+    const { isWrite, responseType } = call.operation
+    // Like a write, an upload cannot be sent again.
+    return (isWrite || call.upload ? writes : responseType === 'raw' ? rawReads : reads)(call, done)
+  }
 }

@@ -1,5 +1,6 @@
 import { isOutage } from '../source/failure.js'
-import { type Cancel, NOTHING_TO_CANCEL, type Result, UpstreamFailure } from './call.js'
+import { UpstreamFailure } from './upstream-failure.js'
+import { type Cancel, NOTHING_TO_CANCEL, type Result } from './call.js'
 import type { Policy } from './policy.js'
 
 /** Sends a second copy of a slow read. The first real answer wins, and the other call is cancelled. */

@@ -1,15 +1,16 @@
-import { NOTHING_TO_CANCEL, type Result, UpstreamFailure } from './call.js'
+import { UpstreamFailure } from './upstream-failure.js'
+import { NOTHING_TO_CANCEL, type Result } from './call.js'
 import type { Policy } from './policy.js'
 
 const FIRST_BACKOFF_MS = 50
 const MAX_BACKOFF_MS = 1000
 
 /** Tries a read again after a transient failure, if the wait fits the deadline and the budget allows. */
-export const retry: Policy = (next, { settings: { retries, hedgeMs }, budget, counts }) => {
-  // Hedges draw on the budget too, and this is where first tries are counted.
-  if (retries === 0 && hedgeMs === 0) return next
-
+export const retry: Policy = (next, { settings, budget, counts }) => {
   return (call, done) => {
+    const { retries = settings.retries } = call.operation
+    // Hedges draw on the budget too, and this is where first tries are counted.
+    if (retries === 0 && settings.hedgeMs === 0) return next(call, done)
     let retried = 0
     let cancel = NOTHING_TO_CANCEL
     let timer: NodeJS.Timeout | undefined

@@ -1,4 +1,5 @@
 import { deepCopy } from '../util/copy.js'
+import { UpstreamFailure } from './upstream-failure.js'
 import {
   type Call,
   keyOf,
@@ -7,7 +8,6 @@ import {
   type Result,
   type Send,
   type Stamp,
-  UpstreamFailure,
   withValue,
 } from './call.js'
 import type { Policy } from './policy.js'
@@ -68,7 +68,7 @@ export const share: Policy = (next, { settings, counts, stamps }) => {
         untilRenewal = RENEW_AFTER + 4 * joinable.size
       }
       shared.stamp = stamp
-      if (stamps) shared.closesAt = performance.now() + settings.timeoutMs
+      if (stamps) shared.closesAt = performance.now() + (call.operation.timeoutMs ?? settings.timeoutMs)
       joinable.set(key, shared)
       shared.cancel = next(call, (result) => {
         closeToNewcomers(key, shared)

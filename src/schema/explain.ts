@@ -6,24 +6,52 @@ import { stringifyJson } from './json.js'
 import type { JsonSchema } from './json-schema.js'
 import type { SchemaNode } from './node.js'
 
-/** Says where `value` first goes wrong and what is expected there. Never quotes the value. */
-export function explainMisfit(node: SchemaNode, value: unknown, name: string, steps: string[] = []): string {
-  const place = (...more: string[]) => [...steps, ...more].join('.') || name
-  const within = (inner: SchemaNode) => explainMisfit(inner, value, name, steps)
+/** One thing that is wrong in a value. It never quotes the value. */
+export interface Misfit {
+  /** The members and positions that lead to it. */
+  readonly steps: readonly string[]
+  /** What is expected there, to follow the name of the place: "is required". */
+  readonly complaint: string
+}
 
-  const missing = isRecord(value) && node.schema.required?.find((member) => value[member] === undefined)
-  if (missing) return `${place(missing)} is required`
+/** `name` stands for the value itself. */
+export function inWordsAbout(name: string, { steps, complaint }: Misfit): string {
+  return `${steps.join('.') || name} ${complaint}`
+}
+
+/** What is wrong with a value that does not fit `node`, found only as it is asked for. One may come twice. */
+export function* misfitsOf(node: SchemaNode, value: unknown, steps: string[] = []): Generator<Misfit> {
+  let isExplained = false
+  for (const misfit of innerMisfits(node, value, steps)) {
+    isExplained = true
+    yield misfit
+  }
+  if (!isExplained) return void (yield ownMisfit(node, value, steps))
+  const { minItems = 0, maxItems = Infinity } = node.schema
+  if (Array.isArray(value) && (value.length < minItems || value.length > maxItems)) {
+    const bound = value.length < minItems ? `fewer than ${minItems}` : `more than ${maxItems}`
+    yield { steps, complaint: `must not have ${bound} items` }
+  }
+}
+
+function* innerMisfits(node: SchemaNode, value: unknown, steps: string[]): Generator<Misfit> {
+  for (const member of isRecord(value) ? (node.schema.required ?? []) : []) {
+    if ((value as Record<string, unknown>)[member] === undefined) {
+      yield { steps: [...steps, member], complaint: 'is required' }
+    }
+  }
   const required = branchesOf(node).flatMap((one) =>
     isUnion(one) ? [] : fits(one.when, value) ? one.ifSo : one.ifNot,
   )
-  const part = [...partsOf(node), ...required].find((one) => !fits(one, value))
-  if (part) return within(part)
+  for (const part of [...partsOf(node), ...required]) {
+    if (!fits(part, value)) yield* misfitsOf(part, value, steps)
+  }
 
   for (const { alternatives } of branchesOf(node).filter(isUnion)) {
     if (alternatives.some((one) => fits(one, value))) continue
     const meant = likeliest(alternatives, value)
-    if (meant) return within(meant)
-    return `${place()} must be ${[...new Set(alternatives.map(inWords))].join(' or ')}`
+    if (meant) yield* misfitsOf(meant, value, steps)
+    else yield { steps, complaint: `must be ${[...new Set(alternatives.map(inWords))].join(' or ')}` }
   }
 
   if (typeof value === 'object' && value !== null && admittedTypesOf(node).includes(typeOf(value))) {
@@ -31,10 +59,9 @@ export function explainMisfit(node: SchemaNode, value: unknown, name: string, st
     for (const [key, inner] of Object.entries(value)) {
       const { roots } = Array.isArray(value) ? schema.item(+key) : schema.member(key)
       const refusing = roots.find((one) => !fits(one, inner))
-      if (refusing) return explainMisfit(refusing, inner, name, [...steps, key])
+      if (refusing) yield* misfitsOf(refusing, inner, [...steps, key])
     }
   }
-  return ownMisfit(node, value, place)
 }
 
 /** The alternative that a value was surely meant for, whose own complaint says more than a list of types would. */
@@ -48,20 +75,25 @@ function likeliest(alternatives: readonly SchemaNode[], value: unknown): SchemaN
 }
 
 /** For a value whose members and items are all right. */
-function ownMisfit(node: SchemaNode, value: unknown, place: (...more: string[]) => string): string {
+function ownMisfit(node: SchemaNode, value: unknown, steps: string[]): Misfit {
   const { schema } = node
   const [, errors] = validatorOf(node).Errors(value)
   // An integer is checked as a number and as a bigint, and one of the two always has the wrong type.
   const error = errors.find(({ keyword }) => keyword !== 'type' && keyword !== 'anyOf') ?? errors[0]
-  if (!error) return `${place()} does not fit its schema`
-  const at = place(...error.instancePath.split('/').slice(1))
-  if (error.keyword === 'required') return `${place(error.params.requiredProperties[0]!)} is required`
-  if (error.keyword === 'enum' && schema.enum) return `${at} must be ${inWords(node)}`
-  if (error.keyword === 'not' && Object.keys(schema).length === 1) return `${at} is not allowed`
-  if (typeof value === 'bigint' && schema.type === 'integer' && schema.format !== 'int64') {
-    return `${at} is too large for a number; declare it as Id`
+  if (!error) return { steps, complaint: 'does not fit its schema' }
+  if (error.keyword === 'required') {
+    return { steps: [...steps, error.params.requiredProperties[0]!], complaint: 'is required' }
   }
-  return `${at} ${error.message}`
+  const there = (complaint: string) => ({
+    steps: [...steps, ...error.instancePath.split('/').slice(1)],
+    complaint,
+  })
+  if (error.keyword === 'enum' && schema.enum) return there(`must be ${inWords(node)}`)
+  if (error.keyword === 'not' && Object.keys(schema).length === 1) return there('is not allowed')
+  if (typeof value === 'bigint' && schema.type === 'integer' && schema.format !== 'int64') {
+    return there('is too large for a number; declare it as Id')
+  }
+  return there(error.message)
 }
 
 function inWords(node: SchemaNode): string {

@@ -2,7 +2,7 @@ import { memoized } from '../util/memoized.js'
 import { fits, validatorOf } from './check.js'
 import { Conjunction } from './conjunction.js'
 import { isPartOf, withoutAdditions } from './copies.js'
-import { explainMisfit } from './explain.js'
+import { inWordsAbout, type Misfit, misfitsOf } from './explain.js'
 import type { JsonSchema } from './json-schema.js'
 import { checkKeywords } from './keywords.js'
 import { neighboursOf, reachable, SchemaNode } from './node.js'
@@ -12,8 +12,8 @@ import { AS_JSON, type Conventions, Normalizer } from './normalize.js'
 export interface Shape {
   normalize(value: unknown): unknown
   passes(value: unknown): boolean
-  /** Says where `value` first goes wrong and what is expected there. Never quotes the value. */
-  explain(value: unknown, name: string): string
+  /** What is wrong with a value that does not pass. There is at least one. */
+  misfits(value: unknown): Iterable<Misfit>
 }
 
 /** Where a value comes from or goes to, which decides what is put right in it. */
@@ -44,7 +44,7 @@ export function compileBodyShape(schema: JsonSchema, method: string, use?: Use):
       const filled = shape.normalize(value)
       return shape.passes(filled) && isPartOf(value, filled)
     },
-    explain: (value, name) => shape.explain(shape.normalize(value), name),
+    misfits: (value) => shape.misfits(shape.normalize(value)),
   }
 }
 
@@ -72,10 +72,14 @@ export function shapeOf(schema: Conjunction, use: Use = 'json'): Shape {
   return {
     normalize: Normalizer.for(USES[use], wantsDefaults ? 'all' : 'none').of(schema),
     passes: only ? (value) => only.Check(value) : (value) => schema.fits(value),
-    explain(value, name) {
-      return explainMisfit(roots.find((node) => !fits(node, value)) ?? roots[0]!, value, name)
-    },
+    misfits: (value) => misfitsOf(roots.find((node) => !fits(node, value)) ?? roots[0]!, value),
   }
+}
+
+/** Says where `value` first goes wrong and what is expected there. Never quotes the value. */
+export function explain(shape: Shape, value: unknown): string {
+  const [first] = shape.misfits(value)
+  return inWordsAbout('it', first!)
 }
 
 /** For values that the route's own code made, where a misfit is a bug. */
@@ -87,6 +91,6 @@ export function conform(shape: Shape, value: unknown, name: string): unknown {
 
 export function expectFit(shape: Shape, value: unknown, name: string): void {
   if (!shape.passes(value)) {
-    throw new TypeError(`${name} does not fit its schema: ${shape.explain(value, 'it')}`)
+    throw new TypeError(`${name} does not fit its schema: ${explain(shape, value)}`)
   }
 }

@@ -30,6 +30,16 @@ export function decodeText(bytes: Buffer, contentType?: { toString(): string }):
   }
 }
 
+/** The same for a document that may be XML, whose first line names its charset if no header does. */
+export function decodeDocument(bytes: Buffer, contentType?: { toString(): string }): string {
+  const [, own] = /^<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)/.exec(bytes.toString('latin1', 0, 200)) ?? []
+  // One that could be read so far is not in UTF-16, whatever it says.
+  return decodeText(
+    bytes,
+    own && !/^utf/i.test(own) ? `${contentType?.toString()};charset=${own}` : contentType,
+  )
+}
+
 /** From a byte-order mark, or from the zero byte beside an ASCII first character. */
 export function markedCharset([first, second, third]: Buffer): string | undefined {
   if (first === 0xef && second === 0xbb && third === 0xbf) return 'utf-8'

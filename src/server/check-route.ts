@@ -1,5 +1,6 @@
 import { type JsonSchema, propertiesOf } from '../schema/json-schema.js'
 import { conjunctionOf } from '../schema/shape.js'
+import { isErrorStatus } from '../source/problem.js'
 import { isRecord } from '../util/is-record.js'
 import { declaring, describe, expectFunction } from '../util/misuse.js'
 import { checkKeys } from '../util/spelling.js'
@@ -7,10 +8,14 @@ import { pathParametersOf } from './route-path.js'
 
 const SCHEMAS = ['params', 'query', 'body', 'response', 'item'] as const
 const KEYS = [
-  ...['method', 'path', 'params', 'query', 'queryStyle', 'body', 'hooks'],
+  ...['method', 'path', 'params', 'query', 'queryStyle', 'hooks', 'errors'],
   ...['operationId', 'summary', 'description', 'tags'],
 ]
-const OWN_KEYS = { composite: ['response', 'status', 'cacheControl'], stream: ['item'] }
+const OWN_KEYS = {
+  composite: ['body', 'response', 'status', 'cacheControl', 'headers'],
+  stream: ['body', 'item'],
+  proxy: ['cacheControl'],
+}
 const HOOKS = [
   ...['onRequest', 'preParsing', 'preValidation', 'preHandler', 'onSend'],
   ...['onResponse', 'onError', 'onTimeout', 'onRequestAbort'],
@@ -21,17 +26,21 @@ type Spec = Partial<Record<(typeof SCHEMAS)[number], JsonSchema>> & {
   path: string
   queryStyle?: object
   hooks?: object
+  errors?: object
+  headers?: unknown
 }
 
 /** Refuses a route that cannot work as it is written, so that it stops the start and not a request. */
-export function checkRoute(kind: 'composite' | 'stream', spec: Spec, build: unknown): void {
-  const { method = 'GET', path, params, query, queryStyle = {}, hooks } = spec
+export function checkRoute(kind: keyof typeof OWN_KEYS, spec: Spec, build: unknown): void {
+  const { method = 'GET', path, params, query, queryStyle = {}, hooks, errors = {} } = spec
   const owner = typeof path === 'string' ? `Route ${path}` : 'A route'
   const refuse = (why: string) => new TypeError(`${owner}: ${why}`)
   // It is likely a guard, which must not be ignored.
   const misplaced = HOOKS.find((hook) => hook in spec)
   if (misplaced) throw refuse(`${misplaced} belongs within hooks`)
   const keys = [...KEYS, ...OWN_KEYS[kind]]
+  const unread = kind === 'proxy' && (['body', 'response'] as const).find((key) => spec[key])
+  if (unread) throw refuse(`a proxy passes bodies on unread, so it has no ${unread}`)
   checkKeys(owner, spec, keys)
   if (hooks && !isRecord(hooks)) throw refuse(`hooks reads like { onRequest }; received ${describe(hooks)}`)
   checkKeys(`${owner}: hooks`, hooks ?? {}, HOOKS)
@@ -53,16 +62,34 @@ export function checkRoute(kind: 'composite' | 'stream', spec: Spec, build: unkn
       throw refuse(`the style of ${name} can only be "repeat"; received ${describe(style)}`)
     }
   }
-  if (kind === 'stream') {
-    if (!spec.item) throw refuse('item must be a schema')
-  } else {
-    if (!spec.response?.properties) throw refuse('response must be a Type.Object')
-    if ('fields' in propertiesOf(query)) {
+  if (kind === 'stream' && !spec.item) throw refuse('item must be a schema')
+  if (kind === 'composite') {
+    if (spec.response && 'fields' in propertiesOf(query)) {
       throw refuse('the query parameter fields is taken, for choosing fields')
+    }
+    // A schema that failed to be imported must not make a route that answers nothing.
+    if ('response' in spec && !isRecord(spec.response)) {
+      throw refuse('response must be a schema, or be left out')
+    }
+    if ('item' in spec && !spec.response) throw refuse('item is for stream(); a composite has a response')
+    if (spec.headers !== undefined && typeof spec.headers !== 'function') {
+      throw refuse(`headers reads like (dto) => ({ location }); received ${describe(spec.headers)}`)
     }
   }
   for (const part of SCHEMAS) {
     const schema = keys.includes(part) && spec[part]
     if (schema) declaring(`${owner}, ${part}`, () => conjunctionOf(schema))
+  }
+  if (!isRecord(errors)) throw refuse(`errors reads like { 422: Schema }; received ${describe(errors)}`)
+  for (const [status, schema] of Object.entries(errors)) {
+    if (!isErrorStatus(Number(status))) {
+      throw refuse(`errors has ${status}, which is no status from 400 to 599`)
+    }
+    if (
+      !isRecord(schema) ||
+      !declaring(`${owner}, errors.${status}`, () => conjunctionOf(schema)).admits('object')
+    ) {
+      throw refuse(`errors.${status} describes the members of a problem, so it is a Type.Object`)
+    }
   }
 }

@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { RouteSettings } from '../settings/service.js'
 import { RequestContext } from '../upstream/client/request-context.js'
 import type { Runtime } from './app/runtime.js'
 import { documentedAs } from './openapi/add-to-document.js'
@@ -7,71 +8,87 @@ import { prefersStrict } from './request/negotiation.js'
 import { preparedAs } from './request/before-hooks.js'
 import { requestChecks } from './request/request-checks.js'
 import { sendProblem, stateOf } from './request/request-state.js'
+import { acceptAnyBodies } from './request/upload.js'
+import { appendHeader } from './response/route-headers.js'
 import { serveComposite } from './response/serve-composite.js'
+import { serveProxy } from './response/serve-proxy.js'
 import { serveStream } from './response/serve-stream.js'
-import { Route } from './route.js'
+import { type Definition, Route } from './route.js'
 
 const NESTED_RUN =
   "A route calls run() or loops over a stream itself, so those calls lack its caller's headers and deadline. " +
   'Return the source instead, joined with flatMap, zip or each; have a generator yield sources, and pass it to concat.'
 
 /** Serves `routes` on `app`, which must be a context of its own and must track its requests. */
-export function mountRoutes(
-  app: FastifyInstance,
-  routes: readonly Route[],
-  { clients, telemetry }: Runtime,
-): void {
-  const { forwardHeaders, maxRequestBodyBytes, streamIdleTimeoutMs } = clients.settings
-  const vary = ['accept', 'prefer', ...forwardHeaders].map(titleCase).join(', ')
+export function mountRoutes(app: FastifyInstance, routes: readonly Route[], runtime: Runtime): void {
+  const definitions = routes.map((route) => Route.definitionOf(route))
+  const proxies = definitions.filter(({ kind }) => kind === 'proxy')
   acceptJsonBodies(app)
-  const errorHandler = (error: unknown, _: FastifyRequest, reply: FastifyReply) =>
-    sendProblem(reply, problemOfRequestError(error, reply, maxRequestBodyBytes))
-  app.setErrorHandler(errorHandler)
-
-  for (const route of routes.map((route) => Route.definitionOf(route))) {
-    const { method, path, hooks, kind } = route
-    const label = app.prefix + path
-    telemetry.metrics.addRoute(method, label)
-    const serve =
-      kind === 'composite'
-        ? serveComposite(route, streamIdleTimeoutMs)
-        : serveStream(route, streamIdleTimeoutMs)
-
-    let hasWarned = false
-    const onNestedRun = () => {
-      if (!hasWarned) app.log.warn({ method, route: label }, NESTED_RUN)
-      hasWarned = true
-    }
-
-    function handler(request: FastifyRequest, reply: FastifyReply): void {
-      const state = stateOf(request)
-      state.route = label
-      const context = (state.context = new RequestContext(clients, request.headers, state.requestId))
-      context.span = state.span
-      context.onNestedRun = onNestedRun
-      context.writes.isAnswered = state.isOver
-      context.expectsWrites = method !== 'GET'
-      context.strict = prefersStrict(request.headers.prefer)
-      if (context.strict) reply.header('preference-applied', 'handling=strict')
-      const earlier = reply.getHeader('vary')
-      reply.header('vary', earlier ? `${String(earlier)}, ${vary}` : vary)
-      serve(request, reply, state, context)
-    }
-
-    app.route({
-      // Here too, since an error while a handler answers goes to the next one out, which may be the app's own.
-      errorHandler,
-      ...hooks,
-      preValidation: [...[hooks?.preValidation ?? []].flat(), requestChecks(route)],
-      method,
-      url: path,
-      config: { ...documentedAs(route), ...preparedAs(route) },
-      bodyLimit: maxRequestBodyBytes,
-      // Fastify answers HEAD by reading a stream to its end.
-      exposeHeadRoute: kind === 'composite',
-      handler,
-    })
+  app.setErrorHandler(errorHandlerOf(runtime))
+  for (const route of definitions) if (route.kind !== 'proxy') mount(app, route, runtime)
+  if (proxies.length === 0) return
+  // A context of their own, since body parsers belong to one.
+  const mountProxies = (unparsed: FastifyInstance) => {
+    acceptAnyBodies(unparsed)
+    for (const route of proxies) mount(unparsed, route, runtime)
   }
+  void app.register((unparsed) => Promise.resolve().then(() => mountProxies(unparsed)))
+}
+
+function errorHandlerOf({ clients }: Runtime) {
+  return (error: unknown, _: FastifyRequest, reply: FastifyReply) =>
+    sendProblem(reply, problemOfRequestError(error, reply, clients.settings.maxRequestBodyBytes))
+}
+
+function serverOf(route: Definition, settings: RouteSettings) {
+  if (route.kind === 'proxy') return serveProxy(route, settings)
+  const idleMs = settings.streamIdleTimeoutMs
+  return route.kind === 'stream' ? serveStream(route, idleMs) : serveComposite(route, idleMs)
+}
+
+function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void {
+  const { clients, telemetry } = runtime
+  const { method, path, hooks, kind } = route
+  const label = app.prefix + path
+  const vary = [['accept', 'prefer', ...clients.settings.forwardHeaders].map(titleCase).join(', ')]
+  const serve = serverOf(route, clients.settings)
+  telemetry.metrics.addRoute(method, label)
+
+  let hasWarned = false
+  const onNestedRun = () => {
+    if (!hasWarned) app.log.warn({ method, route: label }, NESTED_RUN)
+    hasWarned = true
+  }
+
+  function handler(request: FastifyRequest, reply: FastifyReply): void {
+    const state = stateOf(request)
+    state.route = label
+    const context = (state.context = new RequestContext(clients, request.headers, state.requestId))
+    context.span = state.span
+    context.onNestedRun = onNestedRun
+    context.writes.isAnswered = state.isOver
+    context.expectsWrites = method !== 'GET'
+    context.strict = prefersStrict(request.headers.prefer)
+    if (context.strict) reply.header('preference-applied', 'handling=strict')
+    appendHeader(reply, 'vary', vary)
+    serve(request, reply, state, context)
+  }
+
+  app.route({
+    // Here too, since an error while a handler answers goes to the next one out, which may be the app's own.
+    errorHandler: errorHandlerOf(runtime),
+    ...hooks,
+    // For @fastify/compress. Compressed, the bytes would no longer be those that a range or a validator names.
+    ...(kind === 'proxy' && { compress: false, decompress: false }),
+    preValidation: [...[hooks?.preValidation ?? []].flat(), requestChecks(route)],
+    method: kind === 'proxy' && method === 'GET' ? ['GET', 'HEAD'] : method,
+    url: path,
+    config: { ...documentedAs(route), ...preparedAs(route) },
+    bodyLimit: clients.settings.maxRequestBodyBytes,
+    // Fastify answers HEAD by reading a stream to its end.
+    exposeHeadRoute: kind === 'composite',
+    handler,
+  })
 }
 
 function titleCase(header: string): string {

@@ -1,10 +1,12 @@
 import type { FastifyRequest, RouteShorthandOptions } from 'fastify'
-import type { Static, TObject, TSchema } from 'typebox'
+import type { Static, TObject, TSchema, TUnknown } from 'typebox'
 import type { JsonSchema } from '../schema/json-schema.js'
 import type { Source } from '../source/source.js'
 import type { UpstreamHeaders } from '../upstream/client/request-context.js'
+import type { RawAnswer } from '../upstream/declare/spec.js'
 import { describe } from '../util/misuse.js'
 import { checkRoute } from './check-route.js'
+import type { Expected, Returnable } from './returnable.js'
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -27,6 +29,8 @@ export interface RouteSpec<Params extends Optional, Query extends Optional, Body
   queryStyle?: { [Name in keyof NoInfer<StaticOf<Query>>]?: 'repeat' }
   body?: Body
   hooks?: Pick<RouteShorthandOptions, 'onRequest' | 'preValidation' | 'preHandler' | 'onSend' | 'onResponse'>
+  /** By status, the members of the route's own problems, for the OpenAPI document. */
+  errors?: Record<number, TSchema>
   operationId?: string
   summary?: string
   description?: string
@@ -34,12 +38,18 @@ export interface RouteSpec<Params extends Optional, Query extends Optional, Body
 }
 
 export interface CompositeSpec<Response> {
-  response: Response
+  /** Without one, the answer is 204. */
+  response?: Response
   /** The status of a success; 200 unless given. */
   status?: number
   /** The `Cache-Control` of an answer that is not degraded; `private, no-cache` unless given. */
   cacheControl?: string
+  /** Makes headers of the whole DTO. So every field is fetched and waited for, whatever `?fields=` and `Accept` say. */
+  headers?: (dto: DtoOf<Response>, request: FastifyRequest) => AnswerHeaders
 }
+
+type DtoOf<Response> = Response extends TSchema ? Static<Response> : undefined
+type AnswerHeaders = Record<string, string | number | bigint | readonly string[] | null | undefined>
 
 export type RouteRequest<Params, Query, Body> = FastifyRequest<{
   Params: StaticOf<Params>
@@ -47,21 +57,31 @@ export type RouteRequest<Params, Query, Body> = FastifyRequest<{
   Body: StaticOf<Body>
 }>
 
-/** Each field of the DTO, as a value or a source. */
-export type Fields<Dto> = { [Key in keyof Dto]: Dto[Key] | Source<Dto[Key]> }
-
-/** What a route returns beyond its DTO must be a call with no result, so that a misspelt field does not compile. */
-export type Effects<Given, Dto> = { [Key in Exclude<keyof Given, keyof Dto>]: Source<void> }
-
-type AnySpec = RouteSpec<JsonSchema, JsonSchema, JsonSchema>
+type AnySpec = Omit<RouteSpec<JsonSchema, JsonSchema, JsonSchema>, 'errors'> & {
+  errors?: Record<number, JsonSchema>
+}
+type Common = AnySpec & { method: string; build(request: FastifyRequest): unknown }
 
 /** @internal */
-export type Definition = AnySpec & { method: string; build(request: FastifyRequest): unknown } & (
-    ({ kind: 'composite' } & CompositeSpec<JsonSchema>) | { kind: 'stream'; item: JsonSchema }
-  )
+export type Composite = Common &
+  Omit<CompositeSpec<JsonSchema>, 'headers'> & {
+    kind: 'composite'
+    headers?(this: void, dto: unknown, request: FastifyRequest): unknown
+  }
+
+/** @internal */
+export type Definition =
+  | Composite
+  | (Common & { kind: 'stream'; item: JsonSchema })
+  | (Common & { kind: 'proxy'; cacheControl?: string })
+
+/** @internal The schema from which `?fields=` chooses, if the route has one. */
+export function responseOf(route: Definition): JsonSchema | undefined {
+  return route.kind === 'composite' ? route.response : undefined
+}
 
 /**
- * What `composite` and `stream` return, for Braid to serve.
+ * What `composite`, `stream` and `proxy` return, for Braid to serve.
  *
  * @example
  * const routes: Route[] = [profile, orderHistory]
@@ -77,12 +97,13 @@ export class Route {
   /** @internal */
   static definitionOf(route: Route): Definition {
     if (route instanceof Route) return route.#definition as Definition
-    throw new TypeError(`Expected what composite() or stream() returns; received ${describe(route)}`)
+    throw new TypeError(`Expected what composite(), stream() or proxy() returns; received ${describe(route)}`)
   }
 }
 
 /**
- * A route that answers with one DTO, whose fields are fetched concurrently.
+ * A route that answers with one DTO. Its function returns a record of its fields, which are fetched concurrently, or one
+ * source of all of it.
  * A source that the DTO does not declare is a guard: it always runs, and no value goes out before it has passed.
  *
  * @example
@@ -92,14 +113,14 @@ export class Route {
  * )
  */
 export function composite<
-  Response extends TObject,
-  Given extends Fields<Static<Response>> & Effects<Given, Static<Response>>,
+  Response extends TSchema = TUnknown,
+  Given extends Returnable<Given, Static<Response>> = never,
   Params extends TObject | undefined = undefined,
   Query extends TObject | undefined = undefined,
   Body extends Optional = undefined,
 >(
   spec: RouteSpec<Params, Query, Body> & CompositeSpec<Response>,
-  build: (request: RouteRequest<Params, Query, Body>) => Given,
+  build: (request: RouteRequest<Params, Query, Body>) => Given | Expected<Given, Static<Response>>,
 ): Route {
   checkRoute('composite', spec, build)
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'composite', build })
@@ -122,4 +143,21 @@ export function stream<
 ): Route {
   checkRoute('stream', spec, build)
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'stream', build })
+}
+
+/**
+ * A route that passes its request's body to a `raw` operation, and that one's answer back, both unread and as they come.
+ *
+ * @example
+ * export default proxy({ path: '/files/:id', params: Type.Object({ id: Id }) }, ({ params }) => files.download(params.id))
+ */
+export function proxy<
+  Params extends TObject | undefined = undefined,
+  Query extends TObject | undefined = undefined,
+>(
+  spec: Omit<RouteSpec<Params, Query, undefined>, 'body'> & Pick<CompositeSpec<undefined>, 'cacheControl'>,
+  build: (request: RouteRequest<Params, Query, undefined>) => Source<RawAnswer>,
+): Route {
+  checkRoute('proxy', spec, build)
+  return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'proxy', build })
 }

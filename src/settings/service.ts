@@ -56,6 +56,7 @@ export const ROUTE_SETTINGS = {
   maxUpstreamCalls: wholeNumber(2000, 1),
   listConcurrency: wholeNumber(32, 1),
   maxRequestBodyBytes: wholeNumber(1024 * 1024, 1),
+  maxUploadBytes: wholeNumber(100 * 1024 * 1024, 1, Number.MAX_SAFE_INTEGER),
   streamIdleTimeoutMs: wholeNumber(60_000, 1),
   redisUrl,
   redisTimeoutMs: wholeNumber(50, 1),

@@ -1,3 +1,5 @@
+import type { Static, TSchema } from 'typebox'
+
 const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
 export const FAILURE_KINDS = [...OUTAGES, 'not-found', 'denied', 'rejected'] as const
 
@@ -50,6 +52,26 @@ export class Failure extends Error {
     this.upstream = options.upstream
     this.failures = options.failures ?? []
   }
+
+  /** The upstream's status, if it gave one. A group has that of its first member. */
+  get status(): number | undefined {
+    return this.failures.length > 0 ? singleFailures(this)[0]!.status : undefined
+  }
+
+  /**
+   * The body of the upstream's 4xx answer, stripped and checked; `undefined` if it does not fit or passes 64 KB.
+   *
+   * @example
+   * failure.body(Type.Object({ code: Type.String() }))?.code
+   */
+  body<Schema extends TSchema>(schema: Schema): Static<Schema> | undefined {
+    return this.failures.length > 0 ? singleFailures(this)[0]!.body(schema) : undefined
+  }
+
+  /** @internal Set while the body is still arriving: a failure is known from its status, before that. */
+  get arrival(): Promise<void> | undefined {
+    return undefined
+  }
 }
 
 /** Not a `Failure`, so that no default turns a refused request into a partial answer. */
@@ -66,6 +88,13 @@ export function isOutage(kind: string): boolean {
 }
 
 const MAX_GROUP_MESSAGE = 10_000
+
+/** What to wait for before a route's own code sees `error`, so that `body` does not depend on timing. */
+export function arrivalOfBodies(error: unknown): Promise<unknown> | undefined {
+  const arrivals =
+    error instanceof Failure ? singleFailures(error).flatMap(({ arrival }) => arrival ?? []) : []
+  return arrivals.length > 0 ? Promise.all(arrivals) : undefined
+}
 
 /** One failure that stands for several, with the kind of the first. */
 export function groupFailures(failures: readonly FieldFailure[]): Failure {

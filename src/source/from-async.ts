@@ -1,10 +1,12 @@
 import { expectFunction } from '../util/misuse.js'
 import { checkKeys } from '../util/spelling.js'
 import { Failure, type FailureKind } from './failure.js'
+import { Problem } from './problem.js'
 import { beginWrite } from './runtime/begin-write.js'
 import { Enclosure } from './runtime/enclosure.js'
-import { failed, type Outcome } from './runtime/outcome.js'
-import { Effect, plan } from './runtime/plan.js'
+import type { Outcome } from './runtime/outcome.js'
+import { Effect, plan, type Plan } from './runtime/plan.js'
+import { FULL_LOAD } from './runtime/task.js'
 import { Source } from './source.js'
 
 export interface SourceOptions {
@@ -33,40 +35,52 @@ export function source<T>(
 ): Source<T> {
   expectFunction('source', work)
   checkKeys('source()', options, OPTIONS)
-  const { name, rejectsAs, write = false } = options
+  return new Source(asyncPlan(work, options, true))
+}
 
+/** `isCall` says that it counts against the request's limit on calls. */
+export function asyncPlan<T>(
+  work: (signal: AbortSignal) => T | PromiseLike<T>,
+  { name, rejectsAs, write = false }: SourceOptions,
+  isCall: boolean,
+): Plan<T> {
   function classify(error: unknown): never {
+    if (error instanceof Problem) throw error
     const kind = typeof rejectsAs === 'function' ? rejectsAs(error) : rejectsAs
     if (error instanceof Failure || !kind) throw error
     throw new Failure(kind, error instanceof Error ? error.message : kind, { upstream: name, cause: error })
   }
 
-  return new Source(
-    plan(write ? Effect.Writes : Effect.ReadOnly, (task) => {
-      const endWrite = write ? beginWrite(task, name) : undefined
-      if (write ? !endWrite : !task.admit(name)) return
-      const controller = new AbortController()
-      const enclosure = new Enclosure(task.scope.options)
-      task.stop = () => {
-        controller.abort()
-        enclosure.end(true)
-      }
-      const finish = (outcome: Outcome<T>) => {
-        task.stop = undefined
-        enclosure.end(false)
-        task.settle(outcome)
-      }
-      const result = new Promise<T>((resolve) => resolve(enclosure.surround(() => work(controller.signal))))
-      result.catch(classify).then(
-        (value) => {
-          endWrite?.('made')
-          finish(enclosure.outcomeOf(value))
-        },
-        (error) => {
-          endWrite?.(error instanceof Failure && REFUSALS.includes(error.kind) ? 'failed' : 'unknown')
-          finish(failed(error))
-        },
-      )
-    }),
-  )
+  return plan(write ? Effect.Writes : Effect.ReadOnly, (task) => {
+    const endWrite = write ? beginWrite(task, name) : undefined
+    if (write ? !endWrite : !task.admit(name, FULL_LOAD, isCall)) return
+    const controller = new AbortController()
+    const enclosure = new Enclosure(task.scope.options)
+    task.stop = () => {
+      controller.abort()
+      enclosure.end(true)
+    }
+    const finish = (outcome: Outcome<T>) => {
+      task.stop = undefined
+      enclosure.end(false)
+      task.settle(outcome)
+    }
+    const result = new Promise<T>((resolve) => resolve(enclosure.surround(() => work(controller.signal))))
+    result.catch(classify).then(
+      (value) => {
+        endWrite?.('made')
+        finish(enclosure.outcomeOf(value))
+      },
+      (error) => {
+        endWrite?.(isRefusal(error) ? 'failed' : 'unknown')
+        finish(enclosure.failureOf(error))
+      },
+    )
+  })
+}
+
+function isRefusal(error: unknown): boolean {
+  return error instanceof Problem
+    ? error.status < 500
+    : error instanceof Failure && REFUSALS.includes(error.kind)
 }

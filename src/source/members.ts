@@ -1,4 +1,5 @@
-import { describe, expectNoPromise } from '../util/misuse.js'
+import { isPlainRecord } from '../util/is-record.js'
+import { describe } from '../util/misuse.js'
 import { assemble, type Success } from './runtime/outcome.js'
 import { Source } from './source.js'
 
@@ -15,19 +16,6 @@ export function membersOf(
     throw new TypeError(`${user} expects one record or one array; received ${describe(members)}`)
   }
   return { names: Object.keys(members), values: Object.values(members) }
-}
-
-export function expectRecord(value: unknown): Record<string, unknown> {
-  if (isPlainRecord(value)) return value
-  expectNoPromise('A composite route', value)
-  throw new TypeError(
-    `A composite route must return a record of sources and values; it returned ${describe(value)}`,
-  )
-}
-
-function isPlainRecord(value: unknown): value is Record<string, unknown> {
-  const prototype: unknown = typeof value === 'object' && value !== null && Object.getPrototypeOf(value)
-  return prototype === Object.prototype || prototype === null
 }
 
 /** Puts results back in the shape that their members came in. */

@@ -1,17 +1,16 @@
 import { copyWithCycles } from '../util/copy.js'
 import { isRecord } from '../util/is-record.js'
 import { describe, expectFunction, expectNoPromise, expectWholeNumber } from '../util/misuse.js'
-import { Failure, FAILURE_KINDS, type FailureKind, isOutage, singleFailures } from './failure.js'
+import { type Failure, FAILURE_KINDS } from './failure.js'
+import { type Covered, nullIfAbsent, withFailureMapped, withFallback } from './on-failure.js'
+import type { Problem } from './problem.js'
 import { constant } from './runtime/constants.js'
 import { Order } from './runtime/order.js'
-import { type Degradation, mergeDegradations, type Outcome, success } from './runtime/outcome.js'
+import { degraded, failed, success } from './runtime/outcome.js'
 import { Effect, plan, type Plan } from './runtime/plan.js'
 
 /** The value of a source, or a plain value itself. */
 export type ValueOf<T> = T extends Source<infer Value> ? Value : T
-
-/** A failure's kind, or `outage` for every kind that is one. */
-export type Covered = FailureKind | 'outage'
 
 /**
  * A lazy, cancellable description of one value. Nothing runs until a request needs it.
@@ -64,7 +63,7 @@ export class Source<out T> {
         const inner = Source.planOf(first.value as ValueOf<Next>)
         task.watch(
           inner,
-          (outcome) => task.settle(degrade(outcome, first.degradations)),
+          (outcome) => task.settle(degraded(outcome, first.degradations)),
           task.selection,
           order,
         )
@@ -104,23 +103,32 @@ export class Source<out T> {
         throw new TypeError(`orElse covers outage, ${FAILURE_KINDS.join(', ')}; received ${describe(kind)}`)
       }
     }
-    const input: Plan<T | ValueOf<Fallback>> = this.#plan
-    const effect =
-      input.effect | effectOfFallback(fallback) | (input.effect & Effect.MayWrite && Effect.MaySkipWrite)
-    return forwarding(effect, (task) => {
-      const { scope, selection } = task
-      const listener = (outcome: Outcome<T | ValueOf<Fallback>>) => {
-        if (outcome.ok || scope.options.strict) return task.settle(outcome)
-        const failure = outcome.error
-        if (!(failure instanceof Failure) || !covers(kinds, failure)) return task.settle(outcome)
-        const taken = scope.once(task.plan, () => takeFallback(fallback, failure)) as ValueOf<Fallback>
-        const degradations = singleFailures(failure).map((single) => ({ kind: single.kind, failure: single }))
-        if (!(taken instanceof Source)) return task.settle(success(taken, degradations, true))
-        task.watch(Source.planOf(taken), (second) => task.settle(degrade(second, degradations)), selection)
-      }
-      // A hidden member that fails would start the fallback or cancel its siblings, and so change what is written.
-      task.watch(input, listener, selection && scope.isReadOnly(effect) ? selection : undefined)
-    })
+    const planOf = (value: unknown) => (value instanceof Source ? Source.planOf(value) : undefined)
+    return new Source(withFallback(this.#plan, fallback, kinds, planOf)) as Source<T | ValueOf<Fallback>>
+  }
+
+  /**
+   * Gives `null` where the value is not found. That is data, and no default: the answer is not degraded by it.
+   *
+   * @example
+   * order.flatMap(({ couponId }) => coupons.byId(couponId).optional())
+   */
+  optional(): Source<T | null> {
+    return new Source(nullIfAbsent(this.#plan))
+  }
+
+  /**
+   * Makes a `Problem` or another `Failure` of a failure. If `change` returns nothing, the failure stays as it is.
+   *
+   * @example
+   * accounts.create({ body }).mapFailure((failure) => {
+   *   const form = failure.body(FieldErrors)
+   *   return form && new Problem(422, 'Some fields are wrong.', form)
+   * })
+   */
+  mapFailure(change: (failure: Failure) => Problem | Failure | undefined | null | false): Source<T> {
+    expectFunction('mapFailure', change)
+    return new Source(withFailureMapped(this.#plan, change))
   }
 
   /**
@@ -150,9 +158,13 @@ function mapped<T, U>(input: Plan<T>, change: (value: T) => U, runsResult: boole
       const { scope } = task
       scope.tasks.keepOriginals()
       // At a deadline, a chain of writes may still need the value as it is.
-      const value = change(
-        scope.isOutOfTime && scope.hasWritten ? copyWithCycles(outcome.value) : outcome.value,
-      )
+      const given = scope.isOutOfTime && scope.hasWritten ? copyWithCycles(outcome.value) : outcome.value
+      let value
+      try {
+        value = change(given)
+      } catch (error) {
+        return task.settle(failed(error, outcome.degradations))
+      }
       expectNoPromise('map or flatMap', value)
       scope.hasLooseSources ||= value instanceof Source ? !runsResult : hasSourceAsMember(value)
       task.settle(success(value, outcome.degradations, outcome.isDefault))
@@ -166,30 +178,4 @@ export function hasSourceAsMember(value: unknown): boolean {
   if (!isRecord(record) || ArrayBuffer.isView(record)) return false
   for (const name in record) if (record[name] instanceof Source) return true
   return false
-}
-
-function degrade<T>(outcome: Outcome<T>, earlier: readonly Degradation[]): Outcome<T> {
-  if (!outcome.ok || earlier.length === 0) return outcome
-  return success(outcome.value, mergeDegradations(earlier, outcome.degradations), outcome.isDefault)
-}
-
-function covers(kinds: readonly Covered[], failure: Failure): boolean {
-  return singleFailures(failure).every(({ kind }) =>
-    kinds.length === 0
-      ? kind !== 'denied'
-      : kinds.includes(kind) || (isOutage(kind) && kinds.includes('outage')),
-  )
-}
-
-function takeFallback(fallback: unknown, failure: Failure): unknown {
-  const taken =
-    typeof fallback === 'function' ? (fallback as (failure: Failure) => unknown)(failure) : fallback
-  expectNoPromise('orElse', taken)
-  return copyWithCycles(taken)
-}
-
-function effectOfFallback(fallback: unknown): number {
-  if (typeof fallback === 'function') return Effect.MayWrite
-  const effect = fallback instanceof Source ? Source.planOf(fallback).effect : Effect.ReadOnly
-  return effect === Effect.ReadOnly ? effect : effect | Effect.MayWrite
 }

@@ -1,9 +1,19 @@
 import { Failure, groupFailures } from './failure.js'
 import { joinMembers, type Members, membersOf } from './members.js'
 import { Order, orderAfter } from './runtime/order.js'
-import { failed, NO_DEGRADATIONS, type Outcome, success, type Success } from './runtime/outcome.js'
+import {
+  failed,
+  mergeDegradations,
+  NO_DEGRADATIONS,
+  type Outcome,
+  success,
+  type Success,
+} from './runtime/outcome.js'
 import { Effect } from './runtime/plan.js'
 import { forwarding, Source, type ValueOf } from './source.js'
+
+/** Any value. The literals make TypeScript keep a tag such as `kind: 'card'`, which it would widen to `string`. */
+type Tagged = '' | boolean | NonNullable<unknown> | null | undefined | void
 
 export type Zipped<T> = { -readonly [Key in keyof T]: ValueOf<T[Key]> }
 
@@ -13,7 +23,7 @@ export type Zipped<T> = { -readonly [Key in keyof T]: ValueOf<T[Key]> }
  * @example
  * zip({ user: users.byId(1), order: orders.byId(101) })
  */
-export function zip<T extends Members>(members: T): Source<Zipped<T>> {
+export function zip<T extends Members<Tagged>>(members: T): Source<Zipped<T>> {
   return combine('zip', members, false)
 }
 
@@ -23,7 +33,7 @@ export function zip<T extends Members>(members: T): Source<Zipped<T>> {
  * @example
  * zipAll([users.byId(1), users.byId(2)]).orElse((failure) => failure.failures.map(({ field }) => field))
  */
-export function zipAll<T extends Members>(members: T): Source<Zipped<T>> {
+export function zipAll<T extends Members<Tagged>>(members: T): Source<Zipped<T>> {
   return combine('zipAll', members, true)
 }
 
@@ -63,5 +73,6 @@ function conclude<T>(names: string[] | undefined, outcomes: Outcome<unknown>[]):
   const failures = outcomes.flatMap((outcome, index) =>
     outcome.ok ? [] : { field: names?.[index] ?? String(index), failure: outcome.error as Failure },
   )
-  return failed(groupFailures(failures))
+  const causes = outcomes.flatMap((outcome) => (outcome.ok ? [] : outcome.degradations))
+  return failed(groupFailures(failures), mergeDegradations(NO_DEGRADATIONS, causes))
 }

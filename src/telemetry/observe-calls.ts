@@ -1,15 +1,17 @@
-import { type Cancel, type Result, UpstreamFailure } from '../policy/call.js'
+import type { Cancel, Result } from '../policy/call.js'
+import { UpstreamFailure } from '../policy/upstream-failure.js'
 
 /** Runs `send`, and tells `onEnd` once how the call ended: `ok`, a failure's kind, or `cancelled`. */
 export function observeCall(
   send: (done: (result: Result) => void) => Cancel,
   done: (result: Result) => void,
-  onEnd: (outcome: string, failure?: UpstreamFailure) => void,
+  onEnd: (outcome: string) => void,
 ): Cancel {
   let ended = false
   const cancel = send((result) => {
     ended = true
-    if (result instanceof UpstreamFailure) onEnd(result.kind, result)
+    if (result instanceof UpstreamFailure) onEnd(result.kind)
+    else if (result.whenOver) result.whenOver((end) => onEnd(typeof end === 'string' ? end : end.kind))
     else onEnd('ok')
     done(result)
   })

@@ -16,7 +16,7 @@ export interface Report {
   readonly fields: readonly FieldReport[] | undefined
   /** Of a stream route. */
   readonly lines: { readonly count: number; readonly degradations: readonly Degradation[] } | undefined
-  readonly problem: (Error & { readonly status: number }) | undefined
+  readonly problem: (Error & { readonly status: number; readonly isBug?: boolean }) | undefined
   /** What a problem told the caller of its writes. */
   readonly writes: readonly WriteEntry[] | undefined
   readonly span: unknown

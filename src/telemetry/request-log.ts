@@ -1,5 +1,6 @@
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import { Failure } from '../source/failure.js'
+import { Problem } from '../source/problem.js'
 import { type Degradation, mainDegradation } from '../source/runtime/outcome.js'
 import { describe } from '../util/misuse.js'
 import type { FieldReport, Report } from './report.js'
@@ -16,8 +17,7 @@ export function logRequest(
   report: Report,
 ) {
   const { requestId, route, fields, lines, problem } = report
-  // A 5xx that no failure explains comes from a bug or from a hook.
-  const isBug = problem !== undefined && problem.status >= 500 && isUnexpected(problem)
+  const isBug = problem?.isBug ?? false
   if (!isBug && !LOGS_INFO.includes(log.level)) return
   const { url } = request
   const queryAt = url.indexOf('?')
@@ -36,13 +36,9 @@ export function logRequest(
     problem: problem?.message,
     writes: report.writes,
     cause: problem?.cause instanceof Failure && !fields?.length ? problem.cause.message : undefined,
-    error: isBug ? bugOf(problem.cause) : undefined,
+    error: isBug ? bugOf(problem!.cause) : undefined,
   }
   log[isBug ? 'error' : PROBES.includes(route!) ? 'debug' : 'info'](line, 'request')
-}
-
-function isUnexpected({ status, cause }: NonNullable<Report['problem']>): boolean {
-  return status === 500 || (cause !== undefined && !(cause instanceof Failure))
 }
 
 function sourcesOf(fields: readonly FieldReport[]): object {
@@ -57,9 +53,12 @@ function sourcesOf(fields: readonly FieldReport[]): object {
 }
 
 function failed(error: unknown) {
-  return error instanceof Failure
-    ? { outcome: error.kind, upstream: error.upstream, cause: error.message }
-    : { outcome: 'error' }
+  // A problem that `mapFailure` made still tells what failed.
+  const failure = error instanceof Problem ? error.cause : error
+  if (failure instanceof Failure) {
+    return { outcome: failure.kind, upstream: failure.upstream, cause: failure.message }
+  }
+  return { outcome: error instanceof Problem ? 'problem' : 'error' }
 }
 
 function degraded({ kind, failure }: Degradation) {

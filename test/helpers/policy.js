@@ -1,5 +1,5 @@
 import { Budget } from '#dist/src/policy/budget.js'
-import { UpstreamFailure } from '#dist/src/policy/call.js'
+import { UpstreamFailure } from '#dist/src/policy/upstream-failure.js'
 import { buildChain } from '#dist/src/policy/chain.js'
 import { MemoryStore } from '#dist/src/policy/cache/memory-store.js'
 import { Counts } from '#dist/src/policy/policy.js'

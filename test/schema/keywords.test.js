@@ -1,7 +1,7 @@
 import { Validator } from '@seriousme/openapi-schema-validator'
 import t from 'tap'
 import { composite, Type } from 'braid-bff'
-import { compileBodyShape, compileShape } from '#dist/src/schema/shape.js'
+import { compileBodyShape, compileShape, explain } from '#dist/src/schema/shape.js'
 import { startApp } from '../helpers/app.js'
 
 const { Object: O, Optional, Number: N, String: S, Array: List, Union } = Type
@@ -9,7 +9,7 @@ const { Object: O, Optional, Number: N, String: S, Array: List, Union } = Type
 function read(schema, input, use) {
   const shape = use === 'patch' ? compileBodyShape(schema, 'PATCH') : compileShape(schema, use)
   const value = shape.normalize(input)
-  return shape.passes(value) ? value : new Error(shape.explain(value, 'it'))
+  return shape.passes(value) ? value : new Error(explain(shape, value))
 }
 
 /** Each row is a schema, a value, and what it becomes: the same value, or the message of its refusal. */

@@ -1,11 +1,11 @@
 import t from 'tap'
 import { Id, Type } from 'braid-bff'
-import { compileShape } from '#dist/src/schema/shape.js'
+import { compileShape, explain } from '#dist/src/schema/shape.js'
 
 function read(schema, input, notation) {
   const shape = compileShape(schema, notation)
   const value = shape.normalize(input)
-  return shape.passes(value) ? value : new Error(shape.explain(value, 'it'))
+  return shape.passes(value) ? value : new Error(explain(shape, value))
 }
 
 const Named = Type.Object({ name: Type.String() })

@@ -33,7 +33,8 @@ t.test('a bug is a 500 that tells the caller nothing and the log everything', as
     [() => ({ count: null }), /count does not fit its schema/],
     [() => ({}), /count does not fit its schema/],
     [async () => ({ count: 1 }), /cannot take a promise/],
-    [() => source(() => ({ count: 1 })), /must return a record .* an instance of Source/],
+    [() => source(() => ({ count: 'a' })), /item does not fit its schema: count/],
+    [() => concat([1]), /must return a source, or a record .* an instance of Stream; use toArray/],
   ]
   for (const [build, message] of table) {
     const { status, text, log } = await answerOf(t, build)
@@ -142,7 +143,7 @@ t.test('a wrong definition is named', async (t) => {
   const define = (spec) => () => composite({ path: '/', response: Count, ...spec }, () => ({}))
   t.throws(define({ path: '/a/{id}' }), /path reads like \/orders\/:orderId/)
   t.throws(define({ path: '/:id' }), /id must be both in the path and in params/)
-  t.throws(define({ response: Type.Array(Count) }), /response must be a Type.Object/)
+  t.throws(define({ response: undefined }), /response must be a schema, or be left out/)
   t.throws(define({ body: Count }), /a body needs a method/)
   t.throws(define({ query: Type.Object({ fields: Type.String() }) }), /fields is taken/)
 })

@@ -75,7 +75,10 @@ t.test('a missing setting or a wrong option stops the start', async (t) => {
       .ready()
   await t.rejects(start(), /SENSOR_SERVICE_URL is not set/)
   await t.rejects(start({ routes: route }), /routes is a list/)
-  await t.rejects(start({ routes: [{}], upstreams: [] }), /Expected what composite\(\) or stream\(\) returns/)
+  await t.rejects(
+    start({ routes: [{}], upstreams: [] }),
+    /Expected what composite\(\), stream\(\) or proxy\(\) returns/,
+  )
   await t.rejects(start({ upstreams: [sensors, upstream('Sensor', {})] }), /Sensor is declared twice/)
 })
 

@@ -2,6 +2,7 @@ import { hash, randomUUID } from 'node:crypto'
 import { parseJson, stringifyJson } from '../../schema/json.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import { type Call, invalidatedBy, NO_STAMP, type Stamp } from '../call.js'
+import { entryLifeOf, longestOf, type OperationSettings } from '../operation-settings.js'
 import { isOutOfMemory, type RedisConnection } from './redis-connection.js'
 import type { CacheEntry, CacheStore, SharedStamps } from './store.js'
 
@@ -21,19 +22,23 @@ export class RedisStore implements CacheStore, SharedStamps {
   readonly #prefix: string
   readonly #address: string
   readonly #fixedHeaders: string
-  readonly #maxBytes: number
-  readonly #entryLifeMs: number
+  readonly #settings: UpstreamSettings
   readonly #stampLifeMs: number
 
-  constructor(redis: RedisConnection, upstream: string, settings: UpstreamSettings) {
+  constructor(
+    redis: RedisConnection,
+    upstream: string,
+    settings: UpstreamSettings,
+    operations: readonly OperationSettings[],
+  ) {
     this.#redis = redis
     this.#prefix = `${KEY_PREFIX}:${upstream}`
     this.#address = settings.url
     this.#fixedHeaders = JSON.stringify(settings.headers)
-    this.#maxBytes = settings.cacheMaxBytes
-    this.#entryLifeMs = settings.cacheTtlMs + settings.staleMs
+    this.#settings = settings
+    const longest = longestOf(operations, settings)
     // Outlives every entry that it outdates, even one whose call was in flight when it was set.
-    this.#stampLifeMs = this.#entryLifeMs + 2 * settings.timeoutMs
+    this.#stampLifeMs = longest.entryLifeMs + 2 * longest.timeoutMs
   }
 
   get(call: Call, found: (entry: CacheEntry | undefined, stamp: Stamp) => void): void {
@@ -62,8 +67,9 @@ export class RedisStore implements CacheStore, SharedStamps {
 
   set(call: Call, stamp: Stamp, entry: CacheEntry): void {
     const text = stringifyJson({ ...entry, stamp })
-    if (!stamp || text.length > this.#maxBytes) return
-    void this.#redis.send(['SET', this.#entryKey(call), text, 'PX', String(this.#entryLifeMs)])
+    if (!stamp || text.length > this.#settings.cacheMaxBytes) return
+    const lifeMs = entryLifeOf(call.operation, this.#settings)
+    void this.#redis.send(['SET', this.#entryKey(call), text, 'PX', String(lifeMs)])
     void this.#redis.send(['PEXPIRE', this.#stampKey(invalidatedBy(call)), String(this.#stampLifeMs)])
   }
 

@@ -7,6 +7,7 @@ export interface CacheEntry {
   readonly storedAt: number
   readonly next: Answer['next']
   readonly headers: Answer['headers']
+  readonly hints: Answer['hints']
 }
 
 /** Never fails: a store in trouble finds nothing. */

@@ -2,7 +2,9 @@ import { randomUUID } from 'node:crypto'
 import { maxHeaderSize, STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Log } from '../../util/log.js'
-import { Problem, PROBLEM_TYPE } from '../response/problem.js'
+import { isUploading } from '../request/upload.js'
+import { Problem } from '../../source/problem.js'
+import { documentOf, PROBLEM_TYPE } from '../response/problem.js'
 
 /** Answers what never became a request: too slow, too large, or not HTTP. */
 export function clientErrorHandler(receiveTimeoutMs: number, log: Log) {
@@ -16,11 +18,13 @@ export function clientErrorHandler(receiveTimeoutMs: number, log: Log) {
   const malformed = new Problem(400, 'The request is not valid HTTP.')
 
   return ({ code = '' }: NodeJS.ErrnoException, socket: Socket) => {
+    // An upload takes as long as it takes, and has its own limit on silence. Node does not ask about it again.
+    if (code === 'ERR_HTTP_REQUEST_TIMEOUT' && isUploading(socket)) return
     const answering = (socket as { _httpMessage?: { headersSent: boolean } })._httpMessage
     if (code !== 'ECONNRESET' && socket.writable && socket.bytesRead > 0 && !answering?.headersSent) {
       const problem = problems[code] ?? malformed
       const requestId = randomUUID()
-      const body = JSON.stringify(problem.document(requestId))
+      const body = documentOf(problem, requestId)
       log.info({ requestId, status: problem.status, problem: problem.message }, 'request refused')
       const head = [
         `HTTP/1.1 ${problem.status} ${STATUS_CODES[problem.status]}`,

@@ -3,7 +3,7 @@ import { setImmediate, setTimeout } from 'node:timers/promises'
 import type { FastifyInstance, RouteShorthandOptions } from 'fastify'
 import type { Registry } from 'prom-client'
 import type { ServerSettings } from '../../settings/service.js'
-import { Problem } from '../response/problem.js'
+import { Problem } from '../../source/problem.js'
 
 const SWEEP_MS = 100
 const QUIET_TURN_MS = 0.2

@@ -1,9 +1,9 @@
 import type { FastifyInstance } from 'fastify'
 import type { ServerSettings } from '../../settings/service.js'
-import { Problem } from '../response/problem.js'
+import { BraidProblem } from '../response/problem.js'
 
 const overloaded = (why: string) =>
-  new Problem(503, `Braid is overloaded: ${why}.`, { headers: { 'retry-after': '1' } })
+  new BraidProblem(503, `Braid is overloaded: ${why}.`, { headers: { 'retry-after': '1' } })
 
 /** Refuses requests to `app` that could not be served in time. The probes live outside it, and still answer. */
 export async function shedOverload(

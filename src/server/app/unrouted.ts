@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyRequest, HTTPMethods } from 'fastify'
-import { Problem } from '../response/problem.js'
+import { Problem } from '../../source/problem.js'
+import { BraidProblem } from '../response/problem.js'
 
 const METHODS: HTTPMethods[] = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE']
 
@@ -11,7 +12,7 @@ export function unroutedProblem({ server, method, url }: FastifyRequest): Proble
     return new Problem(404, `No route answers ${method} on this path.`)
   }
   const allow = allowed.join(', ')
-  return new Problem(405, `This path takes ${allow}, not ${method}.`, { headers: { allow } })
+  return new BraidProblem(405, `This path takes ${allow}, not ${method}.`, { headers: { allow } })
 }
 
 /**

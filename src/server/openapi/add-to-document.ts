@@ -9,7 +9,8 @@ import { OPENAPI_3_0, OPENAPI_3_1, SWAGGER_2 } from './dialects.js'
 import { freeName } from './names.js'
 import type { Operation } from './operation-object.js'
 import { parametersOf } from './parameters.js'
-import { responsesOf } from './responses.js'
+import { responsesOf, takesUpload } from './responses.js'
+import { BYTES } from './standard-schemas.js'
 
 /** A document that @fastify/swagger is putting together, in OpenAPI 3 or in Swagger 2. */
 interface Document {
@@ -64,6 +65,7 @@ function addRoute(document: Document, route: Definition, url: string): void {
           },
         },
       }),
+      ...(takesUpload(route) && { requestBody: uploadBody() }),
       responses: responsesOf(route, components),
     }
     // A document may not hold two paths that differ only in the names of their parameters.
@@ -76,6 +78,12 @@ function addRoute(document: Document, route: Definition, url: string): void {
       [route.method.toLowerCase()]: dialect.operation(operation),
     }
   }
+}
+
+/** The first type makes Swagger UI offer a file. */
+function uploadBody(): Operation['requestBody'] {
+  const content = ['application/octet-stream', '*/*'].map((type) => [type, { schema: { ...BYTES } }] as const)
+  return { required: false, content: Object.fromEntries(content) }
 }
 
 function namesIn(template: string): string[] {

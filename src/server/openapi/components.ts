@@ -41,9 +41,13 @@ export class Components {
     return this.#complete(this.#publish(node, { suffix: isPatch ? 'Patch' : 'Input', differing }))
   }
 
+  get hasUnions(): boolean {
+    return this.#dialect.hasUnions
+  }
+
   /** A union of schemas that have been written, or any value where the document has no unions. */
   anyOf(alternatives: Published[]): Published {
-    return this.#dialect.hasUnions ? { anyOf: alternatives } : {}
+    return this.hasUnions ? { anyOf: alternatives } : {}
   }
 
   // From a queue, since definitions may refer to each other in chains too long to recurse along.

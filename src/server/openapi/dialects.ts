@@ -94,10 +94,11 @@ function swaggerOperation({ parameters, requestBody, responses, ...about }: Oper
     in: 'body',
     name: 'body',
     required: requestBody.required,
-    schema: requestBody.content['application/json']!.schema,
+    schema: Object.values(requestBody.content)[0]!.schema,
   }
   return {
     ...about,
+    ...(requestBody && { consumes: Object.keys(requestBody.content) }),
     produces: [...new Set(Object.values(responses).flatMap(({ content = {} }) => Object.keys(content)))],
     parameters: [...parameters.map(swaggerParameter), ...(body ? [body] : [])],
     responses: Object.fromEntries(answers) as object,

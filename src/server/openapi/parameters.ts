@@ -4,7 +4,7 @@ import { namedMembersOf } from '../../schema/paths.js'
 import { conjunctionOf } from '../../schema/shape.js'
 import { Parameter } from '../request/parameter.js'
 import { describePaths } from '../request/selection.js'
-import type { Definition } from '../route.js'
+import { type Definition, responseOf } from '../route.js'
 import type { Components } from './components.js'
 import type { ParameterObject } from './operation-object.js'
 import { standardData } from './standard-keywords.js'
@@ -15,8 +15,9 @@ const TEXT = { type: 'string' }
 /** The parameters of a route. `inPath` are the names in its full path, which a prefix may have added to. */
 export function parametersOf(route: Definition, inPath: string[], components: Components): ParameterObject[] {
   const declared = namedMembersOf(route.params ? conjunctionOf(route.params).roots : [])
-  const own =
-    route.method !== 'GET' ? standard.WRITE_HEADERS : route.kind === 'composite' && standard.READ_HEADERS
+  const forReads =
+    route.kind === 'proxy' ? standard.DOWNLOAD_HEADERS : responseOf(route) && standard.READ_HEADERS
+  const own = route.method === 'GET' ? forReads : standard.WRITE_HEADERS
   return [
     ...queryOf(route, components),
     ...inPath.map((name): ParameterObject => {
@@ -55,9 +56,11 @@ function queryOf(route: Definition, components: Components): ParameterObject[] {
       schema: { type: 'object', additionalProperties: true },
     })
   }
-  if (route.kind === 'composite') {
-    const paths = describePaths(conjunctionOf(route.response).roots, '`')
-    const description = `Returns only these paths, separated by commas, and calls only what they need: ${paths}.`
+  const response = responseOf(route)
+  const paths = response && describePaths(conjunctionOf(response).roots, '`')
+  if (paths) {
+    const calls = 'headers' in route ? '' : ', and calls only what they need'
+    const description = `Returns only these paths, separated by commas${calls}: ${paths}.`
     parameters.push({ name: 'fields', ...optional, description, schema: { ...TEXT } })
   }
   return parameters

@@ -1,43 +1,114 @@
 import { admittedTypesOf, possiblePartsOf } from '../../schema/branches.js'
 import { Conjunction } from '../../schema/conjunction.js'
+import type { JsonSchema } from '../../schema/json-schema.js'
 import { reachable, SchemaNode } from '../../schema/node.js'
 import { NDJSON } from '../request/negotiation.js'
-import type { Definition } from '../route.js'
+import type { Composite, Definition } from '../route.js'
 import type { Components } from './components.js'
 import type { ResponseObject } from './operation-object.js'
 import * as standard from './standard-schemas.js'
 
-export function responsesOf(route: Definition, components: Components): Record<string, ResponseObject> {
-  const responses: Record<string, ResponseObject> = {}
+const OWN: (typeof standard.ERRORS)[string] = { description: "The route's own problem." }
+const NOT_MODIFIED = { 304: { description: 'The answer has not changed.' } }
+
+type Responses = Record<string, ResponseObject>
+
+export function responsesOf(route: Definition, components: Components): Responses {
+  const successes =
+    route.kind === 'composite'
+      ? compositeAnswers(route, components)
+      : route.kind === 'stream'
+        ? streamAnswers(route.item, components)
+        : proxyAnswers(route)
+  return { ...problemsOf(route, components), ...successes }
+}
+
+function compositeAnswers(route: Composite, components: Components): Responses {
+  const { response, status = response ? 200 : 204 } = route
   const media = (schema: object) => ({ schema: components.ofAnswer(SchemaNode.root(schema)) })
-  const isRead = route.method === 'GET'
-  if (route.kind === 'stream') {
-    const anyOf = [...itemLinesOf(SchemaNode.root(route.item), components), media(standard.ERROR_LINE).schema]
-    responses[200] = {
-      description: 'An item a line.',
-      headers: headersOf(standard.ANSWER_HEADERS),
-      content: { [NDJSON]: { schema: components.anyOf(anyOf) } },
-    }
-  } else {
-    const { status = 200 } = route
-    responses[status] = {
-      description: 'The answer. `X-Degraded-Sources` names any defaults in it.',
-      headers: headersOf({ ...standard.COMPOSITE_HEADERS, ...(isRead && standard.ETAG_HEADER) }),
-      ...(status !== 204 && {
-        content: { 'application/json': media(route.response), [NDJSON]: media(standard.PROGRESSIVE_LINE) },
+  const hasTag = route.method === 'GET' && response
+  const mayPoint = route.headers && (status === 201 || status === 202 || status >= 300)
+  const hasBody = response && status !== 204
+  return {
+    [status]: {
+      description: response ? 'The answer. `X-Degraded-Sources` names any defaults in it.' : 'Done.',
+      headers: headersOf({
+        ...standard.COMPOSITE_HEADERS,
+        ...(hasTag && standard.ETAG_HEADER),
+        ...(mayPoint && standard.LOCATION_HEADER),
       }),
-    }
-    if (isRead) responses[304] = { description: 'The answer has not changed.' }
+      ...(hasBody && {
+        content: { 'application/json': media(response), [NDJSON]: media(standard.PROGRESSIVE_LINE) },
+      }),
+    },
+    ...(hasTag && NOT_MODIFIED),
   }
-  for (const [status, { description, headers, onlyWith }] of Object.entries(standard.ERRORS)) {
-    if (onlyWith === 'body' ? !route.body : onlyWith === 'write' && isRead) continue
-    responses[status] ??= {
-      description,
+}
+
+function streamAnswers(item: JsonSchema, components: Components): Responses {
+  const lines = [
+    ...itemLinesOf(SchemaNode.root(item), components),
+    components.ofAnswer(SchemaNode.root(standard.ERROR_LINE as object)),
+  ]
+  const content = { [NDJSON]: { schema: components.anyOf(lines) } }
+  return { 200: { description: 'An item a line.', headers: headersOf(standard.ANSWER_HEADERS), content } }
+}
+
+function proxyAnswers({ method }: Definition): Responses {
+  const passed = (description: string, more?: Record<string, string>) => ({
+    description,
+    headers: headersOf({ ...standard.PROXY_HEADERS, ...more }),
+    content: { '*/*': { schema: { ...standard.BYTES } } },
+  })
+  const answer = () => passed("The upstream's answer, as it is.")
+  const empty = { 204: { description: 'The upstream had nothing to say.' } }
+  return method === 'GET'
+    ? {
+        200: answer(),
+        ...empty,
+        206: passed('The range that was asked for.', standard.RANGE_HEADER),
+        ...NOT_MODIFIED,
+      }
+    : { 200: answer(), 201: answer(), 202: answer(), ...empty }
+}
+
+function problemsOf(route: Definition, components: Components): Responses {
+  const { method, kind, body, errors: own = {} } = route
+  const publish = (schema: object) => components.ofAnswer(SchemaNode.root(schema))
+  const applies = {
+    body: body !== undefined,
+    upload: body !== undefined || takesUpload(route),
+    write: method !== 'GET',
+    download: kind === 'proxy' && method === 'GET',
+  }
+  const usual = Object.entries(standard.ERRORS).filter(([, { onlyWith }]) => !onlyWith || applies[onlyWith])
+  const all = {
+    ...Object.fromEntries(Object.keys(own).map((status) => [status, OWN])),
+    ...Object.fromEntries(usual),
+  }
+  const responses = Object.entries(all).map(([status, { description, headers }]) => {
+    const members = own[+status]
+    const braids = publish(status === '400' ? standard.REFUSED_REQUEST : standard.PROBLEM)
+    const routes = members && { allOf: [publish(standard.PROBLEM), publish(members)] }
+    // Braid may answer with the same status for a cause of its own, and then the members are absent.
+    const schema = !routes
+      ? braids
+      : components.hasUnions
+        ? { anyOf: [routes, braids] }
+        : publish(standard.PROBLEM)
+    const response = {
+      description:
+        members && description !== OWN.description ? `${OWN.description} Or: ${description}` : description,
       headers: headersOf({ ...standard.ANSWER_HEADERS, ...headers }),
-      content: { 'application/problem+json': media(standard.PROBLEM) },
+      content: { 'application/problem+json': { schema } },
     }
-  }
-  return responses
+    return [status, response] as const
+  })
+  return Object.fromEntries(responses)
+}
+
+export function takesUpload({ kind, method }: Definition): boolean {
+  return kind === 'proxy' && method !== 'GET' && method !== 'DELETE'
 }
 
 /** A degraded line is the item with one more member, or holds it as `value` if it is no record. */

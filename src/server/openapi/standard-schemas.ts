@@ -1,5 +1,6 @@
 import { FAILURE_KINDS } from '../../source/failure.js'
 import { WRITE_OUTCOMES } from '../../source/runtime/write-log.js'
+import { MAX_BAD_INPUTS, PLACES } from '../request/bad-inputs.js'
 
 // What Braid itself adds to every API, as the OpenAPI document describes it.
 
@@ -62,6 +63,35 @@ export const PROBLEM = {
   ],
 }
 
+export const REFUSED_REQUEST = {
+  $id: 'RefusedRequest',
+  allOf: [
+    PROBLEM,
+    {
+      type: 'object',
+      properties: {
+        errors: {
+          description: 'Each bad input, if Braid itself refused the request.',
+          type: 'array',
+          maxItems: MAX_BAD_INPUTS,
+          items: {
+            $id: 'BadInput',
+            type: 'object',
+            required: ['in', 'pointer', 'detail'],
+            properties: {
+              in: { type: 'string', enum: PLACES },
+              pointer: { type: 'string', description: 'A JSON Pointer, such as `/lines/0/quantity`.' },
+              detail: { type: 'string' },
+            },
+          },
+        },
+      },
+    },
+  ],
+}
+
+export const BYTES = { type: 'string', format: 'binary' }
+
 export const ERROR_LINE = {
   $id: 'ErrorLine',
   description: 'The last line of a stream that failed after it began.',
@@ -72,7 +102,8 @@ export const ERROR_LINE = {
 
 export const PROGRESSIVE_LINE = {
   $id: 'ProgressiveLine',
-  description: 'A line for each field as it settles, then one that ends the answer.',
+  description:
+    'A line for each field as it settles, then one that ends the answer. An answer from one source is the field `item`.',
   anyOf: [
     {
       type: 'object',
@@ -101,6 +132,11 @@ export const REQUEST_HEADERS = {
   'X-Request-Id': 'Used as the id of this request if it is well formed.',
 }
 export const READ_HEADERS = { 'If-None-Match': 'The ETag of an earlier answer.' }
+export const DOWNLOAD_HEADERS = {
+  ...READ_HEADERS,
+  Range: 'Passed on, such as `bytes=0-1023`.',
+  'If-Range': 'The ETag that the range is of.',
+}
 export const WRITE_HEADERS = {
   'Idempotency-Key': 'Passed on to a write. Further writes get keys that are derived from it.',
 }
@@ -114,9 +150,22 @@ export const COMPOSITE_HEADERS = {
 }
 export const ETAG_HEADER = { ETag: 'Only on an answer that is not degraded.' }
 
+export const LOCATION_HEADER = { Location: 'Where the result is, if the route says.' }
+export const PROXY_HEADERS = {
+  ...ANSWER_HEADERS,
+  'Content-Disposition': "The upstream's, as are the other headers about the content.",
+  'Accept-Ranges': 'Whether the upstream serves ranges.',
+  ETag: "The upstream's.",
+}
+export const RANGE_HEADER = { 'Content-Range': 'The part that is sent, or the whole length.' }
+
 export const ERRORS: Record<
   string,
-  { description: string; headers?: Record<string, string>; onlyWith?: 'body' | 'write' }
+  {
+    description: string
+    headers?: Record<string, string>
+    onlyWith?: 'body' | 'upload' | 'write' | 'download'
+  }
 > = {
   400: { description: 'A parameter or the body is wrong, or an upstream said so.' },
   401: {
@@ -130,8 +179,9 @@ export const ERRORS: Record<
     description: 'An upstream found that a precondition, such as `If-Match`, does not hold.',
     onlyWith: 'write',
   },
-  413: { description: 'The body is too large.', onlyWith: 'body' },
+  413: { description: 'The body is too large.', onlyWith: 'upload' },
   415: { description: 'The body is not JSON.', onlyWith: 'body' },
+  416: { description: 'The range lies outside the content.', headers: RANGE_HEADER, onlyWith: 'download' },
   422: { description: 'An upstream rejected the request, or it needs too many upstream calls.' },
   428: { description: 'An upstream wants a precondition, such as `If-Match`.', onlyWith: 'write' },
   500: { description: 'The route has a bug.' },

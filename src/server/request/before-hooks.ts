@@ -14,7 +14,12 @@ interface Prepared {
 
 /** The route config that `prepareRequests` reads. */
 export function preparedAs(route: Definition): object {
-  return { [ROUTE]: { query: queryOf(route), hasBody: route.body !== undefined } satisfies Prepared }
+  return {
+    [ROUTE]: {
+      query: queryOf(route),
+      hasBody: route.body !== undefined || route.kind === 'proxy',
+    } satisfies Prepared,
+  }
 }
 
 /** Must come before a team's hooks and parsers are added to `app`. */
@@ -39,7 +44,7 @@ function routeOf(request: FastifyRequest): Prepared | undefined {
 function nestQuery(request: FastifyRequest): void {
   const route = routeOf(request)
   try {
-    if (route) request.query = nestBrackets('', request.query as Record<string, unknown>, route.query)
+    if (route) request.query = nestBrackets(request.query as Record<string, unknown>, route.query)
   } catch {
     // The route's checks refuse it, once the hooks have had their say.
   }

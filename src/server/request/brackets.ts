@@ -1,6 +1,6 @@
 import qs from 'qs'
 import { isRecord } from '../../util/is-record.js'
-import { Problem } from '../response/problem.js'
+import { BadParameter } from './bad-inputs.js'
 import type { Parameter } from './parameter.js'
 
 type Values = Record<string, unknown>
@@ -12,7 +12,7 @@ const WELL_FORMED = /^[^[]+(?:\[[^[\]]*\])+$/
 const POSITION = /^\d+$/
 
 /** Gathers the values of names such as `filter[status]` and `tag[]` under the declared parameter that they are parts of. */
-export function nestBrackets(label: string, given: Values, root: Parameter): Values {
+export function nestBrackets(given: Values, root: Parameter): Values {
   let parts: Values | undefined
   for (const name in given) {
     const at = name.indexOf('[')
@@ -21,7 +21,7 @@ export function nestBrackets(label: string, given: Values, root: Parameter): Val
     }
   }
   if (!parts) return given
-  checkNames(label, parts, given)
+  checkNames(parts, given)
   // With no room for lists, each comes out as a record of positions. Only a schema can tell `sort[0]` from `quantity[101]`.
   const nested = qs.parse(parts as Record<string, string>, {
     depth: MAX_DEPTH,
@@ -33,11 +33,10 @@ export function nestBrackets(label: string, given: Values, root: Parameter): Val
   return Object.fromEntries([...others, ...gathered]) as Values
 }
 
-function checkNames(label: string, parts: Values, given: Values): void {
+function checkNames(parts: Values, given: Values): void {
   let count = 0
   for (const [name, value] of Object.entries(parts)) {
-    const shown = name.slice(0, 100)
-    const refuse = (why: string) => new Problem(400, `${label} ${shown} ${why}.`)
+    const refuse = (why: string) => new BadParameter(name, why)
     count += Array.isArray(value) ? value.length : 1
     if (count > MAX_VALUES) throw refuse(`passes the limit of ${MAX_VALUES} values with brackets`)
     if (!WELL_FORMED.test(name)) throw refuse('has brackets that do not pair up')
@@ -48,7 +47,7 @@ function checkNames(label: string, parts: Values, given: Values): void {
     if (whole) throw refuse(`is a part of ${whole.slice(0, 100)}, which is also given whole`)
     // In `sort[][field]`, nothing says which members belong to one item.
     if (name.includes('[][')) {
-      throw refuse(`needs the position of each item, as in ${shown.replace('[]', '[0]')}`)
+      throw refuse(`needs the position of each item, as in ${name.slice(0, 100).replace('[]', '[0]')}`)
     }
   }
 }

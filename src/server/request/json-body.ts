@@ -1,7 +1,9 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { parseJson } from '../../schema/json.js'
 import { decodeText } from '../../schema/text.js'
-import { Problem, problemOfHookError } from '../response/problem.js'
+import { Problem } from '../../source/problem.js'
+import { problemOfHookError } from '../response/problem.js'
+import { badInput } from './bad-inputs.js'
 
 const MAX_DEPTH = 128
 const BROKEN_MULTIPART =
@@ -29,7 +31,7 @@ function readJson(
   try {
     body = bytes.length === 0 ? undefined : parseJson(decodeText(bytes, headers['content-type']), MAX_DEPTH)
   } catch (error) {
-    return done(new Problem(400, `The request body ${(error as Error).message}.`))
+    return done(badInput('body', [], `body ${(error as Error).message}`, 'The request'))
   }
   done(null, body)
 }
@@ -43,7 +45,7 @@ export function problemOfRequestError(error: unknown, reply: FastifyReply, maxBy
   if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE') return wrongType()
   // @fastify/multipart gives its parser's complaints no status.
   if (typeof message === 'string' && BROKEN_MULTIPART.test(message)) {
-    return new Problem(400, `The request body is not a multipart form: ${message}.`)
+    return badInput('body', [], `body is not a multipart form: ${message}`, 'The request')
   }
   return problemOfHookError(error, reply.statusCode)
 }

@@ -1,6 +1,6 @@
 import { parseJson, PastLimitError } from '../../schema/json.js'
 import { isRecord } from '../../util/is-record.js'
-import { Problem } from '../response/problem.js'
+import { BadParameter } from './bad-inputs.js'
 import { MAX_DEPTH, nestBrackets } from './brackets.js'
 import type { Parameter } from './parameter.js'
 
@@ -14,24 +14,39 @@ export type Split = ((name: string, values: string[], item: Parameter) => string
  * text, for the schema to convert, and what makes no sense stays as it is, for the schema to refuse.
  */
 export class ParameterReader {
-  readonly #label: string
   readonly #root: Parameter
 
-  constructor(label: string, root: Parameter) {
-    this.#label = label
+  constructor(root: Parameter) {
     this.#root = root
   }
 
-  read(given: Values, splitOf: (parameter: string) => Split): Values {
+  /** A parameter that cannot be read is left out, and given to `refuse`, which says whether to go on. */
+  read(given: Values, splitOf: (parameter: string) => Split, refuse: (bad: BadParameter) => boolean): Values {
     const root = this.#root
-    const nested = nestBrackets(this.#label, given, root)
+    const nested = this.#nest(given, refuse)
     const values: Values = {}
     for (const name in nested) {
-      if (!root.names.has(name)) this.#refuseNearMiss(name)
-      const value = this.#arrange(nested[name], root.member(name), name, splitOf(name))
-      if (value !== undefined && name !== '__proto__') values[name] = value
+      try {
+        if (!root.names.has(name)) this.#refuseNearMiss(name)
+        const value = this.#arrange(nested[name], root.member(name), name, splitOf(name))
+        if (value !== undefined && name !== '__proto__') values[name] = value
+      } catch (error) {
+        if (!(error instanceof BadParameter)) throw error
+        if (!refuse(error)) break
+      }
     }
     return values
+  }
+
+  #nest(given: Values, refuse: (bad: BadParameter) => boolean): Values {
+    try {
+      return nestBrackets(given, this.#root)
+    } catch (error) {
+      if (!(error instanceof BadParameter)) throw error
+      const others = Object.entries(given).filter(([name]) => name.split(/[[\]]/, 1)[0] !== error.steps[0])
+      const goesOn = refuse(error) && others.length < Object.keys(given).length
+      return goesOn ? this.#nest(Object.fromEntries(others), refuse) : {}
+    }
   }
 
   /** Ignoring `user_id` would answer about another user, and look right. */
@@ -53,7 +68,7 @@ export class ParameterReader {
     if (Array.isArray(value)) return parameter.takesList ? this.#items(value, parameter, name, split) : value
     if (!parameter.takesRecord || !isRecord(value)) return value
     if (ArrayBuffer.isView(value)) {
-      throw new Problem(400, `${this.#label} ${name} must be an object, not a file.`)
+      throw new BadParameter(name, 'must be an object, not a file')
     }
     const record: Values = {}
     for (const key in value) {
@@ -101,13 +116,13 @@ export class ParameterReader {
     try {
       return parseJson(text, MAX_DEPTH)
     } catch (error) {
-      if (error instanceof PastLimitError) throw new Problem(400, `${this.#label} ${name} ${error.message}.`)
+      if (error instanceof PastLimitError) throw new BadParameter(name, error.message)
       return undefined
     }
   }
 
-  #misspelt(name: string, meant: string): Problem {
-    return new Problem(400, `${this.#label} ${name} is unknown; it is spelt ${meant}.`)
+  #misspelt(name: string, meant: string): BadParameter {
+    return new BadParameter(name, `is unknown; it is spelt ${meant.slice(0, 200)}`, true)
   }
 }
 

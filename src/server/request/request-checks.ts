@@ -1,17 +1,20 @@
 import type { FastifyRequest, preValidationHookHandler } from 'fastify'
 import { SchemaNode } from '../../schema/node.js'
-import { compileBodyShape, compileShape } from '../../schema/shape.js'
+import { compileBodyShape, compileShape, conjunctionOf, type Shape } from '../../schema/shape.js'
 import { isRecord } from '../../util/is-record.js'
-import { Problem, problemOf } from '../response/problem.js'
+import { problemOf } from '../response/problem.js'
 import { type JsonSchema, propertiesOf, type Subschema } from '../../schema/json-schema.js'
-import type { Definition } from '../route.js'
+import { type Definition, responseOf } from '../route.js'
+import { BadInputs, BadParameter } from './bad-inputs.js'
 import { pairsOf, splitAtCommas } from './commas.js'
 import { Parameter } from './parameter.js'
 import { ParameterReader } from './read-parameters.js'
+import { type Chosen, selectionParserOf } from './selection.js'
 
 type Values = Record<string, unknown>
 
 const FORMS = /^(application\/x-www-form-urlencoded|multipart\/form-data)\s*(;|$)/i
+const LABELS = { path: 'Path parameter', query: 'Query parameter', body: 'Form field' }
 const NO_QUERY = { type: 'object' }
 const FIELDS = { properties: { fields: { type: 'array', items: { type: 'string' } } } }
 
@@ -20,14 +23,19 @@ const FIELDS = { properties: { fields: { type: 'array', items: { type: 'string' 
  * It is not a validator itself, since one of those sees neither the URL as it was written nor the content type.
  */
 export function requestChecks(route: Definition): preValidationHookHandler {
-  const checkParams = route.params && checkUrlPart('Path parameter', route.params)
+  const checkParams = route.params && checkUrlPart('path', route.params)
   const checkQuery = compileQuery(route)
   const checkBody = route.body && compileBody(route.body, route.method)
   return (request, _reply, done) => {
     try {
-      if (checkParams) request.params = checkParams(request.params as Values)
-      if (checkBody) request.body = checkBody(request)
-      request.query = checkQuery(request)
+      const bad = new BadInputs()
+      const params = checkParams ? checkParams(request.params as Values, bad) : request.params
+      const body = checkBody ? checkBody(request, bad) : request.body
+      const query = checkQuery(request, bad)
+      if (!bad.isEmpty) throw bad.problem()
+      request.params = params
+      request.body = body
+      request.query = query
     } catch (error) {
       return done(problemOf(error))
     }
@@ -35,19 +43,24 @@ export function requestChecks(route: Definition): preValidationHookHandler {
   }
 }
 
-function checkUrlPart(label: string, schema: JsonSchema) {
+function checkUrlPart(place: 'path' | 'query', schema: JsonSchema) {
+  const label = LABELS[place]
   const shape = compileShape(schema, 'text')
   const root = Parameter.anyOf([SchemaNode.root(schema)])
   const ids = Object.entries(propertiesOf(schema)).flatMap(([name, member]) => (holdsIds(member) ? name : []))
-  return (input: Values): Values => {
+  return (input: Values, bad: BadInputs): Values => {
     const values = shape.normalize(input) as Values
     if (!shape.passes(values)) {
-      throw new Problem(400, `${label} ${misshapen(input, root) ?? shape.explain(values, 'list')}.`)
+      for (const name of root.names) {
+        const complaint = misshapen(name, input[name], root.member(name))
+        if (complaint) bad.addParameter(place, label, new BadParameter(name, complaint))
+      }
+      bad.addMisfits(place, label, 'list', shape.misfits(values))
     }
     for (const name of ids) {
       const value = values[name]
       if (Array.isArray(value) ? value.some(isDots) : isDots(value)) {
-        throw new Problem(400, `${label} ${name} cannot be . or ..`)
+        bad.addParameter(place, label, new BadParameter(name, 'cannot be . or ..'))
       }
     }
     return values
@@ -55,79 +68,98 @@ function checkUrlPart(label: string, schema: JsonSchema) {
 }
 
 /** Says how to write a parameter that came in the wrong form. The schema's own complaint would only name a type. */
-function misshapen(values: Values, root: Parameter): string | undefined {
-  for (const name of root.names) {
-    const { takesList, takesRecord, takesScalar } = root.member(name)
-    const value = values[name]
-    if (Array.isArray(value) && !takesList && !takesRecord) {
-      return `${name} must be given once${value.length < 2 ? ', with no brackets' : ''}`
-    }
-    if (isRecord(value) && !takesList && !takesRecord) return `${name} takes no brackets`
-    if (
-      value !== undefined &&
-      value !== null &&
-      !isRecord(value) &&
-      takesRecord &&
-      !takesList &&
-      !takesScalar
-    ) {
-      return `${name} must be an object, written as ${name}[member]=value`
-    }
+function misshapen(name: string, value: unknown, parameter: Parameter): string | undefined {
+  const { takesList, takesRecord, takesScalar } = parameter
+  if (value === undefined || value === null || takesList) return undefined
+  if (takesRecord) {
+    return isRecord(value) || takesScalar ? undefined : `must be an object, written as ${name}[member]=value`
   }
-  return undefined
+  if (Array.isArray(value)) return `must be given once${value.length < 2 ? ', with no brackets' : ''}`
+  return isRecord(value) ? 'takes no brackets' : undefined
 }
 
 /** The route's own parameters, and Braid's. */
-export function queryOf({ query = NO_QUERY, kind }: Definition): Parameter {
-  return Parameter.anyOf(
-    [query, ...(kind === 'composite' ? [FIELDS] : [])].map((schema) => SchemaNode.root(schema)),
-  )
+export function queryOf(route: Definition): Parameter {
+  const schemas = [route.query ?? NO_QUERY, ...(responseOf(route) ? [FIELDS] : [])]
+  return Parameter.anyOf(schemas.map((schema) => SchemaNode.root(schema)))
 }
 
 function compileQuery(route: Definition) {
-  const { query = NO_QUERY, queryStyle, kind } = route
-  const label = 'Query parameter'
-  const check = checkUrlPart(label, query)
+  const { query = NO_QUERY, queryStyle } = route
+  const response = responseOf(route)
+  const check = checkUrlPart('query', query)
   const root = queryOf(route)
-  const reader = new ParameterReader(label, root)
-  const unsplit = new Set([...Object.keys(queryStyle ?? {}), ...(kind === 'composite' ? ['fields'] : [])])
+  const reader = new ParameterReader(root)
+  const unsplit = new Set([...Object.keys(queryStyle ?? {}), ...(response ? ['fields'] : [])])
 
   const flags = [...root.names].filter(
     (name) => root.member(name).takesBoolean && !root.member(name).takesNull,
   )
 
-  return ({ query, url }: FastifyRequest): Values => {
-    // To some, `?archived` is true, and qs writes null that way.
-    const bare = flags.find(
-      (name) =>
-        (query as Values)[name] === '' &&
-        pairsOf(url).some(({ key, text }) => key === name && text === undefined),
+  return ({ query, url }: FastifyRequest, bad: BadInputs): Values => {
+    const refuse = (parameter: BadParameter) => (
+      bad.addParameter('query', LABELS.query, parameter),
+      !bad.isFull
     )
-    if (bare) throw new Problem(400, `${label} ${bare} needs a value, such as ${bare}=true.`)
-    const split = splitAtCommas(url)
-    const values = reader.read(query as Values, (name) => (unsplit.has(name) ? undefined : split))
-    if (kind !== 'composite' || values.fields === undefined) return check(values)
-    const { fields, ...own } = values
-    if (!Array.isArray(fields) || !fields.every((path) => typeof path === 'string')) {
-      throw new Problem(400, `${label} fields must be paths, separated by commas.`)
+    // To some, `?archived` is true, and qs writes null that way.
+    for (const name of flags) {
+      if (
+        (query as Values)[name] === '' &&
+        pairsOf(url).some(({ key, text }) => key === name && text === undefined)
+      ) {
+        refuse(new BadParameter(name, `needs a value, such as ${name}=true`))
+      }
     }
-    const value = fields.length > 1 ? fields : (fields[0] ?? '')
-    return Object.assign(check(own), { fields: value })
+    const split = splitAtCommas(url)
+    const values = reader.read(query as Values, (name) => (unsplit.has(name) ? undefined : split), refuse)
+    if (!response || values.fields === undefined) return check(values, bad)
+    const { fields, ...own } = values
+    const checked = check(own, bad)
+    if (!Array.isArray(fields) || !fields.every((path) => typeof path === 'string')) {
+      refuse(new BadParameter('fields', 'must be paths, separated by commas'))
+      return checked
+    }
+    // Otherwise the paths are read later, since a hook may change them.
+    if (!bad.isEmpty) readSelection(response, fields, bad)
+    return Object.assign(checked, { fields: fields.length > 1 ? fields : (fields[0] ?? '') })
+  }
+}
+
+/** What `?fields=` chooses of `response`; nothing if that is added to `bad`. */
+export function readSelection(
+  response: JsonSchema,
+  paths: string | string[],
+  bad: BadInputs,
+): Chosen | undefined {
+  try {
+    return selectionParserOf(conjunctionOf(response))(paths)
+  } catch (error) {
+    if (!(error instanceof BadParameter)) throw error
+    return void bad.addParameter('query', LABELS.query, error)
   }
 }
 
 function compileBody(schema: JsonSchema, method: string) {
   const asJson = compileBodyShape(schema, method)
-  const asForm = compileBodyShape(schema, method, 'text')
-  const reader = new ParameterReader('Form field', Parameter.anyOf([SchemaNode.root(schema)]))
+  let asForm: { shape: Shape; reader: ParameterReader } | undefined
 
-  return ({ body = null, headers }: FastifyRequest): unknown => {
+  function readForm(body: Values, bad: BadInputs) {
+    const { shape, reader } = (asForm ??= {
+      shape: compileBodyShape(schema, method, 'text'),
+      reader: new ParameterReader(Parameter.anyOf([SchemaNode.root(schema)])),
+    })
+    const refuse = (field: BadParameter) => (bad.addParameter('body', LABELS.body, field), !bad.isFull)
+    return { shape, given: reader.read(body, () => undefined, refuse) }
+  }
+
+  return ({ body = null, headers }: FastifyRequest, bad: BadInputs): unknown => {
     const isForm = isRecord(body) && FORMS.test(headers['content-type'] ?? '')
-    const shape = isForm ? asForm : asJson
-    const value = shape.normalize(isForm ? reader.read(body, () => undefined) : body)
+    const { shape, given } = isForm ? readForm(body, bad) : { shape: asJson, given: body }
+    const value = shape.normalize(given)
     if (shape.passes(value)) return value
-    if (body === null) throw new Problem(400, 'This route needs a JSON body.')
-    throw new Problem(400, `The request body does not fit: ${shape.explain(value, 'it')}.`)
+    if (body === null) bad.add('body', [], 'body is required', 'This route needs a JSON body.')
+    else bad.addMisfits('body', 'The request body does not fit:', 'it', shape.misfits(value))
+    return undefined
   }
 }
 

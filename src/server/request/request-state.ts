@@ -8,11 +8,17 @@ import type { FieldReport, Report } from '../../telemetry/report.js'
 import { logRequest } from '../../telemetry/request-log.js'
 import type { Tracing } from '../../telemetry/tracing.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
-import { type Problem, PROBLEM_TYPE } from '../response/problem.js'
+import type { Problem } from '../../source/problem.js'
+import { type BraidProblem, documentOf, PROBLEM_TYPE } from '../response/problem.js'
 import { whenOver } from './when-over.js'
 
 const STATE = Symbol('request state')
 const WELL_FORMED_ID = /^[\w.:@=+/-]{1,128}$/
+/** The headers of an answer that a problem has taken the place of. */
+const OF_AN_ANSWER = [
+  ...['etag', 'last-modified', 'content-length', 'content-encoding', 'content-range'],
+  ...['content-disposition', 'content-digest', 'repr-digest'],
+]
 
 const BEGIN = Symbol('begin tracking')
 
@@ -32,18 +38,27 @@ export class RequestState implements Report {
   context: RequestContext | undefined = undefined
   /** Whatever is still running for this request. */
   work: { cancel(): void } | undefined = undefined
+  /** What is to be closed when it is over, such as the bodies that a proxy passes on. */
+  closers: (() => void)[] | undefined = undefined
   isOver = false
+  /** The upstream broke off an answer that had begun. */
+  isCutShort = false
 
   constructor(requestId: string) {
     this.requestId = requestId
   }
 
+  closeWhenOver(close: () => void): void {
+    if (this.isOver) close()
+    else (this.closers ??= []).push(close)
+  }
+
   /** Records the problem, and gives the document that tells the caller of it and of what was written. */
-  failWith(problem: Problem) {
+  failWith(problem: Problem): string {
     const writes = this.context?.writes.finalEntries()
     this.problem = problem
     this.writes = writes?.length ? writes : undefined
-    return problem.document(this.requestId, this.writes)
+    return documentOf(problem, this.requestId, this.writes)
   }
 }
 
@@ -81,10 +96,11 @@ export function trackRequests(
       state.isOver = true
       if (state.context) state.context.writes.isAnswered = true
       state.work?.cancel()
+      if (state.closers) for (const close of state.closers) close()
       state.route ??= request.routeOptions.url
       metrics.inFlight--
       // 499 is nginx's word for a caller that left before the answer was complete.
-      const status = isAnswered ? response.statusCode : 499
+      const status = isAnswered ? response.statusCode : state.isCutShort ? state.problem!.status : 499
       const ms = performance.now() - state.began
       metrics.countRequest(request.method, status, ms, state)
       tracing?.endRequest(request.method, status, state)
@@ -113,12 +129,14 @@ export function sendProblem(reply: FastifyReply, problem: Problem): void {
   const state = request[STATE] ?? request.server[BEGIN](request, reply)
   const isSecond = state.problem !== undefined
   const document = state.failWith(problem)
-  reply.code(problem.status).headers(problem.headers).header('cache-control', 'no-store').removeHeader('etag')
+  for (const name of OF_AN_ANSWER) reply.removeHeader(name)
+  const { status, headers = {} } = problem as Partial<BraidProblem> & Problem
+  reply.code(status).headers(headers).header('cache-control', 'no-store')
   // Trying again would repeat what was written.
-  if (mayHaveWritten(document.writes ?? [])) reply.removeHeader('retry-after')
+  if (mayHaveWritten(state.writes ?? [])) reply.removeHeader('retry-after')
   reply.type(PROBLEM_TYPE)
-  if (!isSecond || reply.raw.headersSent) return void reply.send(JSON.stringify(document))
+  if (!isSecond || reply.raw.headersSent) return void reply.send(document)
   // An `onSend` hook has failed on the first problem. It would on this one too, and Fastify would then show its message.
-  reply.removeHeader('content-length').removeHeader('content-encoding').hijack()
-  reply.raw.writeHead(problem.status, reply.getHeaders() as OutgoingHttpHeaders).end(JSON.stringify(document))
+  reply.hijack()
+  reply.raw.writeHead(status, reply.getHeaders() as OutgoingHttpHeaders).end(document)
 }

@@ -1,7 +1,8 @@
 import type { Conjunction } from '../../schema/conjunction.js'
 import type { SchemaNode } from '../../schema/node.js'
 import { listPaths, namedMembersOf } from '../../schema/paths.js'
-import { Problem } from '../response/problem.js'
+import { memoized } from '../../util/memoized.js'
+import { BadParameter } from './bad-inputs.js'
 
 /** The members that `?fields=` chose, each with its own; `undefined` chooses all of a member. */
 export type Chosen = Map<string, Chosen | undefined>
@@ -16,52 +17,52 @@ interface Place {
   readonly inner: Map<string, Place>
 }
 
-/** Compiles the reader of `?fields=`. Naming a field and also a part of it gives all of the field. */
-export function compileSelectionParser({ roots }: Conjunction): (fields: string | string[]) => Chosen {
-  const root: Place = { members: namedMembersOf(roots), inner: new Map() }
-  let keptPlaces = 0
-  let listed: string | undefined
+/** The reader of `?fields=`. Naming a field and also a part of it gives all of the field. */
+export const selectionParserOf = memoized(
+  ({ roots }: Conjunction): ((fields: string | string[]) => Chosen) => {
+    const root: Place = { members: namedMembersOf(roots), inner: new Map() }
+    let keptPlaces = 0
+    let listed: string | undefined
 
-  /** The members along a path, if it exists. A member's own name may hold dots. */
-  function membersAlong(words: string[]): string[] | undefined {
-    const names = []
-    for (let place = root, start = 0; start < words.length;) {
-      let end = start + 1
-      let name = words[start]!
-      while (!place.members.has(name)) {
-        if (end === words.length) return undefined
-        name += `.${words[end++]}`
+    /** The members along a path, if it exists. A member's own name may hold dots. */
+    function membersAlong(words: string[]): string[] | undefined {
+      const names = []
+      for (let place = root, start = 0; start < words.length;) {
+        let end = start + 1
+        let name = words[start]!
+        while (!place.members.has(name)) {
+          if (end === words.length) return undefined
+          name += `.${words[end++]}`
+        }
+        const nodes = place.members.get(name)!
+        names.push(name)
+        start = end
+        const inner = place.inner.get(name) ?? { members: namedMembersOf(nodes), inner: new Map() }
+        if (!place.inner.has(name) && keptPlaces++ < MAX_KEPT_PLACES) place.inner.set(name, inner)
+        place = inner
       }
-      const nodes = place.members.get(name)!
-      names.push(name)
-      start = end
-      const inner = place.inner.get(name) ?? { members: namedMembersOf(nodes), inner: new Map() }
-      if (!place.inner.has(name) && keptPlaces++ < MAX_KEPT_PLACES) place.inner.set(name, inner)
-      place = inner
+      return names
     }
-    return names
-  }
 
-  return (fields) => {
-    const chosen: Chosen = new Map()
-    for (const path of String(fields)
-      .split(',')
-      .map((part) => part.trim())) {
-      const words = path.split('.')
-      const names = words.length > MAX_PATH_LENGTH ? undefined : membersAlong(words)
-      if (!names) {
-        listed ??= describePaths(roots)
-        const quoted = JSON.stringify(path.slice(0, 100))
-        throw new Problem(
-          400,
-          `Query parameter fields has the unknown path ${quoted}. The valid ones are: ${listed}.`,
-        )
+    return (fields) => {
+      const chosen: Chosen = new Map()
+      for (const path of String(fields)
+        .split(',')
+        .map((part) => part.trim())) {
+        const words = path.split('.')
+        const names = words.length > MAX_PATH_LENGTH ? undefined : membersAlong(words)
+        if (!names) {
+          listed ??= describePaths(roots)
+          const quoted = JSON.stringify(path.slice(0, 100))
+          const valid = listed ? `The valid ones are: ${listed}` : 'The answer has no members to choose from'
+          throw new BadParameter('fields', `has the unknown path ${quoted}. ${valid}`)
+        }
+        choose(chosen, names)
       }
-      choose(chosen, names)
+      return chosen
     }
-    return chosen
-  }
-}
+  },
+)
 
 export function describePaths(roots: readonly SchemaNode[], quote = ''): string {
   const { paths, isComplete } = listPaths(roots)

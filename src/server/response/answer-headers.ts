@@ -29,5 +29,9 @@ export function entityTag(body: string): string {
 }
 
 export function matchesTag(ifNoneMatch: string | undefined, tag: string): boolean {
-  return ifNoneMatch !== undefined && (ifNoneMatch === '*' || ifNoneMatch.includes(tag.slice('W/'.length)))
+  const opaque = tag.replace(/^W\//, '')
+  // A route's own tag may lack its quotes, and would then be found within others.
+  return (
+    ifNoneMatch === '*' || (opaque.startsWith('"') ? !!ifNoneMatch?.includes(opaque) : ifNoneMatch === tag)
+  )
 }

@@ -14,7 +14,6 @@ export interface DtoField {
 
 /** The `response` of a composite route, compiled. */
 export interface Dto {
-  readonly schema: Conjunction
   /** In the order of the schema. */
   readonly fields: ReadonlyMap<string, DtoField>
   /** Set if the fields cannot be judged one by one, as when a union stands beside them. All then run and wait. */
@@ -28,8 +27,21 @@ export function compileDto(response: JsonSchema): Dto {
     const member = record?.get(name) ?? { schema: schema.member(name), isRequired: false }
     return [name, { ...member, token: tokenOf(name), shape: shapeOf(member.schema) }] as const
   })
-  return { schema, fields: new Map(fields), jointShape: record ? undefined : shape }
+  return { fields: new Map(fields), jointShape: record ? undefined : shape }
 }
+
+/** What the one source of a route is named in headers, lines, problems and logs. */
+export const ITEM = 'item'
+
+/** `response` as the only field of a DTO, for a route that returns one source. */
+export function compileItemDto(response: JsonSchema): Dto {
+  const schema = conjunctionOf(response)
+  const field = { token: ITEM, schema, shape: shapeOf(schema), isRequired: true }
+  return { fields: new Map([[ITEM, field]]), jointShape: undefined }
+}
+
+/** For a route that shows none of its sources. */
+export const NO_DTO: Dto = { fields: new Map(), jointShape: undefined }
 
 export function tokenOf(name: string): string {
   return encodeURIComponent(name).replace(/[()]/g, '_')

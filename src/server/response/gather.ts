@@ -1,13 +1,13 @@
 import { conform } from '../../schema/shape.js'
 import { Failure, type FieldFailure, groupFailures, isOutage } from '../../source/failure.js'
-import { expectNoSourceIn, expectRecord } from '../../source/members.js'
+import { expectNoSourceIn } from '../../source/members.js'
 import { Order, orderAfter } from '../../source/runtime/order.js'
 import { type Degradation, failed, type Outcome, success } from '../../source/runtime/outcome.js'
 import type { Task } from '../../source/runtime/task.js'
 import { Source } from '../../source/source.js'
 import type { FieldReport } from '../../telemetry/report.js'
 import type { Chosen } from '../request/selection.js'
-import { type Dto, type DtoField, tokenOf } from './dto.js'
+import { type Dto, type DtoField, ITEM, tokenOf } from './dto.js'
 import { onlyDefaultsProblem } from './problem.js'
 import { Projection, trim } from './projection.js'
 
@@ -34,10 +34,9 @@ export interface GatherOptions {
  */
 export function gather(
   root: Task<void>,
-  built: unknown,
+  record: Record<string, unknown>,
   { dto, chosen, began, fields, onField }: GatherOptions,
 ): void {
-  const record = expectRecord(built)
   const { scope } = root
   const { jointShape } = dto
   const held: Field[] | undefined = onField && []
@@ -128,6 +127,6 @@ function degradationsOf({ name, outcome }: Field): Degradation[] {
 export function refuseOnlyDefaults(degradations: readonly Degradation[]) {
   if (!degradations.some(({ kind }) => isOutage(kind))) return undefined
   return onlyDefaultsProblem(
-    groupFailures(degradations.map(({ field = 'item', failure }) => ({ field, failure }))),
+    groupFailures(degradations.map(({ field = ITEM, failure }) => ({ field, failure }))),
   )
 }

@@ -1,10 +1,12 @@
 import { STATUS_CODES } from 'node:http'
-import { type FailureDetails, UpstreamFailure } from '../../policy/call.js'
+import { type FailureDetails, UpstreamFailure } from '../../policy/upstream-failure.js'
+import { stringifyJson } from '../../schema/json.js'
 import { isSendableHeader } from '../../settings/kinds.js'
 import { CallLimitError, Failure, type FailureKind, singleFailures } from '../../source/failure.js'
+import { isErrorStatus, Problem } from '../../source/problem.js'
 import type { WriteEntry } from '../../source/runtime/write-log.js'
 import { isRecord } from '../../util/is-record.js'
-import { MAX_TIMER_MS } from '../../util/misuse.js'
+import { MAX_TIMER_MS, messageOf } from '../../util/misuse.js'
 
 export const PROBLEM_TYPE = 'application/problem+json; charset=utf-8'
 
@@ -14,34 +16,44 @@ export interface FailureEntry {
   readonly kind: FailureKind
 }
 
-interface ProblemOptions {
+interface Extras {
   failures?: FailureEntry[]
   headers?: Record<string, string>
   /** For the log alone. */
   cause?: unknown
+  /** No failure explains it, so the log needs its stack. */
+  isBug?: boolean
 }
 
-/** An error as the caller may see it (RFC 9457). Nothing that an upstream or a bug said goes into `message`. */
-export class Problem extends Error {
-  readonly status: number
+/** A problem with the parts that only Braid gives one. Nothing that an upstream or a bug said goes into `message`. */
+export class BraidProblem extends Problem {
   readonly failures: FailureEntry[] | undefined
-  readonly headers: Record<string, string>
+  readonly headers: Record<string, string> | undefined
+  readonly isBug: boolean | undefined
 
-  constructor(status: number, detail: string, { failures, headers = {}, cause }: ProblemOptions = {}) {
-    // Made by the thousand when shedding load, and its stack is never shown.
-    const { stackTraceLimit } = Error
-    Error.stackTraceLimit = 0
-    super(detail, { cause })
-    Error.stackTraceLimit = stackTraceLimit
-    this.status = status
+  constructor(status: number, detail: string, { failures, headers, cause, isBug }: Extras) {
+    super(status, detail)
     this.failures = failures
     this.headers = headers
+    this.cause = cause
+    this.isBug = isBug
   }
+}
 
-  document(requestId: string, writes?: readonly WriteEntry[]) {
-    const { status, message: detail, failures } = this
-    return { type: 'about:blank', title: titleOf(status), status, detail, requestId, failures, writes }
+/** The problem as JSON. Its own members come last, and cannot stand in for a standard one, even an absent one. */
+export function documentOf(problem: Problem, requestId: string, writes?: readonly WriteEntry[]): string {
+  const { status, message: detail, members, failures } = problem as Partial<BraidProblem> & Problem
+  const standard = {
+    type: 'about:blank',
+    title: titleOf(status),
+    status,
+    detail,
+    requestId,
+    failures,
+    writes,
   }
+  const own = Object.entries(members).filter(([name]) => !Object.hasOwn(standard, name) && name !== 'toJSON')
+  return stringifyJson({ ...standard, ...Object.fromEntries(own) })
 }
 
 const KINDS: Record<FailureKind, { status: number; says: string; passesOn?: number[] }> = {
@@ -57,25 +69,38 @@ const KINDS: Record<FailureKind, { status: number; says: string; passesOn?: numb
 
 /** The problem for what running a route threw. A `statusCode` on it is ignored: it may be some SDK's. */
 export function problemOf(error: unknown): Problem {
-  if (error instanceof Problem) return error
+  if (error instanceof Problem) return ifSendable(error)
   if (error instanceof CallLimitError) return new Problem(422, error.message)
-  if (!(error instanceof Failure)) {
-    return new Problem(500, 'The route failed. The log has the cause.', { cause: error })
-  }
+  if (!(error instanceof Failure)) return bug(error)
 
   const singles = singleFailures(error)
   // Signing in again is what the caller can do about it, so a refusal speaks for the rest.
   const main = singles.find(({ kind }) => kind === 'denied') ?? singles[0]!
-  const { status = 0, challenge } = detailsOf(main)
+  const { status = 0, challenge, passedHeaders } = detailsOf(main)
   const { passesOn, says, status: usual } = KINDS[main.kind]
   const isRoutesOwn = main.upstream === undefined
-  const answered = passesOn?.includes(status) ? status : isRoutesOwn && main.kind === 'rejected' ? 400 : usual
+  const isPassedOn = passedHeaders ? isErrorStatus(status) : passesOn?.includes(status)
+  const answered = isPassedOn ? status : isRoutesOwn && main.kind === 'rejected' ? 400 : usual
   const headers = {
     ...retryAfter(answered >= 500 ? singles : [main], answered === 503),
+    ...(status === 416 && passedHeaders),
     ...(challenge && { 'www-authenticate': challenge }),
   }
   const detail = isRoutesOwn ? `A source failed as ${main.kind}.` : `The ${main.upstream} service ${says}.`
-  return new Problem(answered, detail, { failures: entriesOf(error), headers, cause: error })
+  return new BraidProblem(answered, detail, { failures: entriesOf(error), headers, cause: error })
+}
+
+function bug(cause: unknown): Problem {
+  return new BraidProblem(500, 'The route failed. The log has the cause.', { cause, isBug: true })
+}
+
+function ifSendable(problem: Problem): Problem {
+  try {
+    stringifyJson(problem.members)
+    return problem
+  } catch (error) {
+    return bug(new TypeError(`The members of a problem are not JSON: ${messageOf(error)}`))
+  }
 }
 
 /** An answer of nothing but defaults would pass for data. */
@@ -85,7 +110,7 @@ export function onlyDefaultsProblem(failures: Failure): Problem {
     headers: retryAfter(singleFailures(failures), true),
     cause: failures,
   }
-  return new Problem(503, 'No source answered, so every field would be a default.', options)
+  return new BraidProblem(503, 'No source answered, so every field would be a default.', options)
 }
 
 /**
@@ -95,19 +120,20 @@ export function onlyDefaultsProblem(failures: Failure): Problem {
 export function problemOfHookError(error: unknown, statusOfReply: number): Problem {
   if (error instanceof Problem || error instanceof Failure) return problemOf(error)
   const { statusCode, status: other, message, headers: given } = Object(error) as Record<string, unknown>
-  const status = [statusCode, other, statusOfReply].map(Number).find((one) => one >= 400 && one <= 599)
+  const status = [statusCode, other, statusOfReply].map(Number).find(isErrorStatus)
   if (status === undefined) return problemOf(error)
   const sendable = Object.entries(isRecord(given) ? given : {}).filter(
     ([name, value]) => value !== undefined && isSendableHeader(name, `${value as string}`),
   )
   const headers = Object.fromEntries(sendable) as Record<string, string>
   if (status >= 500) {
-    return new Problem(status, 'The request was not served. The log has the cause.', {
+    return new BraidProblem(status, 'The request was not served. The log has the cause.', {
       headers,
       cause: error,
+      isBug: true,
     })
   }
-  return new Problem(status, typeof message === 'string' && message ? message : `${titleOf(status)}.`, {
+  return new BraidProblem(status, typeof message === 'string' && message ? message : `${titleOf(status)}.`, {
     headers,
   })
 }

@@ -1,131 +1,96 @@
-import { PassThrough } from 'node:stream'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { stringifyJson } from '../../schema/json.js'
-import { mainDegradation, type Outcome } from '../../source/runtime/outcome.js'
-import { Scope } from '../../source/runtime/scope.js'
+import type { Task } from '../../source/runtime/task.js'
+import { Source } from '../../source/source.js'
+import { zip } from '../../source/zip.js'
+import { Stream } from '../../source/stream/stream.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
-import { atEndOfTurn } from '../../util/turn.js'
-import { JSON_TYPE, prefersNdjson } from '../request/negotiation.js'
-import { sendProblem, type RequestState } from '../request/request-state.js'
-import { compileSelectionParser } from '../request/selection.js'
-import type { Definition } from '../route.js'
-import { degradedSources, entityTag, matchesTag, serverTiming } from './answer-headers.js'
-import { compileDto } from './dto.js'
-import { type Field, gather } from './gather.js'
-import { errorLine, sendLines } from './ndjson.js'
-import { problemOf } from './problem.js'
-
-type Composite = Definition & { kind: 'composite' }
-
-/** Turns settled fields into an answer. */
-interface Writer {
-  onField: ((field: Field) => void) | undefined
-  onEnd(outcome: Outcome<void>): void
-}
+import { deepCopy } from '../../util/copy.js'
+import { isPlainRecord } from '../../util/is-record.js'
+import { describe, expectNoPromise } from '../../util/misuse.js'
+import { BadInputs } from '../request/bad-inputs.js'
+import { prefersNdjson } from '../request/negotiation.js'
+import { readSelection } from '../request/request-checks.js'
+import type { RequestState } from '../request/request-state.js'
+import type { Chosen } from '../request/selection.js'
+import type { Composite } from '../route.js'
+import { compileDto, compileItemDto, type Dto, ITEM, NO_DTO } from './dto.js'
+import { gather } from './gather.js'
+import { trim } from './projection.js'
+import { setRouteHeaders } from './route-headers.js'
+import { runRoute } from './run-route.js'
+import { bodyOf, type Draft, jsonWriter, progressiveWriter, type Writer } from './writers.js'
 
 export function serveComposite(route: Composite, streamIdleMs: number) {
-  const dto = compileDto(route.response)
-  const parseSelection = compileSelectionParser(dto.schema)
+  const { response, headers } = route
+  const recordDto = !response ? NO_DTO : response.properties && compileDto(response)
+  let itemDto: Dto | undefined = response ? undefined : NO_DTO
 
   return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
-    const { fields: paths } = request.query as { fields?: string | string[] }
-    // Hooks may read or change it, but the route's function may pass its whole query on.
-    if (paths !== undefined) Object.defineProperty(request.query, 'fields', { enumerable: false })
-    const chosen = paths === undefined ? undefined : parseSelection(paths)
-    const fields: Field[] = []
-    state.fields = fields
-    const writer = prefersNdjson(request.headers.accept)
-      ? progressiveWriter(route, reply, state, fields, streamIdleMs)
-      : jsonWriter(route, reply, fields)
-    const options = { dto, chosen, began: state.began, fields, onField: writer.onField }
-    const scope = new Scope(context)
-    const answer = (outcome: Outcome<void>) => {
-      try {
-        if (!state.isOver) writer.onEnd(outcome)
-      } catch (error) {
-        sendProblem(reply, problemOf(error))
-      }
+    const chosen = selectionOf(route, request)
+    const draft: Draft = { fields: [], isOneSource: false, chosen }
+    state.fields = draft.fields
+    const plain =
+      response && prefersNdjson(request.headers.accept)
+        ? progressiveWriter(route, reply, state, draft, streamIdleMs)
+        : jsonWriter(route, reply, draft)
+    const writer = headers ? withRouteHeaders(plain, route, reply, draft) : plain
+
+    function start(root: Task<void>) {
+      const built = expectAnswer(context.build(route, request), recordDto !== undefined)
+      draft.isOneSource = built instanceof Source
+      if (draft.isOneSource && chosen) draft.chosen = new Map([[ITEM, chosen]])
+      const record = built instanceof Source ? { [ITEM]: built } : built
+      gather(root, record, {
+        dto: draft.isOneSource ? (itemDto ??= compileItemDto(response!)) : recordDto!,
+        chosen: headers ? undefined : draft.chosen,
+        began: state.began,
+        fields: draft.fields,
+        onField: writer.onField,
+      })
     }
-    const onOutcome = (outcome: Outcome<void>) => {
-      const answerSoon = () => atEndOfTurn(() => scope.within(answer, outcome))
-      if (outcome.ok) answerSoon()
-      else context.writes.afterGrace(answerSoon)
-    }
-    atEndOfTurn(() => {
-      // A write that was asked for is made, even if its caller has not waited.
-      if (state.isOver && !context.expectsWrites) return
-      state.work = scope.runRoot((root) => gather(root, context.build(route, request), options), onOutcome)
-      if (state.isOver) state.work.cancel()
-    })
+    runRoute(reply, state, context, start, writer.onEnd)
   }
 }
 
-function jsonWriter(route: Composite, reply: FastifyReply, fields: Field[]): Writer {
+function selectionOf({ response }: Composite, { query }: FastifyRequest): Chosen | undefined {
+  const { fields: paths } = query as { fields?: string | string[] }
+  if (paths === undefined || !response) return undefined
+  // Hooks may read or change it, but the route's function may pass its whole query on.
+  Object.defineProperty(query, 'fields', { enumerable: false })
+  const bad = new BadInputs()
+  const chosen = readSelection(response, paths, bad)
+  if (!chosen) throw bad.problem()
+  return chosen
+}
+
+/** Where the response has no fields of its own, as a list or a union has none, a record or a list is taken as its zip. */
+function expectAnswer(built: unknown, hasFields: boolean): Source<unknown> | Record<string, unknown> {
+  if (built instanceof Source || (hasFields && isPlainRecord(built))) return built
+  expectNoPromise('A composite route', built)
+  if (!hasFields && built !== undefined && !(built instanceof Stream)) {
+    return Array.isArray(built) || isPlainRecord(built) ? zip(built) : new Source(Source.planOf(built))
+  }
+  const hint = built instanceof Stream ? '; use toArray' : ''
+  throw new TypeError(
+    `A composite route must return a source, or a record of sources and values; it returned ${describe(built)}${hint}`,
+  )
+}
+
+/** The route's headers are made of its whole DTO. So every field is waited for, and only then cut to the selection. */
+function withRouteHeaders(writer: Writer, route: Composite, reply: FastifyReply, draft: Draft): Writer {
   return {
     onField: undefined,
-    onEnd: (outcome) =>
-      outcome.ok ? sendJson(route, reply, fields) : sendFailure(reply, fields, outcome.error),
-  }
-}
-
-function sendJson(
-  { method, status = 200, cacheControl }: Composite,
-  reply: FastifyReply,
-  fields: Field[],
-): void {
-  const answer: Record<string, unknown> = {}
-  for (const { name, shown } of fields) answer[name] = shown
-  const body = stringifyJson(answer)
-  const degraded = degradedSources(fields)
-  reply.header('server-timing', serverTiming(fields))
-  if (degraded) reply.header('x-degraded-sources', degraded)
-  // A default must not be kept, nor confirmed by a 304.
-  const isCacheable = !degraded && method === 'GET'
-  reply.header('cache-control', isCacheable ? (cacheControl ?? 'private, no-cache') : 'no-store')
-  if (isCacheable) {
-    const tag = entityTag(body)
-    reply.header('etag', tag)
-    if (matchesTag(reply.request.headers['if-none-match'], tag)) return void reply.code(304).send()
-  }
-  void reply.code(status).header('content-type', JSON_TYPE).send(body)
-}
-
-function sendFailure(reply: FastifyReply, fields: Field[], error: unknown): void {
-  if (fields.length > 0) reply.header('server-timing', serverTiming(fields))
-  sendProblem(reply, problemOf(error))
-}
-
-function progressiveWriter(
-  route: Composite,
-  reply: FastifyReply,
-  state: RequestState,
-  fields: Field[],
-  idleMs: number,
-): Writer {
-  const lines = new PassThrough()
-  let phase: 'waiting' | 'streaming' | 'refused' = 'waiting'
-
-  function begin() {
-    if (phase !== 'waiting') return
-    phase = 'streaming'
-    sendLines(reply.code(route.status ?? 200).header('server-timing', serverTiming(fields)), lines, idleMs)
-  }
-
-  return {
-    onField({ name, shown, outcome }) {
-      const degraded = outcome?.ok ? mainDegradation(outcome.degradations)?.kind : undefined
-      if (shown === undefined && !degraded) return
-      lines.write(`${stringifyJson({ field: name, value: shown, degraded })}\n`)
-      // A moment later, so that a failure which is already on its way still gets its own status.
-      queueMicrotask(begin)
-    },
     onEnd(outcome) {
-      if (!outcome.ok && phase === 'waiting') {
-        phase = 'refused'
-        return sendFailure(reply, fields, outcome.error)
+      if (!outcome.ok) return writer.onEnd(outcome)
+      const { fields, chosen } = draft
+      setRouteHeaders(reply, route.headers!(route.response && deepCopy(bodyOf(draft)), reply.request))
+      for (const field of fields) {
+        if (chosen) {
+          field.shown = chosen.has(field.name) ? trim(field.shown, chosen.get(field.name)) : undefined
+        }
+        writer.onField?.(field)
       }
-      lines.end(outcome.ok ? '{"done":true}\n' : errorLine(state, outcome.error))
-      begin()
+      writer.onEnd(outcome)
     },
   }
 }

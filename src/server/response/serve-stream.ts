@@ -14,15 +14,16 @@ import {
 } from '../../source/runtime/outcome.js'
 import { StepRunner } from '../../source/stream/step-runner.js'
 import { expectIterable, Stream } from '../../source/stream/stream.js'
+import { ITEMS_PER_TURN } from '../../source/stream/to-array.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
 import { isRecord } from '../../util/is-record.js'
+import { expectNoPromise } from '../../util/misuse.js'
 import { sendProblem, type RequestState } from '../request/request-state.js'
 import type { Definition } from '../route.js'
+import { ITEM } from './dto.js'
 import { refuseOnlyDefaults } from './gather.js'
 import { errorLine, sendLines } from './ndjson.js'
 import { problemOf } from './problem.js'
-
-const LINES_PER_TURN = 256
 
 export function serveStream(route: Definition & { kind: 'stream' }, idleMs: number) {
   const shape = compileShape(route.item)
@@ -49,18 +50,18 @@ export function serveStream(route: Definition & { kind: 'stream' }, idleMs: numb
         (request) => context.build(route, request),
         request,
       ) as AsyncIterable<unknown>
+      expectNoPromise('A stream route', items)
       expectIterable('A stream route', items)
       for await (const item of Stream.open(items, runner)) {
         const line = lineOf(item)
         progress.degradations = mergeDegradations(progress.degradations, item.degradations)
-        // Items that need no waiting would keep every other request from its turn.
-        if (++progress.count % LINES_PER_TURN === 0) await setImmediate()
+        if (++progress.count % ITEMS_PER_TURN === 0) await setImmediate()
         yield line
       }
     } catch (caught) {
       if (!state.isOver) await new Promise<void>((resolve) => context.writes.afterGrace(resolve))
       const isUnnamed = caught instanceof Failure && caught.failures.length === 0
-      const error = isUnnamed ? groupFailures([{ field: 'item', failure: caught }]) : caught
+      const error = isUnnamed ? groupFailures([{ field: ITEM, failure: caught }]) : caught
       if (progress.count === 0) throw error
       if (!state.isOver) yield errorLine(state, error)
     }
@@ -96,5 +97,5 @@ export function serveStream(route: Definition & { kind: 'stream' }, idleMs: numb
 function kindsByField(degradations: readonly Degradation[]): Record<string, string> {
   const kindOf = (field: string | undefined) =>
     mainDegradation(degradations.filter((other) => other.field === field))!.kind
-  return Object.fromEntries(degradations.map(({ field }) => [field ?? 'item', kindOf(field)]))
+  return Object.fromEntries(degradations.map(({ field }) => [field ?? ITEM, kindOf(field)]))
 }

@@ -56,6 +56,11 @@ export class Enclosure {
     return success(value, degradations)
   }
 
+  failureOf(error: unknown): Outcome<never> {
+    const degradations = this.#degradations
+    return this.options.strict ? failed(degradations[0]?.failure ?? error) : failed(error, degradations)
+  }
+
   end(isCancelled: boolean): void {
     this.#isOver = true
     if (isCancelled) for (const reader of this.#readers ?? []) reader.close()

@@ -19,6 +19,8 @@ export interface Success<T> {
 export interface Failed {
   readonly ok: false
   readonly error: unknown
+  /** The defaults that led to it, such as a made-up id that was not found. They flag a value that is made of it. */
+  readonly degradations: readonly Degradation[]
 }
 
 export type Outcome<T> = Success<T> | Failed
@@ -29,8 +31,14 @@ export function success<T>(value: T, degradations = NO_DEGRADATIONS, isDefault =
   return { ok: true, value, degradations, isDefault }
 }
 
-export function failed(error: unknown): Failed {
-  return { ok: false, error }
+export function failed(error: unknown, degradations = NO_DEGRADATIONS): Failed {
+  return { ok: false, error, degradations }
+}
+
+/** `outcome`, as one that came about after these defaults. */
+export function degraded<T>(outcome: Outcome<T>, earlier: readonly Degradation[]): Outcome<T> {
+  if (earlier.length === 0) return outcome
+  return { ...outcome, degradations: mergeDegradations(earlier, outcome.degradations) }
 }
 
 /** Keeps one of each sort, so that a thousand defaults in a list stay a short report. */

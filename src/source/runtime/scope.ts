@@ -18,7 +18,7 @@ export class Scope implements Chain {
   readonly options: ScopeOptions
   readonly limits: Limits
   /** When time runs out, on the clock of `performance.now()`. */
-  readonly deadlineAt: number
+  deadlineAt: number
   readonly scheduler: Scheduler
   readonly tasks = new TaskIndex()
   hasWritten = false
@@ -118,6 +118,23 @@ export class Scope implements Chain {
     return effect === Effect.ReadOnly || !(effect & Effect.Writes || this.options.expectsWrites)
   }
 
+  /** Turns the deadline off, for a transfer that takes as long as its caller does. What it returns starts a new one. */
+  pauseDeadline(): () => void {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+    this.deadlineAt = Infinity
+    return () => {
+      if (this.deadlineAt < Infinity) return
+      this.deadlineAt = performance.now() + this.limits.deadlineMs
+      if (!this.#root!.ended) this.#startDeadline()
+    }
+  }
+
+  #startDeadline(): void {
+    if (this.deadlineAt === Infinity || this.#expired) return
+    this.#timer ??= setTimeout(answerAtDeadline, this.limits.deadlineMs, this.#root!)
+  }
+
   get isOutOfTime(): boolean {
     return this.#expired !== undefined
   }
@@ -154,12 +171,7 @@ export class Scope implements Chain {
 
   drain(): void {
     this.#context.runInAsyncScope(onBehalfOf, undefined, this.options, runQueues, this.scheduler)
-    if (!this.#root!.ended) {
-      if (this.limits.deadlineMs < Infinity && !this.#expired) {
-        this.#timer ??= setTimeout(answerAtDeadline, this.limits.deadlineMs, this.#root!)
-      }
-      return
-    }
+    if (!this.#root!.ended) return this.#startDeadline()
     clearTimeout(this.#timer)
     if (this.#committed > 0) {
       this.#timer = setTimeout(giveUpReads, STALLED_MS, this).unref()

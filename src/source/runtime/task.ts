@@ -97,11 +97,12 @@ export class Task<T> {
   }
 
   /** Asks to do outside work. If the request is out of time or of calls, fails the task and returns false. */
-  admit(upstream: string | undefined, load = FULL_LOAD): boolean {
+  admit(upstream: string | undefined, load = FULL_LOAD, isCall = true): boolean {
     const { scope } = this
     this.#upstream = upstream
-    if (!scope.countCall(this.followsWrite)) this.settle(failed(new CallLimitError(scope.limits.maxCalls)))
-    else if (scope.isOutOfTime) this.expire(scope.limits.deadlineMs)
+    if (isCall && !scope.countCall(this.followsWrite)) {
+      this.settle(failed(new CallLimitError(scope.limits.maxCalls)))
+    } else if (scope.isOutOfTime) this.expire(scope.limits.deadlineMs)
     else scope.scheduler.load += this.#load = load
     return !this.ended
   }
@@ -146,10 +147,12 @@ export class Task<T> {
     if (outermost) this.scope.drain()
   }
 
-  /** Fails the task because `ms` have passed. */
-  expire(ms: number): void {
+  /** Fails the task because `ms` have passed, naming the upstream that `waiting` waits for. */
+  expire(ms: number, waiting: Task<unknown> = this): void {
     if (this.ended) return
-    const failure = new Failure('timeout', `no answer within ${ms} ms`, { upstream: this.#awaitedUpstream() })
+    const failure = new Failure('timeout', `no answer within ${ms} ms`, {
+      upstream: waiting.#awaitedUpstream(),
+    })
     this.settle(failed(failure), ms)
   }
 

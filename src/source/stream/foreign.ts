@@ -1,6 +1,7 @@
-import { source } from '../from-async.js'
+import { asyncPlan } from '../from-async.js'
 import { Enclosure } from '../runtime/enclosure.js'
 import { success } from '../runtime/outcome.js'
+import { Source } from '../source.js'
 import type { Pulls, StepRunner } from './step-runner.js'
 
 /** Reads an iterable that is not one of Braid's streams. */
@@ -12,12 +13,12 @@ export async function* pullForeign<T>(items: AsyncIterable<T> | Iterable<T>, run
   const enclosure = new Enclosure(runner.options)
   const iterator = enclosure.surround(() => closableIterator(items))
   // As a step, each pull gets the deadline and can be abandoned.
-  const pull = source(() => enclosure.surround(() => iterator.next()))
+  const pull = () => new Source(asyncPlan(() => enclosure.surround(() => iterator.next()), {}, false))
   let state: 'idle' | 'pulling' | 'done' = 'idle'
   try {
     for (;;) {
       state = 'pulling'
-      const { value: pulled } = await runner.run(pull)
+      const { value: pulled } = await runner.run(pull())
       state = pulled.done ? 'done' : 'idle'
       if (pulled.done) return
       const outcome = enclosure.outcomeOf(pulled.value)

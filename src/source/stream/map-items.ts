@@ -1,13 +1,17 @@
-import { type Outcome, type Success, success } from '../runtime/outcome.js'
+import { degraded, mainDegradation, type Success, success } from '../runtime/outcome.js'
 import { Effect, plan, settled } from '../runtime/plan.js'
 import { Source } from '../source.js'
 import type { Pulls, StepRunner } from './step-runner.js'
 
 export type Change = (item: unknown) => unknown
 
+/** The change that `concat` makes: an item that is a source is run, and one that is a stream gives its own items. */
+export const CONCATENATE: Change = (item) => item
+
 interface Progress {
   readonly item: Success<unknown>
   readonly left: readonly Change[]
+  readonly isStream: boolean
 }
 
 /** Takes each item through `changes`, a step for each. */
@@ -15,27 +19,49 @@ export async function* mapItems(
   items: Pulls<unknown>,
   changes: readonly Change[],
   runner: StepRunner,
+  open: (stream: AsyncIterable<unknown>, runner: StepRunner) => Pulls<unknown>,
 ): Pulls<unknown> {
   for await (const item of items) {
-    let progress: Progress = { item, left: changes }
-    while (progress.left.length > 0) progress = (await runner.run(nextStep(progress))).value
-    yield progress.item
+    let progress: Progress = { item, left: changes, isStream: false }
+    while (progress.left.length > 0 && !progress.isStream) {
+      progress = (await runner.run(nextStep(progress))).value
+    }
+    if (!progress.isStream) {
+      yield progress.item
+      continue
+    }
+    const inner = open(progress.item.value as AsyncIterable<unknown>, runner)
+    yield* mapItems(flagged(inner, progress.item), progress.left, runner, open)
   }
 }
 
+/** The items of a stream, with the defaults that led to it. */
+async function* flagged(items: Pulls<unknown>, { degradations }: Success<unknown>): Pulls<unknown> {
+  let unflagged = mainDegradation(degradations)
+  for await (const item of items) {
+    unflagged = undefined
+    yield degraded(item, degradations) as Success<unknown>
+  }
+  // With no item to name the default on, its emptiness would pass for data.
+  if (unflagged && unflagged.kind !== 'stale') throw unflagged.failure
+}
+
 /** Makes the next change. If that writes, the rest are made in the same step, so that they are seen through with it. */
-function nextStep({ item, left: [change, ...rest] }: Progress): Source<Progress> {
-  const changed = new Source(settled(item)).flatMap(change!)
-  let finished: Source<unknown> | undefined
+function nextStep({ item, left }: Progress): Source<Progress> {
+  // The item after each number of changes. Kept here, so that the answer at a deadline finds the same sources.
+  const stages = [new Source(settled(item))]
   return new Source(
     plan(Effect.MayWrite, (task) => {
-      const report = (outcome: Outcome<unknown>, left: Change[]) =>
-        task.settle(outcome.ok ? success({ item: outcome, left }) : outcome)
-      task.watch(Source.planOf(changed), (outcome) => {
-        if (!task.scope.hasWritten) return report(outcome, rest)
-        finished ??= rest.reduce<Source<unknown>>((source, next) => source.flatMap(next), changed)
-        task.watch(Source.planOf(finished), (last) => report(last, []))
-      })
+      const make = (index: number) => {
+        const stage = (stages[index + 1] ??= stages[index]!.flatMap(left[index]!))
+        task.watch(Source.planOf(stage), (outcome) => {
+          if (!outcome.ok) return task.settle(outcome)
+          const isStream = left[index] === CONCATENATE && Symbol.asyncIterator in Object(outcome.value)
+          if (task.scope.hasWritten && !isStream && index + 1 < left.length) return make(index + 1)
+          task.settle(success({ item: outcome, left: left.slice(index + 1), isStream }, outcome.degradations))
+        })
+      }
+      make(0)
     }),
   )
 }

@@ -1,19 +1,32 @@
 import type { ScopeOptions } from '../runtime/options.js'
 import { Order } from '../runtime/order.js'
-import type { Success } from '../runtime/outcome.js'
+import type { Outcome, Success } from '../runtime/outcome.js'
+import type { Plan } from '../runtime/plan.js'
 import { Scope } from '../runtime/scope.js'
 import { Source } from '../source.js'
 
 export type Pulls<T> = AsyncGenerator<Success<T>, void, undefined>
 
-/** Runs sources as promises, each in a scope of its own: a stream's limits apply to a step, and it keeps no results. */
+/** Starts one step. `listener` may be called before this returns. */
+export type StartStep = <T>(
+  step: Plan<T>,
+  listener: (outcome: Outcome<T>) => void,
+  order: number,
+) => { cancel(): void }
+
+/**
+ * Runs sources as promises. Unless `start` says otherwise, each has a scope of its own: a stream's limits apply to a step,
+ * and it keeps no results.
+ */
 export class StepRunner {
   readonly options: ScopeOptions
+  readonly #start: StartStep
   readonly #order: number
   readonly #cancels = new Set<(reason: unknown) => void>()
   #closed: { reason: unknown } | undefined
 
-  constructor(options: ScopeOptions, order: number = Order.Fixed) {
+  constructor(options: ScopeOptions, start?: StartStep, order: number = Order.Fixed) {
+    this.#start = start ?? ((step, listener, order) => new Scope(options).run(step, listener, order))
     this.#order = order
     this.options = options
   }
@@ -23,7 +36,7 @@ export class StepRunner {
     let cancel!: (reason: unknown) => void
     try {
       return await new Promise<Success<T>>((resolve, reject) => {
-        const owner = new Scope(this.options).run(
+        const owner = this.#start(
           Source.planOf(step),
           (outcome) => (outcome.ok ? resolve(outcome) : reject(outcome.error)),
           this.#order,
@@ -43,7 +56,7 @@ export class StepRunner {
 
   /** A runner for streams that are read side by side. It closes with this one, and can be closed earlier. */
   fork(): StepRunner {
-    const child = new StepRunner(this.options, Order.Varies)
+    const child = new StepRunner(this.options, this.#start, Order.Varies)
     const cancel = (reason: unknown) => child.close(reason)
     if (this.#closed) cancel(this.#closed.reason)
     this.#cancels.add(cancel)

@@ -1,11 +1,16 @@
-import { describe, expectFunction } from '../../util/misuse.js'
+import { describe, expectFunction, expectWholeNumber } from '../../util/misuse.js'
+import { checkKeys } from '../../util/spelling.js'
 import { constant, onBehalfOf } from '../runtime/constants.js'
 import { Enclosure } from '../runtime/enclosure.js'
 import { STANDALONE } from '../runtime/options.js'
-import type { ValueOf } from '../source.js'
+import { Effect } from '../runtime/plan.js'
+import { Source, type ValueOf } from '../source.js'
 import { pullForeign } from './foreign.js'
-import { type Change, mapItems } from './map-items.js'
+import { type Change, CONCATENATE, mapItems } from './map-items.js'
 import { type Pulls, StepRunner } from './step-runner.js'
+import { gathered } from './to-array.js'
+
+const DEFAULT_MAX_ITEMS = 10_000
 
 /**
  * A lazy sequence of values. Each is fetched only when the reader asks for it.
@@ -15,10 +20,12 @@ import { type Pulls, StepRunner } from './step-runner.js'
  */
 export class Stream<out T> implements AsyncIterable<T> {
   readonly #open: (runner: StepRunner) => Pulls<unknown>
+  readonly #effect: number
   readonly #changes: readonly Change[]
 
   /** @internal */
-  constructor(open: (runner: StepRunner) => Pulls<unknown>, changes: readonly Change[] = []) {
+  constructor(open: (runner: StepRunner) => Pulls<unknown>, effect: number, changes: readonly Change[] = []) {
+    this.#effect = effect
     this.#open = open
     this.#changes = changes
   }
@@ -27,7 +34,24 @@ export class Stream<out T> implements AsyncIterable<T> {
   static open<T>(items: AsyncIterable<T> | Iterable<T>, runner: StepRunner): Pulls<T> {
     if (!(items instanceof Stream)) return pullForeign(items, runner)
     const pulls = items.#open(runner)
-    return (items.#changes.length === 0 ? pulls : mapItems(pulls, items.#changes, runner)) as Pulls<T>
+    if (items.#changes.length === 0) return pulls as Pulls<T>
+    return mapItems(pulls, items.#changes, runner, (inner, runner) => Stream.open(inner, runner)) as Pulls<T>
+  }
+
+  /** @internal What is known beforehand of whether reading these streams and sources writes. */
+  static effectOf(members: readonly unknown[]): number {
+    const effectOf = (member: unknown) =>
+      member instanceof Stream
+        ? member.#effect
+        : member instanceof Source
+          ? Source.planOf(member).effect
+          : Effect.ReadOnly
+    return members.reduce<number>((all, member) => all | effectOf(member), Effect.ReadOnly)
+  }
+
+  /** @internal */
+  static concatenating<T>(outer: Stream<unknown>, effect: number): Stream<T> {
+    return new Stream(outer.#open, effect, [...outer.#changes, CONCATENATE])
   }
 
   /**
@@ -38,7 +62,24 @@ export class Stream<out T> implements AsyncIterable<T> {
    */
   map<Next>(change: (item: T) => Next): Stream<ValueOf<Next>> {
     expectFunction('map', change)
-    return new Stream(this.#open, [...this.#changes, change as Change])
+    return new Stream(this.#open, this.#effect | Effect.MayWrite, [...this.#changes, change as Change])
+  }
+
+  /**
+   * All the items as one source, within the request's deadline and call limit. With more than `max` of them (10,000
+   * unless given) it fails as `invalid`: a list is never cut short in silence.
+   *
+   * @example
+   * orders.ofUser.all(1).toArray({ max: 500 })
+   */
+  toArray(options: { max?: number } = {}): Source<T[]> {
+    if (typeof options !== 'object') {
+      throw new TypeError(`toArray expects { max }; received ${describe(options)}`)
+    }
+    checkKeys('toArray()', options, ['max'])
+    const { max = DEFAULT_MAX_ITEMS } = options
+    expectWholeNumber('The max of toArray', max)
+    return new Source(gathered((runner) => Stream.open(this, runner), this.#effect, max))
   }
 
   [Symbol.asyncIterator](): AsyncIterator<T> {
@@ -48,22 +89,29 @@ export class Stream<out T> implements AsyncIterable<T> {
 }
 
 /**
- * Runs sources one after another. Nothing starts after a failure.
+ * Runs sources one after another. A stream among them, or a source of one, gives its items. Nothing starts after a failure.
  *
  * @example
- * concat(ids.map((id) => users.byId(id)))
+ * concat([orders.byId(101), orders.ofUser.all(2)])
  */
 export function concat<Items extends Iterable<unknown> | AsyncIterable<unknown>>(
   sources: Items,
-): Stream<ValueOf<ItemOf<Items>>> {
+): Stream<Spread<ValueOf<ItemOf<Items>>>> {
   expectIterable('concat', sources)
-  if (sources instanceof Stream) return (sources as Stream<ItemOf<Items>>).map((item) => item)
+  if (sources instanceof Stream) return Stream.concatenating(sources, Stream.effectOf([sources]))
   const own = constant(sources)
-  return new Stream(
+  const members = new Stream(
     (runner) => pullForeign(onBehalfOf(runner.options, own, undefined), runner),
-    [(item) => item],
+    Effect.ReadOnly,
+  )
+  return Stream.concatenating(
+    members,
+    Effect.MayWrite | Stream.effectOf(Array.isArray(sources) ? sources : []),
   )
 }
+
+/** The items of a stream, or any other value itself. */
+export type Spread<Value> = Value extends AsyncIterable<infer Item> ? Item : Value
 
 export type ItemOf<Items> =
   Items extends AsyncIterable<infer Item> ? Item : Items extends Iterable<infer Item> ? Item : never

@@ -26,7 +26,7 @@ export function zipStreams<T extends Members<AsyncIterable<unknown>>>(streams: T
       runner.close()
       await Promise.all(members.map((member) => member.return()))
     }
-  })
+  }, Stream.effectOf(values))
 }
 
 /** An item of each, or nothing as soon as one member ends. */

@@ -1,7 +1,9 @@
 import { Budget } from '../../policy/budget.js'
 import type { CacheStore, SharedStamps } from '../../policy/cache/store.js'
-import { type Call, type Cancel, type Result, type Send, UpstreamFailure } from '../../policy/call.js'
+import { UpstreamFailure } from '../../policy/upstream-failure.js'
+import type { Call, Cancel, Result, Send } from '../../policy/call.js'
 import { buildChain } from '../../policy/chain.js'
+import { longestOf } from '../../policy/operation-settings.js'
 import { Counts, type Policy } from '../../policy/policy.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import type { WriteOutcome } from '../../source/runtime/write-log.js'
@@ -11,7 +13,7 @@ import { Transport } from '../http/transport.js'
 import type { Caller } from './caller.js'
 import type { Declaration } from './declaration.js'
 import type { Invocation } from './invocation.js'
-import { bodyAsLabelled } from './labelled-body.js'
+import { bodyAsLabelled, expectCharset } from './labelled-body.js'
 import { compileHeaders } from './outgoing-headers.js'
 
 export interface ClientOptions {
@@ -28,6 +30,7 @@ export interface ClientOptions {
 export class Client {
   readonly name: string
   readonly settings: UpstreamSettings
+  readonly longestTimeoutMs: number
   readonly counts = new Counts()
   readonly #basePath: string
   readonly #headers: ReturnType<typeof compileHeaders>
@@ -38,15 +41,16 @@ export class Client {
   #epoch = 0
 
   constructor(
-    { name, options }: Declaration,
+    { name, options, operations }: Declaration,
     { settings, forwardHeaders, cache, stamps, observers, log }: ClientOptions,
   ) {
     const url = new URL(settings.url)
     this.name = name
     this.settings = settings
+    this.longestTimeoutMs = longestOf(operations, settings).timeoutMs
     this.#basePath = url.pathname.replace(/\/+$/, '')
     this.#headers = compileHeaders(settings.headers, forwardHeaders, options.public ?? false)
-    this.#transport = new Transport(name, settings, options.keepHeaders ?? [])
+    this.#transport = new Transport(name, settings, options.keepHeaders ?? [], this.longestTimeoutMs)
     this.#invalidations = cache ?? stamps
     this.#log = log
     const context = {
@@ -65,13 +69,22 @@ export class Client {
     this.#chain = buildChain(outgoing, context)
   }
 
+  /** The absolute URL that the invocation calls. */
+  urlOf({ path, isAbsolute }: Invocation): string {
+    return new URL(this.settings.url).origin + (isAbsolute ? path : this.#basePath + path)
+  }
+
   /** The invocation with its body in the form that its headers name. Throws if that cannot be. */
   asLabelled(invocation: Invocation): Invocation {
     const { body, headers, operation } = invocation
-    const type = body !== undefined && (this.settings.headers['content-type'] ?? headers?.['content-type'])
-    return type
-      ? { ...invocation, body: bodyAsLabelled(`${this.name}.${operation.name}`, body, type) }
-      : invocation
+    if (body === undefined) return invocation
+    const owner = `${this.name}.${operation.name}`
+    if (operation.contentType) {
+      expectCharset(owner, body, headers?.['content-type'] ?? '')
+      return invocation
+    }
+    const type = this.settings.headers['content-type'] ?? headers?.['content-type']
+    return type ? { ...invocation, body: bodyAsLabelled(owner, body, type) } : invocation
   }
 
   send(
@@ -81,18 +94,21 @@ export class Client {
     deadline: number,
     done: (result: Result, outcome?: WriteOutcome) => void,
   ): Cancel {
-    const { operation, path, resource, firstPage, body, id } = invocation
+    const { operation, path, resource, firstPage, body, parts, upload, id, givenId } = invocation
     const call: Call = {
       operation,
       path: invocation.isAbsolute ? path : this.#basePath + path,
       body,
+      parts,
+      upload,
       headers: () => this.#headers.listOf(invocation, caller),
       resource,
       firstPage,
       variant: this.#headers.variantOf(invocation, caller),
       id,
+      givenId,
       epoch: this.#epoch,
-      deadline: Math.min(deadline, now + this.settings.timeoutMs),
+      deadline: Math.min(deadline, now + (operation.timeoutMs ?? this.settings.timeoutMs)),
       strict: caller.strict,
       span: caller.span,
       stamp: undefined,

@@ -1,6 +1,7 @@
 import { MemoryStore } from '../../policy/cache/memory-store.js'
 import { connectRedis, type RedisConnection } from '../../policy/cache/redis-connection.js'
 import { RedisStore } from '../../policy/cache/redis-store.js'
+import { longestOf } from '../../policy/operation-settings.js'
 import type { Policy } from '../../policy/policy.js'
 import { readEnv, ROUTE_SETTINGS, type RouteSettings } from '../../settings/service.js'
 import { type Env, envName, refuseBadSettings } from '../../settings/setting.js'
@@ -89,8 +90,9 @@ export class Clients {
     const complaints: string[] = []
     const settings = readUpstreamSettings(declaration.name, declaration.options, env, complaints)
     refuseBadSettings(complaints)
-    const stamps = this.#redis && new RedisStore(this.#redis, declaration.name, settings)
-    const isCached = settings.cacheTtlMs + settings.staleMs > 0
+    const stamps =
+      this.#redis && new RedisStore(this.#redis, declaration.name, settings, declaration.operations)
+    const isCached = longestOf(declaration.operations, settings).entryLifeMs > 0
     const client = new Client(declaration, {
       settings,
       forwardHeaders: this.settings.forwardHeaders,

@@ -1,3 +1,4 @@
+import type { OperationSettings } from '../../policy/operation-settings.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 
 export interface UpstreamOptions extends Partial<UpstreamSettings> {
@@ -7,8 +8,9 @@ export interface UpstreamOptions extends Partial<UpstreamSettings> {
   keepHeaders?: readonly string[]
 }
 
-/** What `upstream()` was given, less its operations. */
+/** What `upstream()` was given. Of its operations, only their own settings. */
 export interface Declaration {
   readonly name: string
   readonly options: UpstreamOptions
+  readonly operations: OperationSettings[]
 }

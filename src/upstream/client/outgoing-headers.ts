@@ -1,4 +1,5 @@
 import { VERSION } from '../../package.js'
+import { withoutHeaders } from '../../policy/call.js'
 import { CORRELATION_HEADERS } from '../http/correlation-headers.js'
 import type { Caller } from './caller.js'
 import type { Invocation } from './invocation.js'
@@ -47,10 +48,14 @@ export function compileHeaders(
     },
 
     listOf(invocation: Invocation, caller: Caller): string[] {
-      const headers = ['x-request-id', caller.requestId, ...constant, ...varying(invocation, caller)]
-      addUnlessSet(headers, 'accept', 'application/json')
+      const { operation } = invocation
+      let headers = ['x-request-id', caller.requestId, ...constant, ...varying(invocation, caller)]
+      if (operation.contentType || invocation.upload) headers = withOwnType(headers, invocation)
+      addUnlessSet(headers, 'accept', operation.responseType === 'json' ? 'application/json' : '*/*')
       addUnlessSet(headers, 'user-agent', USER_AGENT)
-      if (invocation.body !== undefined) addUnlessSet(headers, 'content-type', 'application/json')
+      if (invocation.body !== undefined && !operation.contentType) {
+        addUnlessSet(headers, 'content-type', 'application/json')
+      }
       const { traceparent, tracestate } = caller.headers
       if (typeof traceparent === 'string' && TRACEPARENT.test(traceparent)) {
         headers.push('traceparent', traceparent)
@@ -59,6 +64,12 @@ export function compileHeaders(
       return headers
     },
   }
+}
+
+/** A fixed `Content-Type` is for the upstream's other operations. undici labels multipart itself, with its boundary. */
+function withOwnType(headers: string[], { operation, headers: own, parts }: Invocation): string[] {
+  const type = parts ? undefined : (own?.['content-type'] ?? operation.contentType)
+  return [...withoutHeaders(headers, /^content-type$/), ...(type ? ['content-type', type] : [])]
 }
 
 function addUnlessSet(headers: string[], name: string, value: string): void {

@@ -5,6 +5,7 @@ import type { Caller, Headers } from './caller.js'
 import type { Clients } from './clients.js'
 import { IdempotencyKeys } from './idempotency-keys.js'
 import type { Invocation } from './invocation.js'
+import type { ProxiedRequest } from './proxied-request.js'
 
 /** Kept response headers, by upstream and then by lower-case header name. */
 export type UpstreamHeaders = Record<string, Record<string, string | string[] | undefined> | undefined>
@@ -28,6 +29,7 @@ export class RequestContext implements ScopeOptions, Caller {
   span: unknown = undefined
   onNestedRun: (() => void) | undefined = undefined
   upstreamHeaders: UpstreamHeaders | undefined = undefined
+  proxied: ProxiedRequest | undefined = undefined
   #keys: IdempotencyKeys | undefined = undefined
 
   constructor(clients: Clients, headers: Headers, requestId: string) {

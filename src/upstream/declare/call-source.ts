@@ -1,4 +1,5 @@
-import { type Answer, type Result, UpstreamFailure } from '../../policy/call.js'
+import { UpstreamFailure } from '../../policy/upstream-failure.js'
+import type { Answer, Result } from '../../policy/call.js'
 import { beginWrite } from '../../source/runtime/begin-write.js'
 import { Order } from '../../source/runtime/order.js'
 import { failed, NO_DEGRADATIONS, success } from '../../source/runtime/outcome.js'
@@ -51,11 +52,20 @@ function startWrite<T>(task: Task<T>, invocation: Invocation, take: Take<T>): vo
   const { body } = client.asLabelled(invocation)
   const endWrite = beginWrite(task, client.name, invocation.operation.name)
   if (!endWrite) return
-  const keyed = context.idempotencyKeys?.apply(invocation, task.order !== Order.Varies) ?? invocation
-  client.send({ ...keyed, body }, context, performance.now(), Infinity, (result, outcome) => {
-    endWrite(outcome!)
-    settle(task, result, client, take)
-  })
+  client.send(
+    { ...withIdempotencyKey(task, invocation), body },
+    context,
+    performance.now(),
+    Infinity,
+    (result, outcome) => {
+      endWrite(outcome!)
+      settle(task, result, client, take)
+    },
+  )
+}
+
+export function withIdempotencyKey(task: Task<unknown>, write: Invocation): Invocation {
+  return contextOf(task.scope).idempotencyKeys?.apply(write, task.order !== Order.Varies) ?? write
 }
 
 function settle<T>(task: Task<T>, result: Result, client: Client, take: Take<T>): void {

@@ -1,12 +1,11 @@
-import { isRecord } from '../../util/is-record.js'
 import { describe } from '../../util/misuse.js'
-
-/** A value that has no place in a URL. It is data, perhaps an upstream's, so it is a failure and not a bug. */
-export class UnusableValueError extends Error {}
+import { encodeValue, UnusableValueError } from '../http/url-encoding.js'
 
 export interface PathTemplate {
   /** The names in braces, in order. */
   readonly names: readonly string[]
+  /** What stands before, between and after them. */
+  readonly literals: readonly string[]
   fill(values: readonly unknown[]): string
 }
 
@@ -31,6 +30,7 @@ export function compilePathTemplate(template: string): PathTemplate {
 
   return {
     names,
+    literals,
     fill(values) {
       let path = literals[0]!
       for (let index = 0; index < names.length; index++) {
@@ -44,33 +44,4 @@ export function compilePathTemplate(template: string): PathTemplate {
       return path
     },
   }
-}
-
-export function encodeValue(name: string, value: unknown): string {
-  if (Number.isInteger(value) && Math.abs(value as number) < 1e21) return String(value)
-  if (!['string', 'number', 'bigint', 'boolean'].includes(typeof value)) {
-    throw new TypeError(`${name} must be a string, a number or a boolean; received ${describe(value)}`)
-  }
-  try {
-    return encodeURIComponent(value as string)
-  } catch {
-    throw new UnusableValueError(`${name} is not well-formed Unicode`)
-  }
-}
-
-/** Appends `query`, leaving out what is unset. */
-export function withQuery(path: string, query: object): string {
-  const pairs = Object.entries(query).flatMap(([name, value]) => pairsOf(name, value))
-  return pairs.length === 0 ? path : `${path}${path.includes('?') ? '&' : '?'}${pairs.join('&')}`
-}
-
-/** A list of plain values repeats its name. The parts of anything deeper go in brackets: `filter[status]=open`. */
-function pairsOf(name: string, value: unknown): string[] {
-  if (value === undefined || value === null) return []
-  const isNested = (inner: unknown) =>
-    Array.isArray(inner) || (isRecord(inner) && inner.constructor === Object)
-  if (Array.isArray(value) ? value.some(isNested) : isNested(value)) {
-    return Object.entries(value).flatMap(([key, inner]) => pairsOf(`${name}[${key}]`, inner))
-  }
-  return [value].flat().map((item) => `${encodeValue(name, name)}=${encodeValue(name, item)}`)
 }

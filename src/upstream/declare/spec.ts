@@ -2,29 +2,88 @@ import type { Static, TObject, TSchema } from 'typebox'
 import type { Id } from '../../schema/id.js'
 import type { Source } from '../../source/source.js'
 import type { Stream } from '../../source/stream/stream.js'
+import type { ListStyle } from '../http/url-encoding.js'
 
 export interface OperationSpec {
-  /** `GET` unless given. Any method but `GET`, `HEAD` and `OPTIONS` makes the operation a write. */
+  /** `GET` unless given. Any method but `GET`, `HEAD` and `OPTIONS` makes the operation a write, unless it says `read`. */
   method?: 'GET' | 'HEAD' | 'OPTIONS' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'
   /** Such as `/users/{id}`. Each name in braces is an argument, in order. */
   path: string
+  /** This POST changes nothing, as a search does. It is retried, shared, cached and skipped like a GET. */
+  read?: boolean
   query?: TObject
+  /** How each list of the query is written; `repeat` unless given. */
+  queryStyle?: Record<string, ListStyle | undefined>
+  /** Types and checks the `headers` of a call. */
+  headers?: TObject
   body?: TSchema
+  /** `json` unless given. */
+  bodyType?: 'json' | 'form' | 'multipart' | 'text'
   /** Without one, the body of the answer is ignored. */
   response?: TSchema
+  /** `text` gives the decoded body, for the route to parse. */
+  responseType?: 'json' | 'text'
+  /** For `proxy`: the bodies of the request and the answer pass through unread. */
+  raw?: boolean
+  /** How `.all()` finds the items and the next page. Without it, the answer is a list and `Link` leads on. */
+  pages?: PagesSpec
   /** The call that fetches many by id, such as `/users?id={id}`. */
   batch?: string | BatchSpec
+  /** In place of the upstream's. */
+  timeoutMs?: number
+  /** In place of the upstream's. */
+  retries?: number
+  /** In place of the upstream's. 0 turns the cache off for this operation. */
+  cacheTtlMs?: number
+  /** In place of the upstream's. */
+  staleMs?: number
+}
+
+/** A place in a body is a dotted path. A parameter goes in the body if that declares it, and else in the query. */
+export interface PagesSpec {
+  /** Where the answer has its items, unless it is the list itself. */
+  items?: string
+  /** The parameter that grows by the items received. */
+  offset?: string
+  /** The parameter that grows by one, from 1 unless the call gives it. */
+  page?: string
+  /** The parameter that takes the value at `next`. */
+  cursor?: string
+  /** Where the answer has the next cursor; or, with no `cursor`, the next URL. */
+  next?: string
+  /** Where the answer has the number of items on all pages. */
+  total?: string
 }
 
 export interface BatchSpec {
-  /** Ends with the query parameter that takes the ids. */
+  /** With `POST`, the ids go in a JSON body. */
+  method?: 'GET' | 'POST'
+  /** For a `GET`, it has the place of the ids in braces. */
   path: string
-  /** The member of an item that holds its id. By default, the name in braces. */
-  key?: string
+  /** For a `POST`: where the body has the ids. Without it they are the whole body. */
+  ids?: string
   /** Joins the ids with this, instead of repeating the parameter. */
   separator?: string
+  /** Where the answer has its items, as a list or keyed by id, unless it is that itself. */
+  items?: string
+  /** Where an item has its id. By default, the name in braces. */
+  key?: string
+  /** The operation answers a list, so each id gets all the rows that have it as their `key`. */
+  many?: boolean
   maxSize?: number
   maxUrlLength?: number
+}
+
+declare const RAW: unique symbol
+
+/**
+ * The value of a `raw` operation: an answer whose body is still to come. Only `proxy` can read it.
+ *
+ * @example
+ * const download = (id: Id): Source<RawAnswer> => files.download(id)
+ */
+export interface RawAnswer {
+  readonly [RAW]: true
 }
 
 type PathArguments<Path> = Path extends `${string}{${string}}${infer Rest}`
@@ -32,35 +91,64 @@ type PathArguments<Path> = Path extends `${string}{${string}}${infer Rest}`
   : []
 
 type Part<Name extends string, Schema> = Schema extends TSchema ? { [Key in Name]: Static<Schema> } : unknown
-type QueryPart<Schema> = Schema extends TSchema
+
+/** It may be left out if all its members may. */
+type RecordPart<Name extends string, Schema> = Schema extends TSchema
   ? object extends Static<Schema>
-    ? Partial<Part<'query', Schema>>
-    : Part<'query', Schema>
+    ? Partial<Part<Name, Schema>>
+    : Part<Name, Schema>
   : unknown
 
-type Extras<Spec extends OperationSpec> = { headers?: Record<string, string | undefined> } & Part<
-  'body',
-  Spec['body']
-> &
-  QueryPart<Spec['query']>
+type Extras<Spec extends OperationSpec> = (Spec['headers'] extends TSchema
+  ? RecordPart<'headers', Spec['headers']>
+  : { headers?: Record<string, string | undefined> }) &
+  (Spec['body'] extends TSchema
+    ? Part<'body', Spec['body']>
+    : Spec['bodyType'] extends 'text'
+      ? { body: string }
+      : unknown) &
+  RecordPart<'query', Spec['query']>
 
 type Arguments<Spec extends OperationSpec> = [
   ...PathArguments<Spec['path']>,
   ...(object extends Extras<Spec> ? [extras?: Extras<Spec>] : [extras: Extras<Spec>]),
 ]
 
-type ResultOf<Spec extends OperationSpec> = Spec['response'] extends TSchema ? Static<Spec['response']> : void
+type ResultOf<Spec extends OperationSpec> = Spec['response'] extends TSchema
+  ? Static<Spec['response']>
+  : Spec['responseType'] extends 'text'
+    ? string
+    : void
 
-export type OperationOf<Spec extends OperationSpec> = {
-  (...args: Arguments<Spec>): Source<ResultOf<Spec>>
-  /** Drops what is cached for these arguments, for every caller. */
-  invalidate(...args: Arguments<Spec>): Source<void>
-} & (ResultOf<Spec> extends readonly (infer Item)[]
-  ? {
-      /** The items of every page, following `Link: rel="next"` as they are read. */
-      all(...args: Arguments<Spec>): Stream<Item>
-    }
-  : unknown)
+/** What stands at a dotted path of `Value`, in those of its alternatives that have it. */
+type At<Value, Path> = unknown extends Value
+  ? unknown[]
+  : Value extends object
+    ? Path extends keyof Value
+      ? NonNullable<Value[Path]>
+      : Path extends `${infer Name extends keyof Value & string}.${infer Rest}`
+        ? At<Value[Name], Rest>
+        : string extends Path
+          ? unknown[]
+          : never
+    : never
+
+type ListOf<Spec extends OperationSpec> = Spec['pages'] extends { items: infer Path }
+  ? At<ResultOf<Spec>, Path>
+  : ResultOf<Spec>
+
+export type OperationOf<Spec extends OperationSpec> = Spec['raw'] extends true
+  ? (...args: Arguments<Spec>) => Source<RawAnswer>
+  : {
+      (...args: Arguments<Spec>): Source<ResultOf<Spec>>
+      /** Drops what is cached for these arguments, for every caller. */
+      invalidate(...args: Arguments<Spec>): Source<void>
+    } & (ListOf<Spec> extends readonly (infer Item)[]
+      ? {
+          /** The items of every page, each page fetched when the one before has been read. */
+          all(...args: Arguments<Spec>): Stream<Item>
+        }
+      : unknown)
 
 /**
  * What `upstream()` returns: for each operation, a function from its arguments to a source.

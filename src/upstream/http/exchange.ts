@@ -1,13 +1,8 @@
 import type { Dispatcher } from 'undici'
-import {
-  type Answer,
-  type Call,
-  type FailureDetails,
-  type Result,
-  UpstreamFailure,
-} from '../../policy/call.js'
+import { type FailureDetails, UpstreamFailure } from '../../policy/upstream-failure.js'
+import type { Answer, Call, Hints, Result } from '../../policy/call.js'
 import { parseJson, PastLimitError, UnreadableError } from '../../schema/json.js'
-import { decodeText } from '../../schema/text.js'
+import { decodeDocument, decodeText } from '../../schema/text.js'
 import { upstreamEnvName, type UpstreamSettings } from '../../settings/upstream.js'
 import type { FailureKind } from '../../source/failure.js'
 import { atEndOfTurn } from '../../util/turn.js'
@@ -15,7 +10,9 @@ import { decompress } from './decompress.js'
 import { excerptOf, looksLikeJson } from './excerpt.js'
 import { nextLinkOf, resolveUrl } from './links.js'
 import { ResponseHeaders } from './response-headers.js'
-import { meaningOf, writeOutcomeOf } from './status.js'
+import { SideBody } from './side-body.js'
+import { isRefusal, meaningOf, writeOutcomeOf } from './status.js'
+import { Transfer } from './transfer.js'
 
 /** What the exchanges with one upstream have in common. */
 export interface Endpoint {
@@ -26,10 +23,6 @@ export interface Endpoint {
   /** Cancelled calls that undici still holds, waiting for a socket. */
   abandoned: number
 }
-
-// An unwanted body is read to its end to keep the connection, unless a new connection would be cheaper.
-const MAX_DISCARD_BYTES = 64 * 1024
-const MAX_DISCARD_MS = 1000
 
 const NO_BYTES = Buffer.alloc(0)
 // Made once, as undici would make one with a stack for each abort.
@@ -49,10 +42,11 @@ export class Exchange implements Dispatcher.DispatchHandler {
   #isOver = false
   #status = 0
   #headers: ResponseHeaders | undefined = undefined
-  #wantsBody = false
+  /** Where the body goes, unless it is gathered in `chunks` to be parsed. */
+  #side: SideBody | undefined = undefined
+  #transfer: Transfer | undefined = undefined
   #chunks: Buffer[] | undefined = undefined
   #length = 0
-  #discardTimer: NodeJS.Timeout | undefined = undefined
 
   constructor(endpoint: Endpoint, call: Call, done: (result: Result) => void) {
     this.#endpoint = endpoint
@@ -76,36 +70,38 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (this.#call.write) this.#call.write.outcome = 'unknown'
   }
 
-  onHeaders(status: number, rawHeaders: Buffer[]): boolean {
+  onHeaders(status: number, rawHeaders: Buffer[], resume: () => void): boolean {
     if (status < 200) return true
+    const { write, operation } = this.#call
+    const { maxBodyBytes, maxDepth } = this.#endpoint.settings
     this.#status = status
-    if (this.#call.write) this.#call.write.outcome = writeOutcomeOf(status)
+    if (write) write.outcome = writeOutcomeOf(status)
     this.#call.onStatus?.(status)
-    this.#headers = new ResponseHeaders(rawHeaders)
-    this.#wantsBody = status < 300 && this.#call.operation.read !== undefined
-    if (!this.#wantsBody) {
+    const headers = (this.#headers = new ResponseHeaders(rawHeaders))
+    if (operation.responseType === 'raw' && (status < 300 || status === 304)) this.#beginTransfer(resume)
+    else if (status >= 300 || !operation.read) {
+      this.#side = new SideBody(headers, maxDepth, () => this.#abort!(ABANDONED))
       // The status is the answer. Only what came with it is waited for, to quote in the log.
       atEndOfTurn(() => this.#concludeFromStatus())
-      this.#discardTimer = setTimeout(() => this.#abort!(ABANDONED), MAX_DISCARD_MS).unref()
-    } else if (this.#headers.contentLength > this.#endpoint.settings.maxBodyBytes) {
-      this.#refuseSize()
-    }
+    } else if (headers.contentLength > maxBodyBytes) this.#refuseSize()
     return true
   }
 
   onData(chunk: Buffer): boolean {
+    if (this.#transfer) return this.#transfer.add(chunk)
+    if (this.#side) return (this.#side.add(chunk), true)
     this.#length += chunk.length
-    if (!this.#chunks) this.#chunks = [chunk]
-    else if (this.#wantsBody) this.#chunks.push(chunk)
-    if (this.#wantsBody && this.#length > this.#endpoint.settings.maxBodyBytes) this.#refuseSize()
-    else if (!this.#wantsBody && this.#length > MAX_DISCARD_BYTES) this.#abort!(ABANDONED)
+    if (this.#chunks) this.#chunks.push(chunk)
+    else this.#chunks = [chunk]
+    if (this.#length > this.#endpoint.settings.maxBodyBytes) this.#refuseSize()
     return true
   }
 
   onComplete(): void {
-    this.#end()
-    if (!this.#done) return
-    if (!this.#wantsBody) return this.#concludeFromStatus()
+    this.#end(true)
+    this.#transfer?.complete()
+    if (!this.#done || this.#transfer) return
+    if (this.#side) return this.#concludeFromStatus()
     const chunks = this.#chunks
     const bytes = !chunks ? NO_BYTES : chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks, this.#length)
     const { contentEncoding } = this.#headers!
@@ -120,9 +116,13 @@ export class Exchange implements Dispatcher.DispatchHandler {
   }
 
   onError(error: NodeJS.ErrnoException): void {
-    this.#end()
+    this.#end(false)
+    const cause = [error.code, error.message].filter(Boolean).join(': ')
+    if (this.#transfer) {
+      return this.#transfer.fail(this.#failure('unavailable', `the body was cut short: ${cause}`))
+    }
     if (!this.#done) return
-    if (this.#status !== 0 && !this.#wantsBody) return this.#concludeFromStatus()
+    if (this.#side) return this.#concludeFromStatus()
     if (error.code === 'UND_ERR_HEADERS_OVERFLOW') {
       const { name, settings } = this.#endpoint
       const limit = `${settings.maxHeaderBytes} bytes, the limit set by ${upstreamEnvName(name, 'maxHeaderBytes')}`
@@ -132,17 +132,31 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (error.code === 'UND_ERR_SOCKET' && error.message === 'bad response') {
       return this.#fail('unavailable', 'it sent 100 Continue unasked, which is not supported')
     }
-    const cause = [error.code, error.message].filter(Boolean).join(': ')
     this.#fail('unavailable', this.#status === 0 ? cause : `the body was cut short: ${cause}`, {
       transient: true,
     })
   }
 
-  #end(): void {
+  #end(isComplete: boolean): void {
+    if (!this.#isOver) this.#side?.end(isComplete && isRefusal(this.#status))
     this.#isOver = true
-    clearTimeout(this.#discardTimer)
     if (this.#isAbandoned) this.#endpoint.abandoned--
     this.#isAbandoned = false
+  }
+
+  #beginTransfer(resume: () => void): void {
+    const { timeoutMs = this.#endpoint.settings.timeoutMs } = this.#call.operation
+    const transfer = (this.#transfer = new Transfer(this.#status, this.#headers!, {
+      resume,
+      abort: () => this.#isOver || this.#abort!(ABANDONED),
+      timeout: () => this.#failure('timeout', `the body stood still for ${timeoutMs} ms`),
+      silenceMs: timeoutMs,
+    }))
+    // Not from within undici's parser, which a reader that leaves at once would tear down.
+    atEndOfTurn(() => {
+      if (this.#done) this.#settle({ ...this.#answer(transfer), whenOver: transfer.whenOver })
+      else transfer.destroy()
+    })
   }
 
   #refuseSize(): void {
@@ -154,26 +168,32 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   #concludeFromStatus(): void {
     if (!this.#done) return
-    const { isWrite, read } = this.#call.operation
-    if (this.#status === 303 && isWrite) {
-      return read ? this.#concludeWithoutResult() : this.#succeed(undefined)
-    }
-    if (this.#status < 300) return this.#succeed(undefined)
+    const { isWrite, read, responseType } = this.#call.operation
+    const isMade = this.#status === 303 && isWrite
+    if (isMade && (read || responseType === 'raw')) return this.#concludeWithoutResult()
+    if (isMade || this.#status < 300) return this.#settle(this.#answer(undefined))
     const { kind, details } = meaningOf(this.#status, this.#headers!, this.#endpoint.origin + this.#call.path)
+    if (isRefusal(this.#status)) details.body = this.#side
+    if (responseType === 'raw') details.passedHeaders = this.#headers!.firstOfEach(['content-range'])
     // A refusal is the likeliest body to repeat a credential.
     const quotable = kind !== 'denied' && this.#headers!.contentEncoding === undefined
     const note = details.location === undefined ? '' : ', a redirect that is not followed'
-    const excerpt = quotable ? excerptOf(this.#chunks?.[0], this.#call.headers()) : ''
+    const excerpt = quotable ? excerptOf(this.#side!.start, this.#call.headers()) : ''
     this.#fail(kind, `status ${this.#status}${note}${excerpt}`, details)
   }
 
   #concludeFromBody(bytes: Buffer): void {
     if (!this.#done) return
-    let value
+    const { read, inspect, responseType } = this.#call.operation
+    const headers = this.#headers!
+    let answer
     try {
-      const text = decodeText(bytes, this.#headers!.contentType)
-      const isEmpty = text.trimStart() === ''
-      value = this.#call.operation.read!(isEmpty ? null : parseJson(text, this.#endpoint.settings.maxDepth))
+      const body =
+        responseType === 'text'
+          ? decodeDocument(bytes, headers.contentType)
+          : jsonOf(decodeText(bytes, headers.contentType), this.#endpoint.settings.maxDepth)
+      const hints = inspect?.(body, headers)
+      answer = this.#answer(read!(body), hints)
     } catch (error) {
       if (error instanceof UpstreamFailure) {
         if (error.kind === 'not-found' && this.#call.operation.isWrite) return this.#concludeWithoutResult()
@@ -187,7 +207,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
         isMisfit: error instanceof PastLimitError,
       })
     }
-    this.#succeed(value)
+    this.#settle(answer)
   }
 
   /** A write was made, but its result did not come with the answer. `followRedirects` fetches it, if it can. */
@@ -207,22 +227,28 @@ export class Exchange implements Dispatcher.DispatchHandler {
       : this.#headers!.pick(keepHeaders, this.#call.operation.isWrite)
   }
 
-  #succeed(value: unknown): void {
+  #answer(value: unknown, hints?: Hints): Answer {
     const headers = this.#headers!
     const { origin } = this.#endpoint
-    this.#settle({
+    return {
       value,
-      cacheable: !headers.noStore,
+      cacheable: !headers.noStore && !hints?.hasErrors,
       next: headers.hasLink ? nextLinkOf(headers.get('link')!, origin + this.#call.path) : undefined,
       headers: this.#keptHeaders(),
       staleBecause: undefined,
-    })
+      hints,
+    }
   }
 
   #fail(kind: FailureKind, cause: string, details?: FailureDetails): void {
+    this.#settle(this.#failure(kind, cause, details))
+  }
+
+  #failure(kind: FailureKind, cause: string, details: FailureDetails = {}): UpstreamFailure {
     const { operation, path } = this.#call
     const where = `${operation.method} ${this.#endpoint.origin}${path.split('?', 1)[0]}`
-    this.#settle(new UpstreamFailure(this.#endpoint.name, kind, `${where}: ${cause}`, details))
+    if (this.#status !== 0) details.status = this.#status
+    return new UpstreamFailure(this.#endpoint.name, kind, `${where}: ${cause}`, details)
   }
 
   #settle(result: Result): void {
@@ -230,4 +256,8 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#done = undefined
     done?.(result)
   }
+}
+
+function jsonOf(text: string, maxDepth: number): unknown {
+  return text.trimStart() === '' ? null : parseJson(text, maxDepth)
 }

@@ -1,4 +1,5 @@
-import { type Call, NOTHING_TO_CANCEL, type Result, UpstreamFailure } from '../../policy/call.js'
+import { UpstreamFailure } from '../../policy/upstream-failure.js'
+import { type Call, NOTHING_TO_CANCEL, type Result, withoutHeaders } from '../../policy/call.js'
 import type { Policy } from '../../policy/policy.js'
 import { parseUrl } from '../../settings/kinds.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
@@ -31,8 +32,12 @@ export const followRedirects: Policy = (next, { settings }) => {
         const target = isWrite ? result.details.resultAt : result.details.location
         const path = target === undefined ? undefined : pathWithin(settings, target)
         if (path === undefined || redirects++ === MAX_REDIRECTS) listener(result)
-        else if (!isWrite) send({ ...call, path }, listener)
-        else send(readOfResult(call, path), (fetched) => listener(asResultOfWrite(fetched, result)))
+        else if (isWrite) {
+          send(readOfResult(call, path), (fetched) => listener(asResultOfWrite(fetched, result)))
+        } else if (result.status === 303 && call.operation.method === 'POST') {
+          send(readOfResult(call, path), listener)
+        } else if (call.upload) listener(result)
+        else send({ ...call, path }, listener)
       })
     }
 
@@ -41,14 +46,15 @@ export const followRedirects: Policy = (next, { settings }) => {
   }
 }
 
-function readOfResult(write: Call, path: string): Call {
+function readOfResult(post: Call, path: string): Call {
   return {
-    ...write,
-    operation: { ...write.operation, method: 'GET', isWrite: false },
+    ...post,
+    operation: { ...post.operation, method: 'GET', isWrite: false },
     path,
     body: undefined,
-    headers: () =>
-      write.headers().filter((_, index, all) => !ONLY_FOR_WRITES.test(all[index - (index % 2)]!)),
+    parts: undefined,
+    upload: undefined,
+    headers: () => withoutHeaders(post.headers(), ONLY_FOR_WRITES),
     write: undefined,
   }
 }

@@ -34,6 +34,16 @@ export class ResponseHeaders {
     return Object.fromEntries(entries)
   }
 
+  firstOfEach(names: readonly string[]): Record<string, string> {
+    return Object.fromEntries(
+      names.flatMap((name) =>
+        this.#all(name)
+          .slice(0, 1)
+          .map((value) => [name, value]),
+      ),
+    )
+  }
+
   #all(name: string): string[] {
     const values = this.#raw.filter((_, index) => index % 2 === 1 && isNamed(this.#raw[index - 1]!, name))
     return values.map((value) => value.toString('latin1').trim())

@@ -1,10 +1,14 @@
-import type { FailureDetails } from '../../policy/call.js'
+import type { FailureDetails } from '../../policy/upstream-failure.js'
 import type { FailureKind } from '../../source/failure.js'
 import type { WriteOutcome } from '../../source/runtime/write-log.js'
 import { resolveUrl } from './links.js'
 import type { ResponseHeaders } from './response-headers.js'
 
 const REDIRECTS = [301, 302, 303, 307, 308]
+
+export function isRefusal(status: number): boolean {
+  return status >= 400 && status < 500
+}
 
 /** What a status that is not a success means. */
 export function meaningOf(
@@ -20,7 +24,7 @@ export function meaningOf(
   if (status === 429 || (status >= 500 && status < 600)) {
     return { kind: 'unavailable', details: { status, retryAfterMs, transient: true } }
   }
-  if (status >= 400 && status < 500) return { kind: 'rejected', details: { status, retryAfterMs } }
+  if (isRefusal(status)) return { kind: 'rejected', details: { status, retryAfterMs } }
   const location = REDIRECTS.includes(status) ? headers.get('location') : undefined
   return { kind: 'unavailable', details: { status, location: location && resolveUrl(location, url) } }
 }
@@ -28,7 +32,7 @@ export function meaningOf(
 /** What a status says of a write. A 5xx may come after the change, or from a gateway that gave up waiting for it. */
 export function writeOutcomeOf(status: number): WriteOutcome {
   if (status < 300 || status === 303) return 'made'
-  return (status >= 400 && status < 500) || status === 307 || status === 308 ? 'failed' : 'unknown'
+  return isRefusal(status) || status === 307 || status === 308 ? 'failed' : 'unknown'
 }
 
 /** `Retry-After` is seconds, or a date in one of three forms. Each is in GMT, though the oldest does not say so. */

@@ -1,5 +1,6 @@
 import type { Dispatcher } from 'undici'
-import { NOTHING_TO_CANCEL, type Send, UpstreamFailure } from '../../policy/call.js'
+import { UpstreamFailure } from '../../policy/upstream-failure.js'
+import { NOTHING_TO_CANCEL, type Send } from '../../policy/call.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import { Exchange, type Endpoint } from './exchange.js'
 import { Client, Pool } from './undici.js'
@@ -9,7 +10,7 @@ export class Transport {
   readonly #endpoint: Endpoint
   readonly #pool: Dispatcher
 
-  constructor(name: string, settings: UpstreamSettings, keepHeaders: readonly string[]) {
+  constructor(name: string, settings: UpstreamSettings, keepHeaders: readonly string[], connectMs: number) {
     const { origin } = new URL(settings.url)
     this.#endpoint = {
       name,
@@ -22,7 +23,7 @@ export class Transport {
       factory: (url, options) => new AgeingClient(url, options, settings.connectionTtlMs),
       connections: settings.concurrency,
       maxHeaderSize: settings.maxHeaderBytes,
-      connectTimeout: settings.timeoutMs,
+      connectTimeout: connectMs,
       keepAliveMaxTimeout: settings.connectionTtlMs,
       // The timeout policy covers both, and more exactly.
       headersTimeout: 0,
@@ -44,9 +45,11 @@ export class Transport {
       return NOTHING_TO_CANCEL
     }
     const exchange = new Exchange(endpoint, call, done)
-    const { path, body, headers, operation } = call
+    const { path, headers, operation, upload } = call
+    // undici takes any async iterable, though its types do not say so.
+    const body = (upload ?? call.parts ?? call.body) as Dispatcher.DispatchOptions['body']
     this.#pool.dispatch(
-      { path, method: operation.method, headers: headers(), body, idempotent: !operation.isWrite },
+      { path, method: operation.method, headers: headers(), body, idempotent: !operation.isWrite && !upload },
       exchange,
     )
     return () => exchange.cancel()

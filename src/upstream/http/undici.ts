@@ -6,3 +6,9 @@ const require = createRequire(import.meta.url)
 
 export const Client = require('undici/lib/dispatcher/client.js') as typeof undici.Client
 export const Pool = require('undici/lib/dispatcher/pool.js') as typeof undici.Pool
+
+/** undici sends only its own kind. It is loaded when first needed, since much of `fetch` comes with it. */
+export function newFormData(): FormData {
+  const { FormData } = require('undici/lib/web/fetch/formdata.js') as Pick<typeof globalThis, 'FormData'>
+  return new FormData()
+}

@@ -1,0 +1,18 @@
+export const OPERATION_SETTINGS = ['timeoutMs', 'retries', 'cacheTtlMs', 'staleMs'] as const
+
+/** The settings that an operation has in place of its upstream's. */
+export type OperationSettings = { readonly [Key in (typeof OPERATION_SETTINGS)[number]]?: number }
+
+/** How long an entry of the operation is kept: fresh, and then stale. */
+export function entryLifeOf(operation: OperationSettings, upstream: Required<OperationSettings>): number {
+  return (operation.cacheTtlMs ?? upstream.cacheTtlMs) + (operation.staleMs ?? upstream.staleMs)
+}
+
+/** The longest times among an upstream's settings and those of its operations. */
+export function longestOf(operations: readonly OperationSettings[], upstream: Required<OperationSettings>) {
+  const all = [upstream, ...operations]
+  return {
+    entryLifeMs: Math.max(...all.map((one) => entryLifeOf(one, upstream))),
+    timeoutMs: Math.max(...all.map(({ timeoutMs = 0 }) => timeoutMs)),
+  }
+}

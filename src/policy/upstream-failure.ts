@@ -1,0 +1,57 @@
+import type { Static, TSchema } from 'typebox'
+import { compileShape } from '../schema/shape.js'
+import { Failure, type FailureKind } from '../source/failure.js'
+
+export type KeptHeaders = Readonly<Record<string, string | string[]>>
+
+/** The body of a 4xx answer. */
+export interface ErrorBody {
+  /** Unset once it has come, or has been given up. */
+  readonly arrival: Promise<void> | undefined
+  /** What it may be taken for, the likeliest first: its JSON, and its text. */
+  readings(): unknown[]
+}
+
+export interface FailureDetails {
+  status?: number
+  /** Another try might do better. */
+  transient?: boolean
+  /** From the upstream's `Retry-After`, or until the breaker lets calls through. */
+  retryAfterMs?: number
+  /** The upstream's `WWW-Authenticate`. */
+  challenge?: string
+  /** The absolute URL that a redirect points at. */
+  location?: string
+  /** The upstream is working, but this one answer does not fit its schema or passes a limit. */
+  isMisfit?: boolean
+  /** A write was made, and its result is to be fetched from this absolute URL. */
+  resultAt?: string
+  /** The headers to keep from such a write. */
+  headers?: KeptHeaders
+  body?: ErrorBody
+  /** Of a raw operation: its status is passed on, with these headers. */
+  passedHeaders?: Record<string, string>
+}
+
+export class UpstreamFailure extends Failure {
+  readonly details: FailureDetails
+
+  constructor(upstream: string, kind: FailureKind, message: string, details: FailureDetails = {}) {
+    super(kind, message, { upstream })
+    this.details = details
+  }
+
+  override get status(): number | undefined {
+    return this.details.status
+  }
+
+  override body<Schema extends TSchema>(schema: Schema): Static<Schema> | undefined {
+    const shape = compileShape(schema, 'upstream')
+    const values = this.details.body?.readings().map((reading) => shape.normalize(reading))
+    return values?.find((value) => shape.passes(value)) as Static<Schema> | undefined
+  }
+
+  override get arrival(): Promise<void> | undefined {
+    return this.details.body?.arrival
+  }
+}

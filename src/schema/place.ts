@@ -1,0 +1,88 @@
+import { describe } from '../util/misuse.js'
+import { spellingOf } from '../util/spelling.js'
+import { admittedTypesOf, possiblePartsOf } from './branches.js'
+import { Conjunction } from './conjunction.js'
+import { itemSchemasOf, type JsonSchema } from './json-schema.js'
+import { reachable, SchemaNode } from './node.js'
+
+/** A place in a value, as a dotted path names it, with what its schema allows there. */
+export class Place {
+  /** The members on the way. One may hold dots itself, as `@odata.nextLink` does. */
+  readonly names: readonly string[]
+  readonly #nodes: readonly SchemaNode[]
+
+  private constructor(names: readonly string[], nodes: readonly SchemaNode[]) {
+    this.names = names
+    this.#nodes = nodes
+  }
+
+  static top(schema: JsonSchema): Place {
+    return new Place([], [SchemaNode.root(schema)])
+  }
+
+  /** The members that are declared by name, in any alternative. */
+  get members(): string[] {
+    return [...new Set(this.#parts().flatMap(({ schema }) => Object.keys(schema.properties ?? {})))]
+  }
+
+  admits(type: string): boolean {
+    return this.#nodes.some((node) => admittedTypesOf(node).includes(type))
+  }
+
+  /** It is a list wherever it is not null. */
+  get isList(): boolean {
+    return (
+      this.admits('array') && !['object', 'string', 'number', 'boolean'].some((type) => this.admits(type))
+    )
+  }
+
+  /** An item of the list that is here, from which paths start anew. */
+  get item(): Place {
+    const nodes = this.#parts().flatMap((part) => {
+      const { rest } = itemSchemasOf(part.schema)
+      return rest ? part.child(rest) : []
+    })
+    return new Place([], nodes.length > 0 ? nodes : [SchemaNode.root(true)])
+  }
+
+  find(path: string): Place | undefined {
+    const { place, rest } = this.#follow(path.split('.'))
+    return rest.length === 0 ? place : undefined
+  }
+
+  /** Like `find`, but refuses a path that leads nowhere. `key` is what gave it, and `within` names this place. */
+  expect(path: unknown, key: string, within: string): Place {
+    if (typeof path !== 'string') throw new TypeError(`${key} is a dotted path; received ${describe(path)}`)
+    const { place, rest } = this.#follow(path.split('.'))
+    if (rest.length === 0) return place
+    const meant = spellingOf(rest[0]!, place.members)
+    const there = place.names.join('.') || 'it'
+    const hint = meant
+      ? `${rest[0]} is spelt ${meant}`
+      : `${there} has ${place.members.join(', ') || 'no members'}`
+    throw new TypeError(`${key} is ${describe(path)}, which ${within} does not declare; ${hint}`)
+  }
+
+  #follow(words: string[]): { place: Place; rest: string[] } {
+    if (words.length === 0) return { place: this, rest: words }
+    const { members } = this
+    const length =
+      words.findLastIndex((_, last) => members.includes(words.slice(0, last + 1).join('.'))) + 1 || 1
+    const name = words.slice(0, length).join('.')
+    const nodes = name ? this.#parts().flatMap((part) => nodesOfMember(part, name)) : []
+    if (nodes.length === 0) return { place: this, rest: words }
+    return new Place([...this.names, name], nodes).#follow(words.slice(length))
+  }
+
+  #parts(): SchemaNode[] {
+    return [...reachable(this.#nodes, possiblePartsOf)]
+  }
+}
+
+function nodesOfMember(part: SchemaNode, name: string): readonly SchemaNode[] {
+  const { properties = {} } = part.schema
+  if (Object.hasOwn(properties, name)) return [part.child(properties[name]!)]
+  const own = Conjunction.of([part])
+  const keepsAnything = own.admits('object') && !own.describesMembers() && possiblePartsOf(part).length === 0
+  return keepsAnything ? [part] : (own.otherMembers()?.(name)?.roots ?? [])
+}

@@ -1,0 +1,83 @@
+import { inWordsAbout, type Misfit } from '../../schema/explain.js'
+import { Problem } from '../../source/problem.js'
+
+export const PLACES = ['path', 'query', 'body'] as const
+export const MAX_BAD_INPUTS = 20
+/** Parts of a schema may make one complaint many times. */
+const MAX_MISFITS_READ = 5 * MAX_BAD_INPUTS
+
+/** A parameter, or a form's field, that cannot be read. Its message starts with the name as the caller wrote it. */
+export class BadParameter extends Error {
+  readonly steps: string[]
+  /** The route has no input of this name. */
+  readonly isUnknown: boolean
+
+  constructor(name: string, complaint: string, isUnknown = false) {
+    super(`${name.slice(0, 100)} ${complaint}`)
+    this.steps = name.split(/[[\]]+/).filter(Boolean)
+    this.isUnknown = isUnknown
+  }
+}
+
+interface Entry {
+  readonly in: (typeof PLACES)[number]
+  readonly pointer: string
+  readonly detail: string
+}
+
+/** All that is wrong with one request. The first gives the problem's `detail`. */
+export class BadInputs {
+  readonly #entries: Entry[] = []
+  /** The parameters that could not be read, and so are missing or wrong to the schema too. */
+  readonly #unread: string[] = []
+  #first: string | undefined = undefined
+  #hasKnownInput = false
+
+  get isEmpty(): boolean {
+    return this.#entries.length === 0
+  }
+
+  get isFull(): boolean {
+    return this.#entries.length >= MAX_BAD_INPUTS
+  }
+
+  /** `sentence` is the problem's `detail`, if this is the first. */
+  add(place: Entry['in'], steps: readonly string[], detail: string, sentence: string, isKnown = true): void {
+    const pointer = steps.map((step) => `/${step.replaceAll('~', '~0').replaceAll('/', '~1')}`).join('')
+    const isListed = this.#entries.some(
+      (one) => one.in === place && one.pointer === pointer && one.detail === detail,
+    )
+    this.#first ??= sentence
+    this.#hasKnownInput ||= isKnown
+    if (!isListed && !this.isFull) this.#entries.push({ in: place, pointer, detail })
+  }
+
+  addParameter(place: Entry['in'], label: string, { steps, message, isUnknown }: BadParameter): void {
+    this.#unread.push(`${place} ${steps[0]}`)
+    this.add(place, steps, message, `${label} ${message}${message.endsWith('..') ? '' : '.'}`, !isUnknown)
+  }
+
+  /** `name` stands for the whole value, and `lead` begins the sentence. */
+  addMisfits(place: Entry['in'], lead: string, name: string, misfits: Iterable<Misfit>): void {
+    let read = 0
+    for (const misfit of misfits) {
+      const detail = inWordsAbout(name, misfit)
+      if (!this.#unread.includes(`${place} ${misfit.steps[0]}`)) {
+        this.add(place, misfit.steps, detail, `${lead} ${detail}.`)
+      }
+      if (this.isFull || ++read === MAX_MISFITS_READ) return
+    }
+  }
+
+  /** A misspelt name by itself is no input of the route, and its answer has always been the sentence alone. */
+  problem(): Problem {
+    return new Problem(400, this.#first!, this.#hasKnownInput ? { errors: this.#entries } : {})
+  }
+}
+
+/** For a request with one thing wrong. */
+export function badInput(place: Entry['in'], steps: string[], detail: string, lead: string): Problem {
+  const bad = new BadInputs()
+  bad.add(place, steps, detail, `${lead} ${detail}.`)
+  return bad.problem()
+}

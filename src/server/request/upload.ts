@@ -1,0 +1,141 @@
+import type { Socket } from 'node:net'
+import { PassThrough, type Readable } from 'node:stream'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { Problem } from '../../source/problem.js'
+import type { Upload } from '../../upstream/client/proxied-request.js'
+
+const CONTENT_HEADERS = [
+  'content-type',
+  'content-language',
+  'content-disposition',
+  'content-range',
+  'content-digest',
+  'repr-digest',
+]
+/** These hold only for the bytes as they came, which a `preParsing` hook may have changed. */
+const FRAMING_HEADERS = ['content-length', 'content-encoding']
+/** How long the rest of a refused body is read and dropped. Closing at once could cost its caller the answer. */
+const LINGER_MS = 2000
+
+const payloads = new WeakMap<FastifyRequest, Readable>()
+const uploading = new WeakSet<Socket>()
+
+/** Leaves the bodies of `app`'s requests unread, whatever their type. */
+export function acceptAnyBodies(app: FastifyInstance): void {
+  app.removeAllContentTypeParsers()
+  app.addContentTypeParser('*', (request, payload, done) => {
+    payloads.set(request, payload)
+    done(null)
+  })
+}
+
+export function isUploading(socket: Socket): boolean {
+  return uploading.has(socket)
+}
+
+export function pickHeaders({ headers }: FastifyRequest, names: readonly string[]): Record<string, string> {
+  return Object.fromEntries(
+    names.flatMap((name) => (headers[name] === undefined ? [] : [[name, String(headers[name])]])),
+  )
+}
+
+export interface UploadLimits {
+  readonly maxUploadBytes: number
+  readonly streamIdleTimeoutMs: number
+}
+
+/** The body of a proxy's request. It is read only as fast as the upstream takes it. */
+export class RequestUpload implements Upload {
+  readonly headers: Record<string, string>
+  readonly #request: FastifyRequest
+  readonly #payload: Readable
+  readonly #limits: UploadLimits
+  /** In between, so that giving up ends a pending read and leaves the caller's connection for the answer. */
+  readonly #chunks = new PassThrough().on('error', () => {})
+  #onEnd: ((fault?: Error) => void) | undefined = undefined
+  /** Since when it is the upstream's turn. Unset while it is the caller's. */
+  #offeredAt: number | undefined = undefined
+  #idleTimer: NodeJS.Timeout | undefined = undefined
+  #end: { fault: Error | undefined } | undefined = undefined
+
+  /** Nothing for a request with no body. */
+  static of(request: FastifyRequest, limits: UploadLimits): RequestUpload | undefined {
+    const payload = payloads.get(request)
+    return payload && new RequestUpload(request, payload, limits)
+  }
+
+  private constructor(request: FastifyRequest, payload: Readable, limits: UploadLimits) {
+    this.headers = pickHeaders(request, [
+      ...CONTENT_HEADERS,
+      ...(payload === request.raw ? FRAMING_HEADERS : []),
+    ])
+    this.#request = request
+    this.#payload = payload
+    this.#limits = limits
+    uploading.add(request.raw.socket)
+    payload.on('error', () => this.close())
+    if (Number(request.headers['content-length']) > limits.maxUploadBytes) this.#finish(this.#tooLarge())
+  }
+
+  get fault(): Error | undefined {
+    return this.#end?.fault
+  }
+
+  get isTaken(): boolean {
+    return this.#onEnd !== undefined
+  }
+
+  take(onEnd: (fault?: Error) => void): void {
+    this.#onEnd = onEnd
+    this.#offeredAt = performance.now()
+  }
+
+  silentMs(): number {
+    return this.#offeredAt === undefined ? 0 : performance.now() - this.#offeredAt
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Buffer> {
+    const { maxUploadBytes, streamIdleTimeoutMs: idleMs } = this.#limits
+    if (this.fault) throw this.fault
+    this.#offeredAt = undefined
+    this.#idleTimer = setTimeout(() => {
+      if (this.#offeredAt === undefined) {
+        this.#finish(new Problem(408, `The upload stood still for ${idleMs} ms.`))
+      }
+    }, idleMs)
+    let length = 0
+    for await (const chunk of this.#payload.pipe(this.#chunks) as AsyncIterable<Buffer>) {
+      if ((length += chunk.length) > maxUploadBytes) throw this.#finish(this.#tooLarge())
+      this.#offeredAt = performance.now()
+      yield chunk
+      this.#offeredAt = undefined
+      if (!this.#end) this.#idleTimer.refresh()
+    }
+    this.#offeredAt = performance.now()
+    this.#finish(undefined)
+  }
+
+  /** The request is over. What has not been sent by now never will be. */
+  close(): void {
+    this.#finish(new Problem(400, 'The upload was cut short.'))
+    const { raw } = this.#request
+    if (!raw.readableEnded) setTimeout(() => raw.readableEnded || raw.destroy(), LINGER_MS).unref()
+  }
+
+  #tooLarge(): Problem {
+    return new Problem(413, `The request body is larger than ${this.#limits.maxUploadBytes} bytes.`)
+  }
+
+  #finish<Fault extends Error | undefined>(fault: Fault): Fault {
+    if (this.#end) return fault
+    this.#end = { fault }
+    clearTimeout(this.#idleTimer)
+    uploading.delete(this.#request.raw.socket)
+    this.#onEnd?.(fault)
+    if (fault) {
+      this.#payload.unpipe(this.#chunks).resume()
+      this.#chunks.destroy(fault)
+    }
+    return fault
+  }
+}

@@ -1,0 +1,60 @@
+import type { FastifyReply } from 'fastify'
+import { isSendableHeader } from '../../settings/kinds.js'
+import { isPlainRecord } from '../../util/is-record.js'
+import { describe, expectNoPromise } from '../../util/misuse.js'
+
+/** These tell the truth about the answer, so they are Braid's alone. */
+const RESERVED = /^(content-type|x-degraded-sources|x-request-id|server-timing|preference-applied)$/
+const URLS = /^(content-)?location$/
+
+/** Sets what a route's `headers` function gave: all of them or, if one cannot be sent, none. */
+export function setRouteHeaders(reply: FastifyReply, given: unknown): void {
+  expectNoPromise("A route's headers", given)
+  if (!isPlainRecord(given)) {
+    throw new TypeError(
+      `A route's headers must return a record, such as { location }; received ${describe(given)}`,
+    )
+  }
+  const headers = Object.entries(given)
+    .filter(([, value]) => value !== undefined && value !== null)
+    .map(([name, value]) => [name.toLowerCase(), textsOf(name.toLowerCase(), value)] as const)
+  for (const [name, texts] of headers) {
+    if (name === 'vary') appendHeader(reply, name, texts)
+    else reply.header(name, texts.length === 1 ? texts[0] : texts)
+  }
+  exposeToBrowsers(
+    reply,
+    headers.map(([name]) => name),
+  )
+}
+
+/** A page on another origin reads only the headers that are listed for it. */
+export function exposeToBrowsers(reply: FastifyReply, names: readonly string[]): void {
+  if (reply.hasHeader('access-control-allow-origin')) {
+    appendHeader(reply, 'access-control-expose-headers', names)
+  }
+}
+
+export function appendHeader(reply: FastifyReply, name: string, values: readonly string[]): void {
+  const earlier = reply.getHeader(name)
+  reply.header(name, (earlier ? [String(earlier), ...values] : values).join(', '))
+}
+
+function textsOf(name: string, value: unknown): string[] {
+  if (RESERVED.test(name) || !isSendableHeader(name)) {
+    throw new TypeError(`A route cannot set the header ${describe(name)}`)
+  }
+  return [value].flat().map((one: unknown) => {
+    if (!['string', 'number', 'bigint', 'boolean'].includes(typeof one)) {
+      throw new TypeError(`The header ${name} must be text or a number; received ${describe(one)}`)
+    }
+    // What is already encoded stays so.
+    const text = URLS.test(name) ? String(one).replace(/[^!-~]+|["<>\\^`{|}]/g, encodeUtf8) : String(one)
+    if (!isSendableHeader(name, text)) throw new TypeError(`The value of ${name} has no place in a header`)
+    return text
+  })
+}
+
+function encodeUtf8(text: string): string {
+  return encodeURIComponent(Buffer.from(text).toString())
+}

@@ -1,0 +1,44 @@
+import type { FastifyReply } from 'fastify'
+import type { Outcome } from '../../source/runtime/outcome.js'
+import { Scope } from '../../source/runtime/scope.js'
+import type { Task } from '../../source/runtime/task.js'
+import type { RequestContext } from '../../upstream/client/request-context.js'
+import { atEndOfTurn } from '../../util/turn.js'
+import { type RequestState, sendProblem } from '../request/request-state.js'
+import { serverTiming } from './answer-headers.js'
+import type { Field } from './gather.js'
+import { problemOf } from './problem.js'
+
+/** Runs `start` as the root of the request's scope, and calls `onEnd` with its outcome if the caller is still there. */
+export function runRoute(
+  reply: FastifyReply,
+  state: RequestState,
+  context: RequestContext,
+  start: (root: Task<void>) => void,
+  onEnd: (outcome: Outcome<void>) => void,
+): void {
+  const scope = new Scope(context)
+  const answer = (outcome: Outcome<void>) => {
+    try {
+      if (!state.isOver) onEnd(outcome)
+    } catch (error) {
+      sendProblem(reply, problemOf(error))
+    }
+  }
+  const onOutcome = (outcome: Outcome<void>) => {
+    const answerSoon = () => atEndOfTurn(() => scope.within(answer, outcome))
+    if (outcome.ok) answerSoon()
+    else context.writes.afterGrace(answerSoon)
+  }
+  atEndOfTurn(() => {
+    // A write that was asked for is made, even if its caller has not waited.
+    if (state.isOver && !context.expectsWrites) return
+    state.work = scope.runRoot(start, onOutcome)
+    if (state.isOver) state.work.cancel()
+  })
+}
+
+export function sendFailure(reply: FastifyReply, fields: readonly Field[], error: unknown): void {
+  if (fields.length > 0) reply.header('server-timing', serverTiming(fields))
+  sendProblem(reply, problemOf(error))
+}

@@ -1,0 +1,107 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { groupFailures } from '../../source/failure.js'
+import { failed } from '../../source/runtime/outcome.js'
+import type { Task } from '../../source/runtime/task.js'
+import { Source } from '../../source/source.js'
+import type { RequestContext } from '../../upstream/client/request-context.js'
+import { Transfer } from '../../upstream/http/transfer.js'
+import { describe, expectNoPromise } from '../../util/misuse.js'
+import type { RequestState } from '../request/request-state.js'
+import { pickHeaders, RequestUpload, type UploadLimits } from '../request/upload.js'
+import type { Definition } from '../route.js'
+import { degradedSources, serverTiming } from './answer-headers.js'
+import { cutOff, cutOffIfStalled } from './cut-off.js'
+import { ITEM, NO_DTO } from './dto.js'
+import { type Field, gather } from './gather.js'
+import { problemOf } from './problem.js'
+import { appendHeader, exposeToBrowsers } from './route-headers.js'
+import { runRoute, sendFailure } from './run-route.js'
+
+type Proxy = Definition & { kind: 'proxy' }
+
+/** What a caller says of the range, the version and the format that it wants. */
+const WISHES = [
+  ...['range', 'if-range', 'if-none-match', 'if-modified-since', 'if-match', 'if-unmodified-since'],
+  ...['accept', 'accept-encoding'],
+]
+
+export function serveProxy(route: Proxy, limits: UploadLimits) {
+  return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
+    const upload = RequestUpload.of(request, limits)
+    if (upload) state.closeWhenOver(() => upload.close())
+    if (upload?.fault) throw upload.fault
+    context.proxied = {
+      isHead: request.method === 'HEAD',
+      wishes: pickHeaders(request, WISHES),
+      upload,
+      adopt: (transfer) => state.closeWhenOver(() => transfer.destroy()),
+    }
+    const fields: Field[] = (state.fields = [])
+
+    function start(root: Task<void>) {
+      const built = context.build(route, request)
+      expectNoPromise('A proxy route', built)
+      if (!(built instanceof Source)) throw notRaw(built)
+      gather(
+        root,
+        { [ITEM]: built },
+        { dto: NO_DTO, chosen: undefined, began: state.began, fields, onField: undefined },
+      )
+    }
+
+    runRoute(reply, state, context, start, (outcome) => {
+      if (!outcome.ok) return sendFailure(reply, fields, outcome.error)
+      const { value } = fields[0]!.outcome as { value: unknown }
+      if (!(value instanceof Transfer)) throw notRaw(value)
+      sendTransfer(route, reply, state, fields, value, limits.streamIdleTimeoutMs)
+    })
+  }
+}
+
+function notRaw(value: unknown): TypeError {
+  const given = typeof value === 'string' ? 'a string' : describe(value)
+  return new TypeError(`A proxy route must return the source of a raw operation; it gave ${given}`)
+}
+
+function sendTransfer(
+  { method, cacheControl = 'private, no-cache' }: Proxy,
+  reply: FastifyReply,
+  state: RequestState,
+  fields: Field[],
+  transfer: Transfer,
+  idleMs: number,
+): void {
+  if (transfer.errored) return sendFailure(reply, fields, transfer.errored)
+  const { status, headers } = transfer
+  const degraded = degradedSources(fields)
+  const isCacheable = method === 'GET' && !degraded && !transfer.noStore
+  reply
+    .code(status)
+    .headers(headers)
+    .headers({
+      'x-content-type-options': 'nosniff',
+      'cache-control': isCacheable ? cacheControl : 'no-store',
+      'server-timing': serverTiming(fields),
+      // Or nginx would take it all in at once, however slow the reader.
+      'x-accel-buffering': 'no',
+    })
+  appendHeader(reply, 'vary', ['Accept-Encoding'])
+  exposeToBrowsers(reply, Object.keys(headers))
+  if (degraded) {
+    reply.header('x-degraded-sources', degraded).removeHeader('etag').removeHeader('last-modified')
+  }
+
+  if (reply.request.method === 'HEAD' || status === 204 || status === 304) return void reply.send()
+  if (!reply.hasHeader('content-type')) reply.header('content-type', 'application/octet-stream')
+  transfer.whenOver((end) => {
+    if (typeof end === 'string' || !reply.raw.headersSent) return
+    fields[0]!.outcome = failed(end)
+    state.failWith(problemOf(groupFailures([{ field: ITEM, failure: end }])))
+    state.isCutShort = true
+    cutOff(reply, 'The upstream broke off')
+  })
+  cutOffIfStalled(reply, idleMs)
+  // The first bytes may be long in coming.
+  reply.raw.once('pipe', () => reply.raw.flushHeaders())
+  void reply.send(transfer)
+}

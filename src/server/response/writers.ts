@@ -1,0 +1,105 @@
+import { PassThrough } from 'node:stream'
+import type { FastifyReply } from 'fastify'
+import { propertiesOf } from '../../schema/json-schema.js'
+import { stringifyJson } from '../../schema/json.js'
+import { mainDegradation, type Outcome } from '../../source/runtime/outcome.js'
+import { isRecord } from '../../util/is-record.js'
+import { JSON_TYPE } from '../request/negotiation.js'
+import type { RequestState } from '../request/request-state.js'
+import type { Chosen } from '../request/selection.js'
+import type { Composite } from '../route.js'
+import { degradedSources, entityTag, matchesTag, serverTiming } from './answer-headers.js'
+import { ITEM } from './dto.js'
+import type { Field } from './gather.js'
+import { errorLine, sendLines } from './ndjson.js'
+import { sendFailure } from './run-route.js'
+
+/** The answer of a composite route, while it is being made. */
+export interface Draft {
+  readonly fields: Field[]
+  /** The route returned one source. That is then the only field, and its value is the body. */
+  isOneSource: boolean
+  /** The fields that `?fields=` shows. */
+  chosen: Chosen | undefined
+}
+
+/** Turns settled fields into an answer. */
+export interface Writer {
+  readonly onField: ((field: Field) => void) | undefined
+  readonly onEnd: (outcome: Outcome<void>) => void
+}
+
+export function bodyOf({ fields, isOneSource }: Draft): unknown {
+  if (isOneSource) return fields[0]!.shown ?? null
+  const body: Record<string, unknown> = {}
+  for (const { name, shown } of fields) if (shown !== undefined) body[name] = shown
+  return body
+}
+
+export function jsonWriter(route: Composite, reply: FastifyReply, draft: Draft): Writer {
+  return {
+    onField: undefined,
+    onEnd: (outcome) =>
+      outcome.ok ? sendJson(route, reply, draft) : sendFailure(reply, draft.fields, outcome.error),
+  }
+}
+
+function sendJson(route: Composite, reply: FastifyReply, draft: Draft): void {
+  const { method, response, status = response ? 200 : 204, cacheControl = 'private, no-cache' } = route
+  const body = response && stringifyJson(bodyOf(draft))
+  const degraded = degradedSources(draft.fields)
+  if (draft.fields.length > 0 || response) reply.header('server-timing', serverTiming(draft.fields))
+  // A default must not be kept, nor confirmed by a 304.
+  if (degraded) reply.header('x-degraded-sources', degraded).removeHeader('etag')
+  const isCacheable = !degraded && method === 'GET'
+  const own = (name: string) => route.headers && (reply.getHeader(name) as string | undefined)
+  reply.header('cache-control', isCacheable ? (own('cache-control') ?? cacheControl) : 'no-store')
+  if (body === undefined) return void reply.code(status).send()
+  if (isCacheable) {
+    const tag = own('etag') ?? entityTag(body)
+    reply.header('etag', tag)
+    if (matchesTag(reply.request.headers['if-none-match'], String(tag))) return void reply.code(304).send()
+  }
+  void reply.code(status).header('content-type', JSON_TYPE).send(body)
+}
+
+export function progressiveWriter(
+  route: Composite,
+  reply: FastifyReply,
+  state: RequestState,
+  draft: Draft,
+  idleMs: number,
+): Writer {
+  const { fields } = draft
+  const lines = new PassThrough()
+  let phase: 'waiting' | 'streaming' | 'refused' = 'waiting'
+
+  function begin() {
+    if (phase !== 'waiting') return
+    phase = 'streaming'
+    sendLines(reply.code(route.status ?? 200).header('server-timing', serverTiming(fields)), lines, idleMs)
+  }
+
+  return {
+    onField({ name, shown, outcome }) {
+      const degraded = outcome?.ok ? mainDegradation(outcome.degradations)?.kind : undefined
+      if (shown === undefined && !degraded) return
+      // Where the DTO has a field of that name, a line for all of it could not be told from one for the field.
+      const isSplit = draft.isOneSource && ITEM in propertiesOf(route.response) && isRecord(shown)
+      const members = isSplit ? Object.entries({ [ITEM]: undefined, ...shown }) : [[name, shown] as const]
+      for (const [field, value] of members) {
+        if (value !== undefined || degraded) lines.write(`${stringifyJson({ field, value, degraded })}\n`)
+      }
+      // A moment later, so that a failure which is already on its way still gets its own status.
+      queueMicrotask(begin)
+    },
+    onEnd(outcome) {
+      if (!outcome.ok && phase === 'waiting') {
+        phase = 'refused'
+        return sendFailure(reply, fields, outcome.error)
+      }
+      lines.end(outcome.ok ? '{"done":true}\n' : errorLine(state, outcome.error))
+      begin()
+    },
+  }
+}

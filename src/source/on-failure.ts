@@ -1,0 +1,113 @@
+import { copyWithCycles } from '../util/copy.js'
+import { describe, expectNoPromise } from '../util/misuse.js'
+import { arrivalOfBodies, Failure, type FailureKind, isOutage, singleFailures } from './failure.js'
+import { causedBy, Problem } from './problem.js'
+import { degraded, failed, type Outcome, success } from './runtime/outcome.js'
+import { Effect, plan, type Plan } from './runtime/plan.js'
+import type { Task } from './runtime/task.js'
+
+// The plans of the operators that act on a failure.
+
+/** A failure's kind, or `outage` for every kind that is one. */
+export type Covered = FailureKind | 'outage'
+
+/** `planOf` gives the plan of a value that is a source. */
+export function withFallback(
+  input: Plan<unknown>,
+  fallback: unknown,
+  kinds: readonly Covered[],
+  planOf: (value: unknown) => Plan<unknown> | undefined,
+): Plan<unknown> {
+  const make = typeof fallback === 'function' ? (fallback as (failure: Failure) => unknown) : undefined
+  const ownEffect = make ? Effect.MayWrite : (planOf(fallback)?.effect ?? Effect.ReadOnly)
+  const effect = afterRecovery(input) | ownEffect | (ownEffect && Effect.MayWrite)
+
+  function fallBack(task: Task<unknown>, failure: Failure) {
+    const taken = task.scope.once(task.plan, () => {
+      const value = make ? make(failure) : fallback
+      expectNoPromise('orElse', value)
+      return copyWithCycles(value)
+    })
+    const degradations = singleFailures(failure).map((single) => ({ kind: single.kind, failure: single }))
+    const next = planOf(taken)
+    if (!next) return task.settle(success(taken, degradations, true))
+    task.watch(next, (second) => task.settle(degraded(second, degradations)), task.selection)
+  }
+
+  function start(task: Task<unknown>) {
+    const { scope, selection } = task
+    const listener = (outcome: Outcome<unknown>) => {
+      const failure = scope.options.strict ? undefined : failureOf(outcome)
+      if (!failure || !covers(kinds, failure)) task.settle(outcome)
+      else if (make) onceReadable(task, failure, () => fallBack(task, failure))
+      else fallBack(task, failure)
+    }
+    // A hidden member that fails would start the fallback or cancel its siblings, and so change what is written.
+    task.watch(input, listener, selection && scope.isReadOnly(effect) ? selection : undefined)
+  }
+  return plan(effect, start, true)
+}
+
+/** Takes no selection: a hidden member that is not found makes the value `null`, so it cannot be left out. */
+export function nullIfAbsent<T>(input: Plan<T>): Plan<T | null> {
+  return plan(afterRecovery(input), (task) =>
+    task.watch(input, (outcome) => {
+      const failure = failureOf(outcome)
+      const { degradations } = outcome
+      const isMadeUp = degradations.some(({ kind }) => kind !== 'stale')
+      task.settle(failure && covers(['not-found'], failure) ? success(null, degradations, isMadeUp) : outcome)
+    }),
+  )
+}
+
+export function withFailureMapped<T>(input: Plan<T>, change: (failure: Failure) => unknown): Plan<T> {
+  function changed(failure: Failure): unknown {
+    const result = change(failure) || failure
+    expectNoPromise('mapFailure', result)
+    if (result instanceof Problem) return causedBy(result, failure)
+    if (result instanceof Failure) return result
+    throw new TypeError(`mapFailure expects a Problem, a Failure or undefined; received ${describe(result)}`)
+  }
+
+  function start(task: Task<T>) {
+    const listener = (outcome: Outcome<T>) => {
+      const failure = failureOf(outcome)
+      if (!failure) return task.settle(outcome)
+      // By the failure, since another selection, or the deadline, may bring this plan another.
+      const results = task.scope.once(task.plan, () => new Map<Failure, unknown>())
+      onceReadable(task, failure, () => {
+        if (!results.has(failure)) results.set(failure, changed(failure))
+        task.settle(failed(results.get(failure), outcome.degradations))
+      })
+    }
+    task.watch(input, listener, task.selection)
+  }
+  return plan(input.effect, start, true)
+}
+
+/** Calls `step` once the upstream's error body is there for a route's function to read. */
+function onceReadable(task: Task<unknown>, failure: Failure, step: () => void): void {
+  const arrival = !task.scope.isOutOfTime && arrivalOfBodies(failure)
+  if (!arrival) return step()
+  const waiting = plan<void>(
+    Effect.ReadOnly,
+    (wait) => void arrival.then(() => wait.settle(success(undefined))),
+  )
+  task.watch(waiting, step)
+}
+
+function failureOf(outcome: Outcome<unknown>): Failure | undefined {
+  return !outcome.ok && outcome.error instanceof Failure ? outcome.error : undefined
+}
+
+function afterRecovery({ effect }: Plan<unknown>): number {
+  return effect | (effect & Effect.MayWrite && Effect.MaySkipWrite)
+}
+
+function covers(kinds: readonly Covered[], failure: Failure): boolean {
+  return singleFailures(failure).every(({ kind }) =>
+    kinds.length === 0
+      ? kind !== 'denied'
+      : kinds.includes(kind) || (isOutage(kind) && kinds.includes('outage')),
+  )
+}

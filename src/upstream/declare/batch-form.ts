@@ -1,0 +1,152 @@
+import type { Batch, Operation } from '../../policy/call.js'
+import { stringifyJson } from '../../schema/json.js'
+import { Place } from '../../schema/place.js'
+import { declaring, describe, expectWholeNumber } from '../../util/misuse.js'
+import { withValueAt } from '../../util/places.js'
+import { checkKeys } from '../../util/spelling.js'
+import { indexRows, type RowsForm } from './batch-rows.js'
+import { compileMoreRows } from './more-rows.js'
+import { compilePathTemplate } from './path-template.js'
+import type { BatchSpec, OperationSpec } from './spec.js'
+
+const KEYS: (keyof BatchSpec)[] = [
+  ...(['method', 'path', 'ids', 'separator', 'items', 'key', 'many'] as const),
+  ...(['maxSize', 'maxUrlLength'] as const),
+]
+
+/** How a batch is asked for, and how its answer is read. */
+export function compileBatch(upstream: string, single: Operation, operation: OperationSpec): Batch {
+  const label = `${upstream}.${single.name}`
+  const { batch, response, query, body, path } = operation
+  const { names } = compilePathTemplate(path)
+  if (single.method !== 'GET' || !response || query || body || names.length !== 1) {
+    throw new TypeError(`${label}: only a GET with a response and a single argument can have a batch form`)
+  }
+  const spec = typeof batch === 'object' && batch ? batch : { path: batch! }
+  checkKeys(`The batch of ${label}`, spec, KEYS)
+
+  return declaring(label, () => {
+    const { method = 'GET', maxSize = 100, maxUrlLength = 4096 } = spec
+    if (method !== 'GET' && method !== 'POST') {
+      throw new TypeError(`a batch's method is GET or POST; received ${describe(method)}`)
+    }
+    expectWholeNumber('maxSize', maxSize)
+    expectWholeNumber('maxUrlLength', maxUrlLength)
+    const {
+      name = names[0]!,
+      head,
+      joint,
+      tail,
+      ...request
+    } = method === 'GET' ? idsInUrl(spec) : idsInBody(spec)
+    const rows = rowsFormOf(spec, name, Place.top(response))
+    return {
+      ...request,
+      operation: {
+        ...single,
+        method,
+        read: (json) => indexRows(upstream, single, rows, json),
+        inspect: compileMoreRows(rows.items, spec.path),
+      },
+      maxSize,
+      split(ids, basePath) {
+        const calls: { ids: string[]; path: string }[] = []
+        let last
+        for (const id of ids) {
+          const more = joint === undefined ? '' : joint + id
+          if (
+            last &&
+            last.ids.length < maxSize &&
+            last.path.length + more.length + tail.length <= maxUrlLength
+          ) {
+            last.ids.push(id)
+            last.path += more
+          } else {
+            calls.push((last = { ids: [id], path: basePath + head + (joint === undefined ? '' : id) }))
+          }
+        }
+        for (const call of calls) call.path += tail
+        return calls
+      },
+    }
+  })
+}
+
+/** The URL is `head`, the ids with `joint` between them, and `tail`. With no `joint`, it holds no ids. */
+interface Request extends Pick<Batch, 'bodyOf' | 'needsSeveral'> {
+  readonly name?: string
+  readonly head: string
+  readonly joint?: string
+  readonly tail: string
+}
+
+function idsInUrl({ path, separator, ids }: BatchSpec): Request {
+  const { names, literals } = compilePathTemplate(path)
+  if (names.length !== 1) {
+    throw new TypeError(`a batch path reads like /users?id={id}; received ${describe(path)}`)
+  }
+  if (ids !== undefined) {
+    throw new TypeError("a batch's ids names their place in a body, so its method must be POST")
+  }
+  const [head, tail] = literals as [string, string]
+  const isInQuery = head.includes('?')
+  const parameter = isInQuery && /^(&|$)/.test(tail) && /[?&]([^?&=]+=)$/.exec(head)?.[1]
+  if (separator === undefined) {
+    if (parameter) return { name: names[0], head, joint: `&${parameter}`, tail }
+    throw new TypeError(
+      `the batch path ${path} has no parameter to repeat, so it needs a separator, such as ","`,
+    )
+  }
+  if (typeof separator !== 'string' || separator === '' || (!isInQuery && /[/?#]/.test(separator))) {
+    throw new TypeError(`a batch's ids cannot be separated by ${describe(separator)}`)
+  }
+  return { name: names[0], head, joint: encodeURI(separator), tail, needsSeveral: !isInQuery }
+}
+
+function idsInBody({ path, separator, ids }: BatchSpec): Request {
+  if (compilePathTemplate(path).names.length > 0 || separator !== undefined) {
+    throw new TypeError(
+      'a batch by POST has its ids in the body, so it has no separator, and no braces in its path',
+    )
+  }
+  const place = namesOf('ids', ids)
+  return { head: path, tail: '', bodyOf: (given) => stringifyJson(withValueAt(undefined, place, given)) }
+}
+
+function rowsFormOf(spec: BatchSpec, argument: string, response: Place): RowsForm {
+  const { key, separator, many = response.isList, items: itemsPath } = spec
+  const items = namesOf('items', itemsPath)
+  // Where the operation's own answer has the same envelope, the rows are put back in one.
+  const list = many && !response.admits('array') && itemsPath ? response.find(itemsPath) : response
+  if (many && !list?.admits('array')) {
+    throw new TypeError('a batch with many is for an operation that answers a list, or has one at items')
+  }
+  const beside = list!.names.flatMap((name, depth) => {
+    const around = depth === 0 ? response : response.find(list!.names.slice(0, depth).join('.'))!
+    return around.members.filter((member) => member !== name)
+  })
+  if (beside.length > 0) {
+    throw new TypeError(`a batch cannot give each id its own ${beside[0]}; leave it out of response`)
+  }
+
+  // The plainest batch has always been allowed a key that is read and then stripped.
+  const isPlain =
+    !spec.many && !itemsPath && spec.method !== 'POST' && typeof key === 'string' && !key.includes('.')
+  const row = many ? list!.item : response
+  return {
+    items,
+    key:
+      key === undefined || isPlain ? [key ?? argument] : row.expect(key, 'batch.key', 'the response').names,
+    many,
+    envelope: list!.names,
+    separator: separator && encodeURIComponent(separator),
+  }
+}
+
+function namesOf(key: string, path: unknown): string[] {
+  const names = typeof path === 'string' ? path.split('.') : []
+  if (path !== undefined && (names.length === 0 || names.includes(''))) {
+    throw new TypeError(`batch.${key} is a dotted path; received ${describe(path)}`)
+  }
+  return names
+}

@@ -1,0 +1,106 @@
+import { hash } from 'node:crypto'
+import { parseJson, stringifyJson } from '../../schema/json.js'
+import { compileShape, conform } from '../../schema/shape.js'
+import { Failure } from '../../source/failure.js'
+import { failed } from '../../source/runtime/outcome.js'
+import { settled } from '../../source/runtime/plan.js'
+import { Source } from '../../source/source.js'
+import { isRecord } from '../../util/is-record.js'
+import { declaring } from '../../util/misuse.js'
+import { checkKeys } from '../../util/spelling.js'
+import type { Declaration } from '../client/declaration.js'
+import type { Invocation } from '../client/invocation.js'
+import { encodeValue, UnusableValueError, withQuery } from '../http/url-encoding.js'
+import { compileBody } from './body.js'
+import { compileCallHeaders } from './call-headers.js'
+import { invalidationOf, valueSourceOf } from './call-source.js'
+import { checkOperation, isWrite } from './check-operation.js'
+import { compileOperation } from './operation.js'
+import { pagesOf } from './pages.js'
+import { BY_LINK, compilePaging } from './paging.js'
+import { compilePathTemplate } from './path-template.js'
+import { expectPlainData } from './plain-data.js'
+import { rawSourceOf } from './raw-source.js'
+import type { OperationSpec } from './spec.js'
+
+interface Extras {
+  query?: object
+  body?: unknown
+  headers?: Record<string, unknown>
+}
+
+/** The function that a route calls for one operation, with its `invalidate` and `all`. */
+export function bind(declaration: Declaration, name: string, spec: OperationSpec) {
+  const label = `${declaration.name}.${name}`
+  checkOperation(label, spec)
+  const template = compilePathTemplate(spec.path)
+  const query = spec.query && declaring(`The query of ${label}`, () => compileShape(spec.query!))
+  const encode = compileBody(label, spec, isWrite(spec))
+  const checkHeaders = compileCallHeaders(label, spec.headers)
+  const paging = spec.pages === undefined ? undefined : compilePaging(label, spec, encode)
+  const operation = compileOperation(declaration.name, name, spec, paging)
+  const extraKeys = ['headers', ...(query ? ['query'] : []), ...(encode ? ['body'] : [])]
+  const isKeyedByBody = operation.method === 'POST' && !operation.isWrite
+  declaration.operations.push(operation)
+
+  function pathOf(args: unknown[], extras: Extras | undefined): string {
+    const path = template.fill(args)
+    if (!query) return path
+    const owner = `The query of ${label}`
+    expectPlainData(owner, extras?.query)
+    return withQuery(path, conform(query, extras?.query ?? {}, owner) as object, spec.queryStyle)
+  }
+
+  function invoke(args: unknown[]): Invocation {
+    const extras = args[template.names.length] as Extras | undefined
+    if (isRecord(extras)) checkKeys(`A call of ${label}`, extras, extraKeys)
+    const path = pathOf(args, extras)
+    const encoded = encode?.(extras?.body)
+    return {
+      declaration,
+      operation,
+      path,
+      resource: isKeyedByBody && encoded ? `${label}${path} ${digestOf(encoded.bodyValue)}` : label + path,
+      firstPage: undefined,
+      isAbsolute: false,
+      id: operation.batch && encodeValue(label, args[0]),
+      givenId: args[0],
+      body: encoded?.body,
+      bodyValue: encoded?.bodyValue,
+      parts: encoded?.parts,
+      upload: undefined,
+      headers: checkHeaders(extras?.headers),
+    }
+  }
+
+  /** Builds from the invocation, or fails if an argument has no place in a URL or a header. */
+  function attempt<T>(args: unknown[], build: (invocation: Invocation) => Source<T>): Source<T> {
+    try {
+      return build(invoke(args))
+    } catch (error) {
+      if (!(error instanceof UnusableValueError)) throw error
+      const failure = new Failure('invalid', `not called: ${error.message}`, { upstream: declaration.name })
+      return new Source<T>(settled(failed(failure)))
+    }
+  }
+
+  if (spec.raw) return (...args: unknown[]) => attempt(args, rawSourceOf)
+  return Object.assign((...args: unknown[]) => attempt(args, valueSourceOf), {
+    invalidate: (...args: unknown[]) => attempt(args, invalidationOf),
+    all: (...args: unknown[]) => pagesOf(paging ?? BY_LINK, (build) => attempt(args, build)),
+  })
+}
+
+/** The same whatever order the members are in, so that `invalidate` finds what the call stored. */
+function digestOf(body: unknown): string {
+  const sorted = (value: unknown): unknown => {
+    if (Array.isArray(value)) return value.map(sorted)
+    if (!isRecord(value)) return value
+    return {
+      members: Object.keys(value)
+        .sort()
+        .map((name) => [name, sorted(value[name])]),
+    }
+  }
+  return hash('sha256', stringifyJson(sorted(parseJson(stringifyJson(body ?? null)))), 'base64url')
+}

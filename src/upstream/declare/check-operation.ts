@@ -1,0 +1,88 @@
+import { OPERATION_SETTINGS } from '../../policy/operation-settings.js'
+import { Place } from '../../schema/place.js'
+import { UPSTREAM_SETTINGS } from '../../settings/upstream.js'
+import { isRecord } from '../../util/is-record.js'
+import { describe } from '../../util/misuse.js'
+import { checkKeys } from '../../util/spelling.js'
+import { LIST_STYLES } from '../http/url-encoding.js'
+import { CONTENT_TYPES } from './body.js'
+import type { OperationSpec } from './spec.js'
+
+const READ_METHODS = ['GET', 'HEAD', 'OPTIONS']
+const KEYS: (keyof OperationSpec)[] = [
+  ...(['method', 'path', 'query', 'queryStyle', 'headers', 'body', 'bodyType'] as const),
+  ...(['response', 'responseType', 'read', 'raw', 'pages', 'batch'] as const),
+  ...OPERATION_SETTINGS,
+]
+const CHOICES = {
+  method: [...READ_METHODS, 'POST', 'PUT', 'PATCH', 'DELETE'],
+  bodyType: Object.keys(CONTENT_TYPES),
+  responseType: ['json', 'text'],
+  read: [true, false],
+  raw: [true, false],
+}
+
+export function isWrite({ method = 'GET', read }: OperationSpec): boolean {
+  return !read && !READ_METHODS.includes(method)
+}
+
+/** Refuses keys that cannot work, alone or together. `pages` and `batch` are looked into as they are compiled. */
+export function checkOperation(label: string, spec: OperationSpec): void {
+  checkKeys(`Operation ${label}`, spec, KEYS)
+  const [complaint] = [...badValues(spec), ...conflicts(spec)]
+  if (complaint) throw new TypeError(`${label}: ${complaint}`)
+}
+
+function* badValues(spec: OperationSpec): Generator<string, void> {
+  for (const [key, choices] of Object.entries<readonly unknown[]>(CHOICES)) {
+    const value = spec[key as keyof typeof CHOICES]
+    if (value !== undefined && !choices.includes(value)) {
+      yield `${key} is one of ${choices.join(', ')}; received ${describe(value)}`
+    }
+  }
+  for (const key of OPERATION_SETTINGS) {
+    const [value, setting] = [spec[key], UPSTREAM_SETTINGS[key]]
+    if (value !== undefined && setting.parse(String(value)) !== value) {
+      yield `${key} must be ${setting.accepts.replace(', or off', '')}; received ${describe(value)}`
+    }
+  }
+  const { queryStyle = {}, query } = spec
+  if (!isRecord(queryStyle)) {
+    yield `queryStyle reads like { ids: 'comma' }; received ${describe(queryStyle)}`
+    return
+  }
+  for (const [name, style] of Object.entries(queryStyle)) {
+    if (!query || !Place.top(query).find(name)) {
+      yield `queryStyle names ${name}, which the query does not declare`
+    }
+    if (style !== undefined && !LIST_STYLES.includes(style)) {
+      yield `the style of ${name} is one of ${LIST_STYLES.join(', ')}; received ${describe(style)}`
+    }
+  }
+}
+
+function* conflicts(spec: OperationSpec): Generator<string> {
+  const { method = 'GET', read, raw, body, bodyType, response, responseType } = spec
+  const firstOf = (...keys: (keyof OperationSpec)[]) => keys.find((key) => spec[key])
+  const isSafe = READ_METHODS.includes(method)
+  if (read && !isSafe && method !== 'POST') yield `read is for a POST; a ${method} is always a write`
+  if (read === false && isSafe) yield `a ${method} is always a read`
+  if (!body && (bodyType === 'form' || bodyType === 'multipart')) {
+    yield `bodyType ${describe(bodyType)} needs a body`
+  }
+
+  const forReads = isWrite(spec) && firstOf('pages', 'retries', 'cacheTtlMs', 'staleMs')
+  if (forReads) {
+    yield `${forReads} is for reads${method === 'POST' ? '; if this POST changes nothing, say read: true' : ''}`
+  }
+  const forParsed = raw && firstOf('response', 'responseType', 'pages', 'batch', 'cacheTtlMs', 'staleMs')
+  if (forParsed) yield `a raw answer is passed on unread, so it can have no ${forParsed}`
+  const isText = responseType === 'text'
+  const forJson = isText && firstOf('pages', 'batch')
+  if (forJson) yield `${forJson} needs an answer in JSON`
+  if (isText && response && !Place.top(response).admits('string')) {
+    yield 'with responseType "text" the value is a string; parse it in the route, and leave response out'
+  }
+  const forValues = !response && !isText && firstOf('pages', 'cacheTtlMs', 'staleMs')
+  if (forValues) yield `${forValues} needs a response`
+}

@@ -1,0 +1,138 @@
+import { hash } from 'node:crypto'
+import { stringifyJson } from '../../schema/json.js'
+import { Place } from '../../schema/place.js'
+import { isRecord } from '../../util/is-record.js'
+import { declaring, describe } from '../../util/misuse.js'
+import { valueAt, withValueAt } from '../../util/places.js'
+import { checkKeys, spellingOf } from '../../util/spelling.js'
+import type { Invocation } from '../client/invocation.js'
+import { parameterIn, UnusableValueError, withParameter } from '../http/url-encoding.js'
+import type { EncodeBody } from './body.js'
+import type { OperationSpec, PagesSpec } from './spec.js'
+
+const PARAMETERS = ['offset', 'page', 'cursor'] as const
+const KEYS: (keyof PagesSpec)[] = ['items', ...PARAMETERS, 'next', 'total']
+
+/** An operation's `pages`, checked against its schemas. A place is the members that lead to it. */
+export interface Paging {
+  readonly items: readonly string[]
+  readonly next: readonly string[] | undefined
+  readonly total: readonly string[] | undefined
+  /** Unset if the next page is a URL: at `next`, or else in the `Link` header. */
+  readonly parameter: PageParameter | undefined
+  readonly fingerprintOf: ((json: unknown) => string | undefined) | undefined
+}
+
+export interface PageParameter {
+  readonly kind: (typeof PARAMETERS)[number]
+  readonly name: string
+  of(call: Invocation): unknown
+  set(call: Invocation, value: unknown): Invocation
+}
+
+export const BY_LINK: Paging = {
+  items: [],
+  next: undefined,
+  total: undefined,
+  parameter: undefined,
+  fingerprintOf: undefined,
+}
+
+export function compilePaging(label: string, spec: OperationSpec, encode: EncodeBody | undefined): Paging {
+  const { pages } = spec
+  if (!isRecord(pages)) {
+    throw new TypeError(
+      `${label}: pages reads like { items: 'data', page: 'page' }; received ${describe(pages)}`,
+    )
+  }
+  checkKeys(`The pages of ${label}`, pages, KEYS)
+  return declaring(label, () => {
+    const response = Place.top(spec.response!)
+    const placeOf = (key: 'items' | 'next' | 'total', ...types: string[]) => {
+      if (pages[key] === undefined) return undefined
+      const place = response.expect(pages[key], `pages.${key}`, 'the response')
+      if (types.length === 0 || types.some((type) => place.admits(type))) return place.names
+      throw new TypeError(`pages.${key} is ${describe(pages[key])}, where the response has no ${types[0]}`)
+    }
+    const [kind, other] = PARAMETERS.filter((key) => pages[key] !== undefined)
+    const isCounted = kind === 'offset' || kind === 'page'
+    const items = placeOf('items', 'array') ?? []
+    const next = kind ? placeOf('next') : placeOf('next', 'string')
+    const total = placeOf('total', 'number', 'string')
+    if (other) throw new TypeError(`pages takes one of ${PARAMETERS.join(', ')}; it has ${kind} and ${other}`)
+    if (items.length === 0 && !response.admits('array')) {
+      throw new TypeError('the response is no list, so pages needs items')
+    }
+    if (kind === 'cursor' && !next) {
+      throw new TypeError('pages.cursor needs next, the place of the next cursor')
+    }
+    if (isCounted && next) throw new TypeError(`pages.next goes with cursor, or alone; not with ${kind}`)
+    if (!isCounted && total) throw new TypeError('pages.total goes with offset or page')
+    const parameter = kind && parameterOf(kind, pages[kind], spec, encode)
+    return {
+      items,
+      next,
+      total,
+      parameter,
+      fingerprintOf: kind && ((json) => fingerprintOf(valueAt(json, items))),
+    }
+  })
+}
+
+function parameterOf(
+  kind: PageParameter['kind'],
+  path: unknown,
+  { body, query, path: template }: OperationSpec,
+  encode: EncodeBody | undefined,
+): PageParameter {
+  const key = `pages.${kind}`
+  if (typeof path !== 'string' || !path) {
+    throw new TypeError(`${key} names a parameter; received ${describe(path)}`)
+  }
+  const [inBody, inQuery] = [body, query].map((schema) => schema && Place.top(schema))
+  const startsIn = (place: Place | undefined) =>
+    place?.members.some((name) => `${path}.`.startsWith(`${name}.`))
+
+  if (startsIn(inBody)) {
+    const { names } = inBody!.expect(path, key, 'the body')
+    const set = (call: Invocation, value: unknown) => {
+      try {
+        return { ...call, ...encode!(withValueAt(call.bodyValue, names, value)) }
+      } catch (error) {
+        // The value is the upstream's.
+        throw new UnusableValueError((error as Error).message)
+      }
+    }
+    return { kind, name: path, of: ({ bodyValue }) => valueAt(bodyValue, names), set }
+  }
+
+  const [first, ...rest] = startsIn(inQuery) ? inQuery!.expect(path, key, 'the query').names : [path]
+  const name = first + rest.map((part) => `[${part}]`).join('')
+  if (!startsIn(inQuery) && parameterIn(template, name) === undefined) {
+    if (template.includes(`{${name}}`)) {
+      throw new TypeError(`${key} must be a parameter of the query or the body`)
+    }
+    const declared = [inBody, inQuery].flatMap((place) => place?.members ?? [])
+    const meant = spellingOf(path.split('.')[0]!, [
+      ...declared,
+      ...new URLSearchParams(template.split('?')[1]).keys(),
+    ])
+    if (meant) {
+      throw new TypeError(
+        `${key} is ${describe(path)}, but the operation has ${meant}; if both exist, declare both`,
+      )
+    }
+  }
+  return {
+    kind,
+    name,
+    of: (call) => parameterIn(call.path, name),
+    set: (call, value) => ({ ...call, path: withParameter(call.path, name, value) }),
+  }
+}
+
+/** Of the records as they came, with the ids and dates that a schema may strip. Plain values may rightly repeat. */
+function fingerprintOf(items: unknown): string | undefined {
+  if (!Array.isArray(items) || !isRecord(items[0])) return undefined
+  return hash('sha1', stringifyJson([items.length, items[0], items.at(-1)]), 'base64url')
+}

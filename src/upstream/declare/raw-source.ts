@@ -1,0 +1,74 @@
+import { UpstreamFailure } from '../../policy/upstream-failure.js'
+import { beginWrite } from '../../source/runtime/begin-write.js'
+import { failed, success } from '../../source/runtime/outcome.js'
+import { Effect, plan } from '../../source/runtime/plan.js'
+import type { Task } from '../../source/runtime/task.js'
+import { Source } from '../../source/source.js'
+import type { Invocation } from '../client/invocation.js'
+import type { ProxiedRequest, Upload } from '../client/proxied-request.js'
+import { contextOf, noteDeclaredWrite } from '../client/request-context.js'
+import type { Transfer } from '../http/transfer.js'
+import { withIdempotencyKey } from './call-source.js'
+
+/** The source of a raw operation. It takes the proxied request's body along, and its value is the answer, unread. */
+export function rawSourceOf(invocation: Invocation): Source<Transfer> {
+  const { isWrite } = invocation.operation
+  if (isWrite) noteDeclaredWrite(invocation)
+  return new Source(plan(isWrite ? Effect.Writes : Effect.ReadOnly, (task) => start(task, invocation)))
+}
+
+function start(task: Task<Transfer>, invocation: Invocation): void {
+  const { scope } = task
+  const { operation, declaration } = invocation
+  const label = `${declaration.name}.${operation.name}`
+  const context = contextOf(scope)
+  const { proxied } = context
+  if (!proxied) throw new TypeError(`${label} is raw, so only a proxy() route can call it`)
+  const client = context.clients.of(declaration)
+  const { body } = client.asLabelled(invocation)
+  const upload = body === undefined && !/^(GET|HEAD)$/.test(operation.method) ? proxied.upload : undefined
+  if (upload?.isTaken && !scope.isOutOfTime) {
+    throw new TypeError(`${label} cannot send the request's body, which another call has sent`)
+  }
+  if (upload?.fault) throw upload.fault
+  const endWrite = operation.isWrite ? beginWrite(task, client.name, operation.name) : undefined
+  if (operation.isWrite ? !endWrite : !task.admit(client.name)) return
+
+  const keyed = operation.isWrite ? withIdempotencyKey(task, invocation) : invocation
+  const deadline = upload || task.isCommitted || task.followsWrite ? Infinity : scope.deadlineAt
+  // An upload takes as long as its caller does.
+  const resumeDeadline = upload && scope.pauseDeadline()
+  upload?.take((fault) => {
+    resumeDeadline!()
+    if (!fault || task.ended) return
+    cancel(false)
+    endWrite?.('unknown')
+    task.settle(failed(fault))
+  })
+  const call = asProxied({ ...keyed, body }, proxied, upload)
+  const cancel = client.send(call, context, performance.now(), deadline, (result, outcome) => {
+    task.stop = undefined
+    resumeDeadline?.()
+    endWrite?.(outcome!)
+    if (result instanceof UpstreamFailure) return task.settle(failed(result))
+    if (result.headers) context.keepHeaders(client.name, result.headers)
+    proxied.adopt(result.value as Transfer)
+    task.settle(success(result.value as Transfer))
+  })
+  if (!task.ended && !operation.isWrite) task.stop = (expiredMs) => cancel(expiredMs !== undefined && !upload)
+}
+
+/** With what the caller sent and asked for. The call's own headers win. */
+function asProxied(
+  call: Invocation,
+  { wishes, isHead }: ProxiedRequest,
+  upload: Upload | undefined,
+): Invocation {
+  const { operation } = call
+  return {
+    ...call,
+    operation: isHead && operation.method === 'GET' ? { ...operation, method: 'HEAD' } : operation,
+    headers: { ...wishes, ...upload?.headers, ...call.headers },
+    upload,
+  }
+}

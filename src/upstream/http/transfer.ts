@@ -1,0 +1,99 @@
+import { Readable } from 'node:stream'
+import type { TransferEnd } from '../../policy/call.js'
+import type { UpstreamFailure } from '../../policy/upstream-failure.js'
+import type { ResponseHeaders } from './response-headers.js'
+
+/** Those that describe the content, its ranges and its validators. The rest are the upstream's own affair. */
+const PASSED_HEADERS = [
+  ...['content-type', 'content-length', 'content-encoding', 'content-language', 'content-disposition'],
+  ...['content-digest', 'repr-digest', 'content-range', 'accept-ranges', 'etag', 'last-modified'],
+]
+
+/** The connection that a transfer reads from. */
+export interface Inflow {
+  resume(): void
+  abort(): void
+  /** The failure of an upstream that has sent nothing for `silenceMs`. */
+  timeout(): UpstreamFailure
+  readonly silenceMs: number
+}
+
+/** A raw answer: its status, its headers, and its body as it comes. It reads no faster than it is read. */
+export class Transfer extends Readable {
+  readonly status: number
+  readonly headers: Record<string, string>
+  readonly noStore: boolean
+  readonly #inflow: Inflow
+  readonly #listeners: ((end: TransferEnd) => void)[] = []
+  #timer: NodeJS.Timeout | undefined = undefined
+  #end: TransferEnd | undefined = undefined
+
+  constructor(status: number, headers: ResponseHeaders, inflow: Inflow) {
+    super({ highWaterMark: 64 * 1024 })
+    this.status = status
+    this.headers = headers.firstOfEach(PASSED_HEADERS)
+    this.noStore = headers.noStore
+    this.#inflow = inflow
+    this.#awaitBytes()
+    // It may fail before anything reads it. `whenOver` tells of that.
+    this.on('error', () => {})
+  }
+
+  readonly whenOver = (listener: (end: TransferEnd) => void): void => {
+    if (this.#end) listener(this.#end)
+    else this.#listeners.push(listener)
+  }
+
+  /** Whether there is room for more. While there is none, silence is not the upstream's. */
+  add(chunk: Buffer): boolean {
+    if (chunk.length === 0) return true
+    const hasRoom = this.push(chunk)
+    if (hasRoom) this.#awaitBytes()
+    else this.#stopTimer()
+    return hasRoom
+  }
+
+  complete(): void {
+    this.#finish('ok')
+    this.push(null)
+  }
+
+  fail(failure: UpstreamFailure): void {
+    if (this.#end) return
+    this.#finish(failure)
+    this.#inflow.abort()
+    this.destroy(failure)
+  }
+
+  override _read(): void {
+    if (this.#end || this.#timer) return
+    this.#awaitBytes()
+    this.#inflow.resume()
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    if (!this.#end) {
+      this.#finish('cancelled')
+      this.#inflow.abort()
+    }
+    done(error)
+  }
+
+  #awaitBytes(): void {
+    if (this.#timer) this.#timer.refresh()
+    else if (!this.#end) {
+      this.#timer = setTimeout(() => this.fail(this.#inflow.timeout()), this.#inflow.silenceMs)
+    }
+  }
+
+  #stopTimer(): void {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+  }
+
+  #finish(end: TransferEnd): void {
+    this.#end ??= end
+    this.#stopTimer()
+    for (const listener of this.#listeners.splice(0)) listener(end)
+  }
+}

@@ -1,0 +1,83 @@
+import { isPlainRecord } from '../../util/is-record.js'
+import { describe } from '../../util/misuse.js'
+
+/** A value that has no place in a URL. It is data, perhaps an upstream's, so it is a failure and not a bug. */
+export class UnusableValueError extends Error {}
+
+export const LIST_STYLES = ['repeat', 'comma', 'space', 'pipe', 'brackets'] as const
+
+/** How a list is written in a query: `a=1&a=2`, `a=1,2`, `a=1%202`, `a=1%7C2` or `a[]=1&a[]=2`. */
+export type ListStyle = (typeof LIST_STYLES)[number]
+
+const SEPARATORS: Partial<Record<string, string>> = { comma: ',', space: '%20', pipe: '%7C' }
+
+export function encodeValue(name: string, value: unknown): string {
+  if (Number.isInteger(value) && Math.abs(value as number) < 1e21) return String(value)
+  if (!['string', 'number', 'bigint', 'boolean'].includes(typeof value)) {
+    throw new TypeError(`${name} must be a string, a number or a boolean; received ${describe(value)}`)
+  }
+  try {
+    return encodeURIComponent(value as string)
+  } catch {
+    throw new UnusableValueError(`${name} is not well-formed Unicode`)
+  }
+}
+
+/** Appends `query`, leaving out what is unset. */
+export function withQuery(
+  path: string,
+  query: object,
+  styles: Partial<Record<string, ListStyle>> = {},
+): string {
+  const pairs = Object.entries(query).flatMap(([name, value]) =>
+    pairsOf(name, value, (Object.hasOwn(styles, name) && styles[name]) || 'repeat', false),
+  )
+  return pairs.length === 0 ? path : `${path}${path.includes('?') ? '&' : '?'}${pairs.join('&')}`
+}
+
+/** The text of the parameter `name` in the query of `path`. */
+export function parameterIn(path: string, name: string): string | undefined {
+  return new URLSearchParams(/\?(.*)/.exec(path)?.[1]).get(name) ?? undefined
+}
+
+/** Replaces a parameter, or adds it. The others stay as they are written. */
+export function withParameter(path: string, name: string, value: unknown): string {
+  const [, start = path, query = ''] = /^(.*?)\?(.*)/.exec(path) ?? []
+  const isIt = (key: string) => key === name || key.startsWith(`${name}[`)
+  const others = query.split('&').filter((pair) => pair && ![...new URLSearchParams(pair).keys()].some(isIt))
+  return withQuery(others.length > 0 ? `${start}?${others.join('&')}` : start, { [name]: value })
+}
+
+/** A list repeats its name, as a browser's form does. Within brackets it is numbered, as those who read brackets expect. */
+export function formOf(record: object): string {
+  const pairs = Object.entries(record).flatMap(([name, value]) =>
+    pairsOf(name, value, [value].flat().some(isNested) ? 'indices' : 'repeat', true),
+  )
+  return pairs.join('&').replaceAll('%20', '+')
+}
+
+/** The parts of a record go in brackets, `filter[status]=open`, and so do those of a list that holds more than plain values. */
+function pairsOf(name: string, value: unknown, style: ListStyle | 'indices', keepsNull: boolean): string[] {
+  if (value === undefined || (value === null && !keepsNull)) return []
+  if (Array.isArray(value) ? style === 'indices' || value.some(isNested) : isNested(value)) {
+    return Object.entries(value as object).flatMap(([key, inner]) =>
+      pairsOf(`${name}[${key}]`, inner, style, keepsNull),
+    )
+  }
+  const isList = Array.isArray(value)
+  const key = encodeValue(name, isList && style === 'brackets' ? `${name}[]` : name)
+  const items = [value]
+    .flat()
+    .map((item: unknown) => (item === null && keepsNull ? '' : encodeValue(name, item)))
+  const separator = isList && items.length > 0 && SEPARATORS[style]
+  if (!separator) return items.map((item) => `${key}=${item}`)
+  // An item's own comma is encoded, unlike one that separates. A space or a pipe is encoded either way.
+  if (items.some((item) => item.includes(separator))) {
+    throw new UnusableValueError(`an item of ${name} holds a ${style}, which separates its items`)
+  }
+  return [`${key}=${items.join(separator)}`]
+}
+
+function isNested(value: unknown): boolean {
+  return Array.isArray(value) || isPlainRecord(value)
+}
