@@ -1,5 +1,5 @@
 import { type Env, textOf } from '../settings/setting.js'
-import { upstreamEnvName } from '../settings/upstream.js'
+import { hasUrl, upstreamEnvName } from '../settings/upstream.js'
 import type { Declaration } from '../upstream/client/declaration.js'
 
 const DEMO_UPSTREAMS = ['user', 'order', 'product']
@@ -12,9 +12,7 @@ export function usesDemo(
   env: Env,
   complaints: string[],
 ): boolean {
-  const withUrl = declarations.filter(
-    ({ name, options }) => options.url ?? textOf(env, upstreamEnvName(name, 'url')),
-  )
+  const withUrl = declarations.filter(({ name, options }) => hasUrl(name, options, env))
   const unknown = declarations.filter(({ name }) => !DEMO_UPSTREAMS.includes(name))
   if (demo === true) {
     for (const { name } of withUrl) {

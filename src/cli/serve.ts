@@ -3,6 +3,7 @@ import type { Logger } from 'pino'
 import { buildApp } from '../server/app/app.js'
 import { readEnv, SERVER_SETTINGS } from '../settings/service.js'
 import { refuseBadSettings } from '../settings/setting.js'
+import { hasUrl } from '../settings/upstream.js'
 import type { UnfinishedWrites } from '../source/runtime/unfinished-writes.js'
 import { createLogger } from '../telemetry/logger.js'
 import { readTraceExport } from '../telemetry/trace-export.js'
@@ -21,7 +22,10 @@ export async function serve(directory: string | undefined): Promise<void> {
   setFlagsFromString('--no-allocation-site-pretenuring')
 
   const files = await routeFiles(directory)
-  const declarations = declarationsOf()
+  const withoutUrl = declarationsOf().filter(({ name, options }) => !hasUrl(name, options, process.env))
+  const unreached = withoutUrl.length > 0 ? await files.findUnreachedUpstreams() : new Set()
+  const idle = withoutUrl.filter(({ name }) => unreached.has(name))
+  const declarations = declarationsOf().filter((declaration) => !idle.includes(declaration))
 
   const complaints: string[] = []
   const settings = readEnv(SERVER_SETTINGS, process.env, complaints)
@@ -33,6 +37,9 @@ export async function serve(directory: string | undefined): Promise<void> {
   const log = await createLogger(settings.logLevel)
   for (const { file, message, isIntended } of files.unused) {
     log[isIntended ? 'info' : 'warn']({ file }, message)
+  }
+  for (const { name } of idle) {
+    log.info({ upstream: name }, `No route reaches upstream ${name}, so it needs no URL`)
   }
   const demo = isDemo ? await (await import('../../demo/thread.js')).startDemoThread() : undefined
   if (demo) log.warn(demo.env, 'No upstream URL is set, so the answers come from the demo services')

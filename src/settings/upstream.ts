@@ -65,6 +65,10 @@ export function upstreamEnvName(upstream: string, key: string): string {
   return `${envName(upstream)}_SERVICE_${envName(key)}`
 }
 
+export function hasUrl(upstream: string, declared: Partial<UpstreamSettings>, env: Env): boolean {
+  return (declared.url ?? textOf(env, upstreamEnvName(upstream, 'url'))) !== undefined
+}
+
 /** Declared values pass through the same parsers as the environment's, which take their place. */
 export function readUpstreamSettings(
   upstream: string,

@@ -25,15 +25,18 @@ export interface Unused {
   readonly isIntended: boolean
 }
 
+export interface LoadedFiles extends RouteFiles {
+  readonly unused: Unused[]
+  /** The names of the upstreams that these files declare and surely never call. */
+  readonly findUnreachedUpstreams: () => Promise<Set<string>>
+}
+
 type Module = Record<string, unknown>
 
 const HINT = 'If it is only for routes to import, move it into a folder or start its name with _'
 
 /** Loads the default export of each file directly in `directory`, in name order. Folders are for what they import. */
-export async function loadRoutes(
-  directory: string,
-  importer: Importer,
-): Promise<RouteFiles & { unused: Unused[] }> {
+export async function loadRoutes(directory: string, importer: Importer): Promise<LoadedFiles> {
   const names = listCode(directory)
   const pathOf = (name: string) => realpathSync(join(directory, name))
   const modules = new Map<string, Module>()
@@ -67,7 +70,11 @@ export async function loadRoutes(
       })
     }
   }
-  return { ...files, unused }
+  const findUnreachedUpstreams = async () => {
+    const { unreachedUpstreams } = await import('./reach/unreached-upstreams.js')
+    return unreachedUpstreams([...modules.keys()].map(pathOf), importer.project.resolve)
+  }
+  return { ...files, unused, findUnreachedUpstreams }
 }
 
 function collect(modules: Map<string, Module>): RouteFiles {

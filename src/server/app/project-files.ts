@@ -14,11 +14,11 @@ const SPECIFIER = /\b(?:from|import|require)\s*\(?\s*['"]([^'"\n]+)['"]/g
 
 /** Which of a project's own code files import which. Installed packages are not looked into. */
 export class ProjectFiles {
-  readonly #resolve: Resolve
+  readonly resolve: Resolve
   readonly #imports = new Map<string, string[]>()
 
   constructor(resolve: Resolve) {
-    this.#resolve = resolve
+    this.resolve = resolve
   }
 
   static isOwn(file: string): boolean {
@@ -41,7 +41,7 @@ export class ProjectFiles {
       )
       const imports = specifiers.flatMap((specifier) => {
         if (specifier === BRAID) return BRAID
-        const found = this.#resolve(specifier, file)
+        const found = this.resolve(specifier, file)
         return found && ProjectFiles.isOwn(found) ? found : []
       })
       this.#imports.set(file, imports)
