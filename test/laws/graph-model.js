@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { isRecord, pathsWithin, project } from './holds.js'
-import { DEFAULTS, inputsOf, nodesOf } from './random-graphs.js'
+import { ABSENT, DEFAULTS, inputsOf, nodesOf } from './random-graphs.js'
 
 // What a graph may answer, from its leaves' results alone. It knows nothing of tasks, order or time.
 
@@ -25,7 +25,15 @@ export function canGive(node, value, paths, mayDefault) {
       const isDefault = () => value === ANY || isDeepStrictEqual(value, project(DEFAULTS[node.type], paths))
       return gives(node.input) || (mayDefault(node.input) && (node.next ? gives(node.next) : isDefault()))
     }
+    case 'optional': {
+      const mayBeAbsent = nodesOf(node).some(({ fails }) => fails === 'not-found')
+      return (
+        gives(node.input) ||
+        (mayBeAbsent && (value === ANY || isDeepStrictEqual(value, project(ABSENT[node.type], paths))))
+      )
+    }
     case 'each':
+    case 'toArray':
     case 'tuple':
       if (value === ANY) return node.items.every(succeeds)
       return (

@@ -31,6 +31,7 @@ export async function startRig(clock) {
   }
   const routes = [
     ...['GET', 'POST'].map((method) => composite({ method, path: '/', response: Dto }, () => trial.record())),
+    composite({ method: 'POST', path: '/one', response: Dto }, () => zip(trial.record())),
     stream({ method: 'POST', path: '/stream', item: Type.Unknown() }, () => asStream(trial.record())),
   ]
 
@@ -49,7 +50,8 @@ export async function startRig(clock) {
     const own = (trial = { began: clock.now, leaves: [], continued: [], logs: [], record })
     const arrived = new Promise((resolve) => (own.arrive = resolve))
     const leaving = new AbortController()
-    const path = format === 'stream' ? '/stream' : paths ? `/?fields=${paths}` : '/'
+    const path =
+      format === 'stream' ? '/stream' : `/${format === 'one' ? 'one' : ''}${paths ? `?fields=${paths}` : ''}`
     const headers = {
       ...(format === 'ndjson' && { accept: 'application/x-ndjson' }),
       ...(isStrict && { prefer: 'handling=strict' }),

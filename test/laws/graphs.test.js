@@ -156,6 +156,23 @@ t.test(
         if (selected.trial.leaves.length < unselected.trial.leaves.length) saw('pruned')
         const isDegraded = Object.keys(unselected.flags).length > 0
         saw(isDegraded ? 'degraded' : 'undegraded')
+        if (method === 'POST') {
+          const one = await rig.request(() => kept || rig.build(graph), {
+            method,
+            isStrict,
+            paths,
+            format: 'one',
+          })
+          assert.deepEqual(idsOf(writesOf(one)), idsOf(writesOf(selected.trial)))
+          if (!selected.problem) {
+            const wanted = [selected.values, Object.keys(selected.flags).length > 0]
+            assert.deepEqual(
+              [one.answer.body, /^item=/.test(one.answer.degraded)],
+              wanted,
+              'one source differs',
+            )
+          }
+        }
         if (!isDegraded) assert.deepEqual([selected.problem, selected.flags], [undefined, {}])
         if (selected.problem) return
         for (const [name, value] of Object.entries(project(unselected.values, paths))) {

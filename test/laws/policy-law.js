@@ -18,18 +18,53 @@ const Note = Type.Object({
 const HISTORIES_A_CASE = 6
 const NOTES = 2
 
-function routesFor(options) {
-  const notes = upstream(
-    'note',
-    {
-      byId: { path: '/notes/{id}', response: Note, batch: '/notes?id={id}' },
-      copies: { path: '/copies/{id}?page=1', response: Type.Array(Note) },
-      update: { method: 'PUT', path: '/notes/{id}', response: Type.Integer() },
+const Notes = Type.Array(Note)
+const Page = Type.Object({ data: Notes, next: Type.Optional(Type.Integer()) })
+const Search = Type.Object({ id: Id, page: Type.Optional(Type.Integer()) })
+
+/** The same records, behind the conventions of several APIs. `args` gives the arguments of `copies`. */
+const STYLES = {
+  plain: {
+    byId: { path: '/notes/{id}', response: Note, batch: '/notes?id={id}' },
+    copies: { path: '/copies/{id}?page=1', response: Notes },
+  },
+  byPost: {
+    byId: {
+      path: '/notes/{id}',
+      response: Note,
+      batch: { method: 'POST', path: '/keyed', ids: 'id', items: 'data' },
     },
-    options,
-  )
+    copies: {
+      method: 'POST',
+      read: true,
+      path: '/search',
+      body: Search,
+      response: Page,
+      pages: { items: 'data', cursor: 'page', next: 'next' },
+    },
+    args: (id) => ({ body: { id } }),
+  },
+  many: {
+    byId: { path: '/twins/{id}', response: Notes, batch: { path: '/twins?id={id}', many: true } },
+    copies: {
+      path: '/search/{id}',
+      response: Page,
+      pages: { items: 'data', cursor: 'page', next: 'next' },
+      cacheTtlMs: 60_000,
+    },
+  },
+}
+
+function routesFor(style, options) {
+  const { args = (id) => id, ...reads } = STYLES[style]
+  const update = { method: 'PUT', path: '/notes/{id}', response: Type.Integer() }
+  const notes = upstream('note', { ...reads, update }, options)
   const params = Type.Object({ id: Id })
-  const marked = (note) => (note.tags.push('read'), note)
+  const marked = (value) => {
+    const [note, ...twins] = [value].flat()
+    assert.equal(twins.length, style === 'many' && Array.isArray(value) ? 1 : 0)
+    return (note.tags.push('read'), note)
+  }
   return [
     composite(
       { path: '/one/:id', params, response: Type.Object({ notes: Type.Array(Note) }) },
@@ -38,7 +73,7 @@ function routesFor(options) {
       }),
     ),
     stream({ path: '/pages/:id', params, item: Note }, ({ params: { id } }) =>
-      notes.copies.all(id).map(marked),
+      notes.copies.all(args(id)).map(marked),
     ),
     composite(
       { method: 'PUT', path: '/update/:id', params, response: Type.Object({ version: Type.Integer() }) },
@@ -46,7 +81,7 @@ function routesFor(options) {
         version: notes
           .update(id)
           .flatMap((version) =>
-            zip([notes.byId.invalidate(id), notes.copies.invalidate(id)]).map(() => version),
+            zip([notes.byId.invalidate(id), notes.copies.invalidate(args(id))]).map(() => version),
           ),
       }),
     ),
@@ -79,6 +114,7 @@ export async function policyLaw(t, { count, env, runs }) {
   const mock = await mockUpstream(t, (call) => {
     mock.calls.pop()
     const { pathname, searchParams } = new URL(call.url, mock.url)
+    const body = JSON.parse(call.body || '{}')
     const [, collection, id] = pathname.split('/')
     if (call.method === 'PUT') return call.json(versions.set(+id, versions.get(+id) + 1).get(+id))
     const noteOf = (id) => ({
@@ -87,15 +123,21 @@ export async function policyLaw(t, { count, env, runs }) {
       reader: call.headers.authorization,
       tags: [],
     })
-    const value =
-      collection === 'copies' ? [noteOf(id)] : id ? noteOf(id) : searchParams.getAll('id').map(noteOf)
+    const notes = [id ?? body.id ?? searchParams.getAll('id')].flat().map(noteOf)
+    const value = {
+      notes: id ? notes[0] : notes,
+      copies: notes,
+      keyed: { data: Object.fromEntries(notes.map((note) => [note.id, note])) },
+      twins: [...notes, ...notes],
+      search: { data: notes, next: body.page || searchParams.has('page') ? undefined : 2 },
+    }[collection]
     const answer = () => call.json(value, searchParams.get('page') === '1' && { link: '<?page=2>; rel=next' })
     if (isHolding) held.push(answer)
     else answer()
   })
 
-  async function startReplica(settings) {
-    const routes = routesFor({ url: mock.url, timeoutMs: 30_000, ...settings })
+  async function startReplica(style, settings) {
+    const routes = routesFor(style, { url: mock.url, timeoutMs: 30_000, ...settings })
     return Fastify().register(braid, { routes, upstreams: [], env: { REQUEST_TIMEOUT_MS: '30000', ...env } })
   }
 
@@ -162,13 +204,14 @@ export async function policyLaw(t, { count, env, runs }) {
         turns: below(16),
       })
       return {
+        style: pick(Object.keys(STYLES)),
         // Replicas differ while a change of settings rolls out.
         settings: Array.from({ length: count }, () => (chance(25) ? randomSettings(dice) : common)),
         histories: Array.from({ length: HISTORIES_A_CASE }, () => some(30, step)),
       }
     },
-    async law({ settings, histories }, saw) {
-      const replicas = await Promise.all(settings.map(startReplica))
+    async law({ style, settings, histories }, saw) {
+      const replicas = await Promise.all(settings.map((own) => startReplica(style, own)))
       try {
         for (const steps of histories) await play(replicas, steps, saw)
       } finally {

@@ -1,4 +1,4 @@
-import { each, Failure, run, source, Type, zip, zipAll } from 'braid-bff'
+import { concat, each, Failure, Problem, run, source, Type, zip, zipAll } from 'braid-bff'
 
 // One DTO has a place for each kind of value, and a graph is made to fit it. Every number in an answer is the id of
 // the leaf that gave it, and a default is -1, so an answer shows where each of its parts came from.
@@ -21,6 +21,8 @@ function recordSchema(depth) {
 const DEPTH = 2
 export const Dto = recordSchema(DEPTH)
 export const DEFAULTS = { number: -1, record: { n: -1 }, list: [{ n: -1 }], either: { kind: 'short', n: -1 } }
+/** What stands for a value that is absent. It is data, and so unlike any default. */
+export const ABSENT = { number: -2, record: { n: -2 }, list: [], either: { kind: 'short', n: -2 } }
 const TYPE_OF = { n: 'number', m: 'number', record: 'record', list: 'list', either: 'either' }
 
 /** Mostly paths that `graph` has something at. */
@@ -69,7 +71,7 @@ export function randomGraph({ below, chance, pick, some }) {
   function plain(type, depth) {
     if (type === 'record') return record(depth)
     if (type === 'list') {
-      return { op: pick(['each', 'each', 'tuple']), items: some(3, () => node('record', depth)) }
+      return { op: pick(['each', 'each', 'tuple', 'toArray']), items: some(3, () => node('record', depth)) }
     }
     if (type === 'either') {
       return { op: 'zip', kind: pick(['short', 'long']), members: { n: node('number'), m: node('number') } }
@@ -111,6 +113,8 @@ export function randomGraph({ below, chance, pick, some }) {
               next: same(),
               isFunction: chance(60),
             })),
+            () => ({ op: 'optional', type, input: shaky(same) }),
+            () => ({ op: 'mapFailure', input: shaky(same), to: pick([undefined, 'unavailable', 'problem']) }),
             () => ({ op: 'map', input: same() }),
             () => ({ op: 'timeout', input: same(), ms: 100 * below(6) + 13 }),
           ])()
@@ -160,6 +164,14 @@ export function buildRecord(graph, world) {
         return source(() => run(input, { env: {} }))
       case 'map':
         return input.map((value) => value)
+      case 'optional':
+        return input.optional().map((value) => value ?? structuredClone(ABSENT[node.type]))
+      case 'mapFailure':
+        return input.mapFailure(
+          () => node.to && (node.to === 'problem' ? new Problem(409, 'No.') : new Failure(node.to)),
+        )
+      case 'toArray':
+        return concat(node.items.map(build)).toArray()
       case 'timeout':
         return input.timeout(node.ms)
       case 'flatMap':

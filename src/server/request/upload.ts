@@ -1,3 +1,4 @@
+import type { ServerHttp2Stream } from 'node:http2'
 import type { Socket } from 'node:net'
 import { PassThrough, type Readable } from 'node:stream'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
@@ -60,7 +61,10 @@ export class RequestUpload implements Upload {
 
   /** Nothing for a request with no body. */
   static of(request: FastifyRequest, limits: UploadLimits): RequestUpload | undefined {
-    const payload = payloads.get(request)
+    const { raw } = request
+    // Fastify goes by the headers, which in HTTP/2 need not announce a body.
+    const isUnannounced = (raw as { stream?: ServerHttp2Stream }).stream?.endAfterHeaders === false
+    const payload = payloads.get(request) ?? (isUnannounced ? raw : undefined)
     return payload && new RequestUpload(request, payload, limits)
   }
 

@@ -11,29 +11,41 @@ const ROW_COUNT = /total|count$|^(items|numfound|nbhits)$/
 const PAGE_SIZE = /^\$?(limit|perpage|pagesize|size|top|take|maxresults)$/
 const MAX_DEPTH = 3
 
+type Fact = [name: string, value: unknown]
+
 /** Tells whether a batch's answer shows any sign of having more rows than it holds at `items`. */
 export function compileMoreRows(items: readonly string[], path: string): Operation['inspect'] {
   const parameters = [...new URLSearchParams(/\?(.*)/.exec(path)?.[1])]
-  const limits = parameters.filter(([name]) => PAGE_SIZE.test(looseName(name).replace(/[[\]]/g, '')))
+  const limits = parameters
+    .map(([name, value]): Fact => [looseName(name).replace(/[[\]]/g, ''), value])
+    .filter(([name]) => PAGE_SIZE.test(name))
 
   return (json, headers) => {
     const rows = valueAt(json, items)
     const count = Array.isArray(rows) ? rows.length : isRecord(rows) ? Object.keys(rows).length : 0
-    const isSign = (name: string, value: unknown, depth: number): boolean => {
-      if (!value) return value === false && IS_LAST.test(name)
-      if (value === rows) return false
-      if (GOES_ON.test(name) && !isRecord(value)) return true
-      if (isRecord(value)) {
-        if (name === 'next') return true
-        const members = depth < MAX_DEPTH ? Object.entries(value) : []
-        return members.some(([key, inner]) => isSign(looseName(key), inner, depth + 1))
-      }
-      const number = Number(value)
-      if (PAGE_COUNT.test(name)) return number > 1
-      return ROW_COUNT.test(name) ? number > count : PAGE_SIZE.test(name) && number <= count
-    }
     const total = headers.get('x-total-count') ?? /\/(\d+)$/.exec(headers.get('content-range') ?? '')?.[1]
-    const isFull = total === undefined && limits.some(([, limit]) => +limit > 0 && count >= +limit)
-    return { isPartial: Number(total) > count || isFull || isSign('', json, 0) }
+    const facts = [...limits, ['total', total] as Fact, ...factsOf('', json, rows, 0)]
+    // A full page is no sign where the total says that it is the only one.
+    const isAll = facts.some(
+      ([name, value]) => name.includes('total') && !PAGE_COUNT.test(name) && Number(value) === count,
+    )
+    return { isPartial: facts.some((fact) => isSign(fact, count, isAll)) }
   }
+}
+
+/** The members that stand around the rows. */
+function factsOf(name: string, value: unknown, rows: unknown, depth: number): Fact[] {
+  if (value === rows) return []
+  if (!isRecord(value) || name === 'next') return [[name, value]]
+  const members = depth < MAX_DEPTH ? Object.entries(value) : []
+  return members.flatMap(([key, inner]) => factsOf(looseName(key), inner, rows, depth + 1))
+}
+
+function isSign([name, value]: Fact, count: number, isAll: boolean): boolean {
+  if (!value) return value === false && IS_LAST.test(name)
+  if (GOES_ON.test(name)) return true
+  const number = Number(value)
+  if (PAGE_COUNT.test(name)) return number > 1
+  if (ROW_COUNT.test(name)) return number > count
+  return PAGE_SIZE.test(name) && !isAll && number > 0 && number <= count
 }

@@ -20,6 +20,7 @@ export interface Paging {
   readonly total: readonly string[] | undefined
   /** Unset if the next page is a URL: at `next`, or else in the `Link` header. */
   readonly parameter: PageParameter | undefined
+  /** Where Braid counts the pages, their URLs never repeat, so a circle is known by what they hold. */
   readonly fingerprintOf: ((json: unknown) => string | undefined) | undefined
 }
 
@@ -74,7 +75,7 @@ export function compilePaging(label: string, spec: OperationSpec, encode: Encode
       next,
       total,
       parameter,
-      fingerprintOf: kind && ((json) => fingerprintOf(valueAt(json, items))),
+      fingerprintOf: isCounted ? (json) => fingerprintOf(valueAt(json, items)) : undefined,
     }
   })
 }

@@ -1,0 +1,122 @@
+import t from 'tap'
+import { Id, Type, zip } from 'braid-bff'
+import { mockApi, valueOf } from '../helpers/apis.js'
+
+const User = Type.Object({ id: Id, name: Type.String() })
+const Comments = Type.Array(Type.Object({ postId: Id, text: Type.String() }))
+const [ann, bob] = [
+  { id: 1, name: 'Ann' },
+  { id: 'b/2', name: 'Bob' },
+]
+const comments = [
+  { postId: 1, text: 'a' },
+  { postId: 2, text: 'b' },
+  { postId: 1, text: 'c' },
+]
+
+process.removeAllListeners('warning')
+
+/** Looks `ids` up at once. A lookup that is sent alone is answered by `alone`. A failure gives its kind. */
+async function lookUp(t, { batch, response = User, ids = [1, 'b/2', 3], body, headers, alone }) {
+  const answer = (call) =>
+    call.url.startsWith('/one/') ? call.json(alone(call.url.slice(5))) : call.json(body, headers)
+  const { api, mock } = await mockApi(
+    t,
+    { get: { path: '/one/{id}', response, batch } },
+    { batch: true, answer },
+  )
+  const values = await valueOf(zip(ids.map((id) => api.get(id).orElse(({ kind }) => kind))))
+  return { values, calls: mock.calls.map(({ method, url, body }) => `${method} ${url} ${body}`.trim()) }
+}
+
+t.test('a batch is asked for and read in the form that its API has', async (t) => {
+  const table = [
+    [
+      { path: '/users?id={id}&limit=100', items: 'result.data' },
+      { result: { data: [bob, ann] } },
+      'GET /users?id=1&id=b%2F2&id=3&limit=100',
+    ],
+    [{ path: '/users/{id}/brief', separator: ',' }, [ann, null, bob], 'GET /users/1,b%2F2,3/brief'],
+    [
+      { path: '/users?ids={id}', separator: '|' },
+      { 1: ann, 'b/2': bob, 3: null },
+      'GET /users?ids=1%7Cb%2F2%7C3',
+    ],
+    [
+      { method: 'POST', path: '/lookup', ids: 'ids', items: 'users' },
+      { users: { 1: ann, 'b/2': bob } },
+      'POST /lookup {"ids":[1,"b/2",3]}',
+    ],
+    [{ method: 'POST', path: '/lookup' }, [ann, bob], 'POST /lookup [1,"b/2",3]'],
+  ]
+  for (const [batch, body, call] of table) {
+    t.strictSame(await lookUp(t, { batch, body }), { values: [ann, bob, 'not-found'], calls: [call] })
+  }
+})
+
+t.test('ids in a body keep their digits, and are split by maxSize', async (t) => {
+  const batch = { method: 'POST', path: '/lookup', maxSize: 2 }
+  const { calls } = await lookUp(t, { batch, body: [], ids: [9007199254740993n, '7', 8] })
+  t.strictSame(calls.sort(), ['POST /lookup [8]', 'POST /lookup [9007199254740993,"7"]'])
+})
+
+t.test('one-to-many gives each id all its rows, in order, and none as an empty list', async (t) => {
+  const expected = [[comments[0], comments[2]], [comments[1]], []]
+  const path = '/comments?postId={id}'
+  const table = [
+    [{ path, key: 'postId', many: true }, comments],
+    [{ path, key: 'postId' }, comments],
+    [
+      { path, key: 'postId', many: true, items: 'data' },
+      { data: comments, total: 3 },
+    ],
+    [
+      { path, many: true, key: 'postId' },
+      { 1: expected[0], 2: expected[1] },
+    ],
+  ]
+  for (const [batch, body] of table) {
+    const { values, calls } = await lookUp(t, { batch, body, response: Comments, ids: [1, 2, 3] })
+    t.strictSame([values, calls.length], [expected, 1])
+  }
+})
+
+t.test('a batch with a next page is never taken for all the rows', async (t) => {
+  const alone = (id) => comments.filter(({ postId }) => postId === +id)
+  const data = comments.slice(0, 2)
+  const table = [
+    [{ data }, { link: '<?page=2>; rel="next"' }],
+    [{ data }, { 'x-total-count': '3' }],
+    [{ data, total: 3 }],
+    [{ data, meta: { next_cursor: 'x' } }],
+    [{ data, hasMore: true }],
+    [{ data, limit: 2 }],
+    [{ data }, {}, '&limit=2'],
+  ]
+  for (const [body, headers, more = ''] of table) {
+    const batch = { path: `/comments?postId={id}${more}`, key: 'postId', many: true, items: 'data' }
+    const { values } = await lookUp(t, { batch, body, headers, alone, response: Comments, ids: [1, 2] })
+    t.strictSame(values, [alone(1), alone(2)], JSON.stringify([body, headers, more]))
+  }
+  const batch = { path: '/users?id={id}', items: 'data' }
+  const cut = await lookUp(t, { batch, body: { data: [ann], total: 2 }, alone: () => bob, ids: [1, 'b/2'] })
+  t.strictSame([cut.values, cut.calls.slice(1)], [[ann, bob], ['GET /one/b%2F2']])
+})
+
+t.test('two different rows with one key are never cut to one', async (t) => {
+  const body = [{ id: 1, name: 'Old' }, bob, ann, bob]
+  const { values, calls } = await lookUp(t, {
+    batch: '/users?id={id}',
+    body,
+    alone: () => ann,
+    ids: [1, 'b/2'],
+  })
+  t.strictSame([values, calls.slice(1)], [[ann, bob], ['GET /one/1']])
+})
+
+t.test('an envelope that is not declared is no list of absent records', async (t) => {
+  for (const batch of ['/users?id={id}', { path: '/users?id={id}', items: 'users' }]) {
+    const { values } = await lookUp(t, { batch, body: { data: [ann, bob] }, ids: [1, 'b/2'] })
+    t.strictSame(values, ['invalid', 'invalid'])
+  }
+})
