@@ -9,9 +9,10 @@ import { table } from './figures.js'
 import { LOAD_CORE, startRig } from './rig.js'
 import { scale } from './scenarios/scale.js'
 import { throughput } from './scenarios/throughput.js'
+import { transfer } from './scenarios/transfer.js'
 import { trouble } from './scenarios/trouble.js'
 
-const SCENARIOS = { throughput, trouble, scale }
+const SCENARIOS = { throughput, trouble, scale, transfer }
 const DOC = new URL('../docs/performance.md', import.meta.url)
 
 function refuse(why) {
@@ -57,7 +58,7 @@ let bars
 for (const [name, scenario] of Object.entries(SCENARIOS)) {
   if (values.only && values.only !== name) continue
   console.error(name)
-  const result = await withCleanup(async (scope) => scenario(await startRig(scope), { rounds }))
+  const result = await withCleanup(async (scope) => scenario(await startRig(scope), { rounds, scope }))
   sections[name] = result.table
   targets.push(...result.targets)
   bars ??= result.bars

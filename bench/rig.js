@@ -30,12 +30,12 @@ export async function startRig(scope) {
     Number(/ (\d+) \nReading/.exec((await ask(`${upstream.url}/ready`)).text)[1])
   let firstId = 1_000_000
 
-  async function startNode(file, env, probed) {
+  async function startNode(file, env, probed, args) {
     const command = [...pinned(ENTRANT_CORE), process.execPath, file]
     const running = await startCli(
       scope,
       { NODE_ENV: 'production', ...env },
-      { command, probed, logFile: 'log' },
+      { command, args, probed, logFile: 'log' },
     )
     return Object.assign(running, { pid: running.child.pid })
   }
@@ -44,7 +44,8 @@ export async function startRig(scope) {
     upstream: upstream.url,
     peer: (name) => startNode(here(`peers/${name}.js`), { UPSTREAM: upstream.url }),
     nginx: () => startLuaNginx(scope, 'peers/lua.conf', ENTRANT_CORE, new URL(upstream.url).host),
-    braid: (env, probed) => startNode(CLI, { ...shopUrls(upstream.url), LOG_LEVEL: 'warn', ...env }, probed),
+    braid: (env, probed, args) =>
+      startNode(CLI, { ...shopUrls(upstream.url), LOG_LEVEL: 'warn', ...env }, probed, args),
 
     /** One run of wrk, measured for `seconds` after `warm` seconds that open its connections. Fails unless every answer was right. */
     async load({ url, pid }, seconds, { connections = 64, ids = 1_000_000, warm = 1, ...options } = {}) {
