@@ -61,6 +61,7 @@ for (const batch of ['false', 'true']) {
     const orders = range(50).map((id) => ({ order: order(id), lines: id === 1 ? lines : [] }))
     t.strictSame((await ask('/users/7/dashboard')).body, { user: user(7), orders })
     t.strictSame((await ask('/users/7/order-history')).lines, range(120).map(order))
+    t.strictSame((await ask('/users/7/orders')).body, range(120).map(order))
     const rows = range(2).map((id) => ({ user: user(7), order: order(id), product: product(id) }))
     t.strictSame((await ask('/combined-data/rows?userIds=7,7,7&orderIds=1,2&productIds=1,2,3')).lines, rows)
   })

@@ -39,7 +39,7 @@ t.test(
 t.test('it names every route, DTO, error and header', async (t) => {
   const { paths, components } = JSON.parse(committed)
   const operations = Object.values(paths).flatMap(Object.values)
-  t.equal(new Set(operations.map(({ operationId }) => operationId)).size, 7)
+  t.equal(new Set(operations.map(({ operationId }) => operationId)).size, 8)
   for (const { responses } of operations) t.hasProps(responses, ['200', '400', '404', '502', '503', '504'])
   t.hasProps(components.schemas, [
     'User',
