@@ -1,11 +1,11 @@
-import { existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs'
+import { existsSync, readdirSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import t from 'tap'
 import { ROUTE_SETTINGS, SERVER_SETTINGS } from '#dist/src/settings/service.js'
 import { envName } from '#dist/src/settings/setting.js'
 import { UPSTREAM_SETTINGS } from '#dist/src/settings/upstream.js'
-import { blocksOf, followGuide, guideFiles, readDoc, runRequests } from './helpers/guide.js'
-import { CLI, ROOT, scratch, startCli } from './helpers/processes.js'
+import { blocksOf, followGuide, projectOf, readDoc, runRequests } from './helpers/guide.js'
+import { CLI, ROOT, startCli } from './helpers/processes.js'
 
 const PAGES = [
   'README.md',
@@ -24,15 +24,7 @@ t.test('the requests of the README and the API page give what they show', async 
   t.strictSame(new Set(readDoc('docs/deployment.md').match(/braid_\w+/g)), new Set(served))
 })
 
-t.test('the guide to routes compiles and runs', async (t) => {
-  const project = scratch(t, guideFiles())
-  mkdirSync(join(project, 'node_modules'))
-  symlinkSync(ROOT, join(project, 'node_modules/braid-bff'), 'junction')
-  for (const name of ['@fastify', '@types', 'fastify', 'typebox']) {
-    symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name), 'junction')
-  }
-  await followGuide(t, project, [process.execPath, CLI])
-})
+t.test('the guide to routes compiles and runs', (t) => followGuide(t, projectOf(t), [process.execPath, CLI]))
 
 t.test('every setting is listed with its default', async (t) => {
   const rows = readDoc('docs/configuration.md').matchAll(/^\| `([A-Z_]+)` +\| `?([^`\s]+)/gm)

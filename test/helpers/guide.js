@@ -1,10 +1,10 @@
 import { once } from 'node:events'
-import { readFileSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { parseEnv } from 'node:util'
 import jsonServer from 'json-server'
 import { ask } from './http.js'
-import { execute, ROOT, startCli, succeed } from './processes.js'
+import { execute, ROOT, scratch, startCli, succeed } from './processes.js'
 
 export const readDoc = (name) => readFileSync(join(ROOT, name), 'utf8').replaceAll('\r\n', '\n')
 
@@ -40,9 +40,11 @@ export async function runRequests(t, name, url) {
   }
 }
 
-/** The project that docs/routes.md builds, by file name. */
-export function guideFiles() {
-  const sources = blocksOf('docs/routes.md', 'ts').map((block) => [/^\/\/ (\S+)/.exec(block)[1], block])
+/** The project that these pages build, by file name. */
+export function guideFiles(pages = ['docs/routes.md']) {
+  const sources = pages
+    .flatMap((page) => blocksOf(page, 'ts'))
+    .map((block) => [/^\/\/ (\S+)/.exec(block)[1], block])
   const compilerOptions = {
     strict: true,
     module: 'nodenext',
@@ -56,6 +58,17 @@ export function guideFiles() {
     'package.json': '{"type":"module"}',
     'tsconfig.json': JSON.stringify({ compilerOptions }),
   }
+}
+
+/** That project in a folder of its own, with this checkout's packages. */
+export function projectOf(t, pages) {
+  const project = scratch(t, guideFiles(pages))
+  mkdirSync(join(project, 'node_modules'))
+  symlinkSync(ROOT, join(project, 'node_modules/braid-bff'), 'junction')
+  for (const name of ['@fastify', '@types', 'fastify', 'fast-xml-parser', 'typebox']) {
+    symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name), 'junction')
+  }
+  return project
 }
 
 /** Compiles and runs that project, in a directory that has its files and its packages. */

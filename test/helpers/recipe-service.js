@@ -1,0 +1,72 @@
+// The upstream of docs/recipes.md. Run by itself, it listens on port 4000 of loopback.
+import { fileURLToPath } from 'node:url'
+import formbody from '@fastify/formbody'
+import multipart from '@fastify/multipart'
+import Fastify from 'fastify'
+import { buildSchema, graphql } from 'graphql'
+
+const ITEMS = ['Kettle', 'Teapot', 'Mug'].map((name, at) => ({ id: at + 1, name, tag: ['new', 'sale'][at] }))
+const COMMENTS = ['First', 'Second'].map((text) => ({ postId: 1, text }))
+const schema = buildSchema('type Author { name: String! } type Query { author(id: Int!): Author }')
+const rootValue = { author: ({ id }) => (id === 13 ? new Error('The database is down') : { name: 'Ada' }) }
+
+export function recipeService() {
+  const app = Fastify({ forceCloseConnections: true }).register(formbody)
+  const accounts = [{ id: 1, email: 'ben@example.com', balance: 12 }]
+  const files = new Map()
+
+  app.get('/items', ({ query, headers }) =>
+    ITEMS.filter(({ tag }) => headers['x-tenant'] === '7' && query.tags.split(',').includes(tag)),
+  )
+  app.get('/items/:id', ({ params }) => ITEMS[params.id - 1] ?? null)
+  app.post('/_search', ({ body }) => ({ hits: ITEMS.filter(({ name }) => name.includes(body.text)) }))
+  app.get('/stock', ({ query }) => ({
+    products: ITEMS.slice(query.skip).slice(0, query.limit),
+    total: ITEMS.length,
+  }))
+  app.post('/graphql', ({ body }) =>
+    graphql({ schema, rootValue, source: body.query, variableValues: body.variables }),
+  )
+
+  app.post('/accounts', ({ body: { email } }, reply) => {
+    if (!email.includes('@')) {
+      return reply.code(422).send({ errors: { email: 'is not an address' }, trace: 'inner' })
+    }
+    accounts.push({ id: accounts.length + 1, email, balance: 0 })
+    reply.code(201).send(accounts.at(-1))
+  })
+  app.get('/accounts/:id', ({ params }) => accounts[params.id - 1] ?? null)
+  app.delete('/accounts/:id', ({ params }) => delete accounts[params.id - 1])
+
+  app.post('/posts/lookup', ({ body }) => ({
+    posts: Object.fromEntries(body.ids.map((id) => [id, { title: `Post ${id}` }])),
+  }))
+  app.get('/comments', ({ query }) => ({
+    data: COMMENTS.filter(({ postId }) => query.posts.split(',').includes(`${postId}`)),
+  }))
+
+  app.post('/quote.cgi', ({ body }, reply) =>
+    reply.type('text/xml').send(`<quote><price>${body.grams / 100}</price><margin>1</margin></quote>`),
+  )
+  app.register(multipart).post('/attach.cgi', async (request) => (await request.file()).toBuffer())
+
+  return app.register(async (raw) => {
+    raw.removeAllContentTypeParsers()
+    raw.addContentTypeParser('*', { parseAs: 'buffer' }, (_, bytes, done) => done(null, bytes))
+    raw.put('/files/:name', ({ params, headers, body }, reply) => {
+      files.set(params.name, { type: headers['content-type'], bytes: body })
+      reply.code(201).send()
+    })
+    raw.get('/files/:name', ({ params, headers }, reply) => {
+      const { type, bytes } = files.get(params.name) ?? {}
+      if (!bytes) return reply.code(404).send()
+      const [range, first = 0, last = bytes.length - 1] = /(\d+)-(\d+)/.exec(headers.range) ?? []
+      if (range) reply.code(206).header('content-range', `bytes ${range}/${bytes.length}`)
+      reply.type(type).send(bytes.subarray(+first, +last + 1))
+    })
+  })
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  console.log(await recipeService().listen({ host: '127.0.0.1', port: 4000 }))
+}
