@@ -37,12 +37,8 @@ export class UpstreamFailure extends Failure {
   readonly details: FailureDetails
 
   constructor(upstream: string, kind: FailureKind, message: string, details: FailureDetails = {}) {
-    super(kind, message, { upstream })
+    super(kind, message, { upstream, status: details.status })
     this.details = details
-  }
-
-  override get status(): number | undefined {
-    return this.details.status
   }
 
   override body<Schema extends TSchema>(schema: Schema): Static<Schema> | undefined {

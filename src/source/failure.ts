@@ -21,6 +21,8 @@ export interface FailureOptions {
   upstream?: string
   cause?: unknown
   /** @internal */
+  status?: number
+  /** @internal */
   failures?: readonly FieldFailure[]
 }
 
@@ -36,6 +38,8 @@ export class Failure extends Error {
   override readonly name = 'Failure'
   readonly kind: FailureKind
   readonly upstream: string | undefined
+  /** The upstream's status, if it gave one. A group has that of its first member. */
+  readonly status: number | undefined
   /** From `zipAll`: each member that failed. Otherwise empty. */
   readonly failures: readonly FieldFailure[]
 
@@ -50,12 +54,8 @@ export class Failure extends Error {
     Error.stackTraceLimit = stackTraceLimit
     this.kind = kind
     this.upstream = options.upstream
+    this.status = options.status
     this.failures = options.failures ?? []
-  }
-
-  /** The upstream's status, if it gave one. A group has that of its first member. */
-  get status(): number | undefined {
-    return this.failures.length > 0 ? singleFailures(this)[0]!.status : undefined
   }
 
   /**
@@ -98,9 +98,9 @@ export function arrivalOfBodies(error: unknown): Promise<unknown> | undefined {
 
 /** One failure that stands for several, with the kind of the first. */
 export function groupFailures(failures: readonly FieldFailure[]): Failure {
-  const { kind, upstream } = failures[0]!.failure
+  const { kind, upstream, status } = failures[0]!.failure
   const message = failures.map(({ field, failure }) => `${field}: ${failure.message}`).join('; ')
-  return new Failure(kind, message.slice(0, MAX_GROUP_MESSAGE), { upstream, failures })
+  return new Failure(kind, message.slice(0, MAX_GROUP_MESSAGE), { upstream, status, failures })
 }
 
 /** The single failures behind one that may be a group. */
