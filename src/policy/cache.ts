@@ -18,7 +18,7 @@ import type { Policy } from './policy.js'
 const REMEMBERED_FAILURES = 10_000
 
 /** Serves fresh entries, and stale ones while they are refreshed behind the caller's back or the upstream is down. */
-export const cache: Policy = (next, { settings, cache: store, counts }) => {
+export const cache: Policy = (next, { name, settings, cache: store, counts }) => {
   if (!store) return next
   const refreshing = new Set<string>()
   const failedRefreshes = new LRUCache<string, { storedAt: number; failure: UpstreamFailure }>({
@@ -38,9 +38,13 @@ export const cache: Policy = (next, { settings, cache: store, counts }) => {
       })
     }
     if (!old) return
+    const failure =
+      result instanceof UpstreamFailure
+        ? result
+        : result.hints?.hasErrors && new UpstreamFailure(name, 'unavailable', 'the answer lists errors')
     // Gone, denied or no longer to be stored: that is an answer, and the old one must not outlive it.
-    if (!(result instanceof UpstreamFailure) || !isOutage(result.kind)) return store.delete(call)
-    failedRefreshes.set(keyOf(call), { storedAt: old.storedAt, failure: result })
+    if (!failure || !isOutage(failure.kind)) return store.delete(call)
+    failedRefreshes.set(keyOf(call), { storedAt: old.storedAt, failure })
   }
 
   /** Gives the call a stamp from before it is sent, so that an invalidation meanwhile outdates its answer. */

@@ -1,4 +1,5 @@
 import { describe } from '../util/misuse.js'
+import { LAST_ITEM } from '../util/places.js'
 import { spellingOf } from '../util/spelling.js'
 import { admittedTypesOf, possiblePartsOf } from './branches.js'
 import { Conjunction } from './conjunction.js'
@@ -65,6 +66,9 @@ export class Place {
 
   #follow(words: string[]): { place: Place; rest: string[] } {
     if (words.length === 0) return { place: this, rest: words }
+    if (words[0] === LAST_ITEM && this.admits('array')) {
+      return new Place([...this.names, LAST_ITEM], this.item.#nodes).#follow(words.slice(1))
+    }
     const { members } = this
     const length =
       words.findLastIndex((_, last) => members.includes(words.slice(0, last + 1).join('.'))) + 1 || 1

@@ -1,10 +1,14 @@
 import { isRecord } from './is-record.js'
 
+/** In a dotted path, the last item of a list. */
+export const LAST_ITEM = '-1'
+
 /** What `value` holds along these members: `null` if the way ends in one, and else `undefined` if it breaks off. */
 export function valueAt(value: unknown, names: readonly string[]): unknown {
   for (const name of names) {
     if (value === null) break
-    value = isRecord(value) && Object.hasOwn(value, name) ? value[name] : undefined
+    if (Array.isArray(value) && name === LAST_ITEM) value = value.at(-1)
+    else value = isRecord(value) && Object.hasOwn(value, name) ? value[name] : undefined
   }
   return value
 }

@@ -66,9 +66,10 @@ t.test('one-to-many gives each id all its rows, in order, and none as an empty l
   const table = [
     [{ path, key: 'postId', many: true }, comments],
     [{ path, key: 'postId' }, comments],
+    [path, comments.map((row, at) => ({ ...row, id: at + 1 }))],
     [
       { path, key: 'postId', many: true, items: 'data' },
-      { data: comments, total: 3 },
+      { data: comments, total: 3, limit: 3, offset: 0, errors: [], next: null },
     ],
     [
       { path, many: true, key: 'postId' },
@@ -90,6 +91,10 @@ t.test('a batch with a next page is never taken for all the rows', async (t) => 
     [{ data, total: 3 }],
     [{ data, meta: { next_cursor: 'x' } }],
     [{ data, hasMore: true }],
+    [{ data, total: { value: 3 } }],
+    [{ data, offset: 'rec3' }],
+    [{ data, errors: ['shard 2 failed'] }],
+    [{ data }, { 'x-wp-total': '3' }],
     [{ data, limit: 2 }],
     [{ data }, {}, '&limit=2'],
   ]
@@ -118,5 +123,38 @@ t.test('an envelope that is not declared is no list of absent records', async (t
   for (const batch of ['/users?id={id}', { path: '/users?id={id}', items: 'users' }]) {
     const { values } = await lookUp(t, { batch, body: { data: [ann, bob] }, ids: [1, 'b/2'] })
     t.strictSame(values, ['invalid', 'invalid'])
+  }
+})
+
+t.test("rows are never grouped by an id that is their own, and not their parent's", async (t) => {
+  const response = Type.Array(Type.Object({ id: Id }))
+  const [body, alone] = [[{ id: 1 }, { id: 2 }], (id) => (id === '1' ? body : [])]
+  const { values } = await lookUp(t, { batch: '/comments?post={id}', response, body, alone, ids: [1, 2] })
+  t.strictSame(values, [body, []])
+})
+
+t.test('an id is not called absent where its server may have read it otherwise', async (t) => {
+  const batch = '/users?id={id}'
+  const spelt = await lookUp(t, {
+    batch,
+    body: [ann, bob],
+    alone: (id) => (+id ? ann : bob),
+    ids: ['01', 'B/2', 3],
+  })
+  t.strictSame([spelt.values, spelt.calls.length], [[ann, bob, 'not-found'], 3])
+  const { values } = await lookUp(t, { batch, body: [], alone: () => ann, ids: [...Array(21).keys()] })
+  t.strictSame(values, Array(21).fill(ann))
+})
+
+t.test('a row is put in the envelope that one record has', async (t) => {
+  const response = Type.Partial(Type.Object({ user: User }))
+  for (const [key, data] of [
+    [undefined, [ann]],
+    ['id', [ann]],
+    ['user.id', [{ user: ann }]],
+    [undefined, { 1: { user: ann } }],
+  ]) {
+    const batch = { path: '/users?id={id}', items: 'data', key }
+    t.strictSame((await lookUp(t, { batch, response, body: { data }, ids: [1] })).values, [{ user: ann }])
   }
 })

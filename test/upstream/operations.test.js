@@ -153,6 +153,27 @@ t.test('a read by POST is retried, shared, cached, invalidated and skipped, by i
   t.match((await ask('q=c')).body, { status: 400, writes: undefined })
 })
 
+t.test("GraphQL's errors are never cached, and a refresh that gets them has failed", async (t) => {
+  const response = Type.Object({ data: Type.Unknown(), errors: Type.Optional(Texts) })
+  for (const how of [{}, { method: 'POST', read: true }]) {
+    const { api, mock, serve } = await mockApi(t, {
+      query: { path: '/', response, cacheTtlMs: 1, staleMs: 60_000, ...how },
+    })
+    const app = await serve(composite({ path: '/', response }, () => api.query()))
+    const dataUnder = async (body) => (
+      (mock.answer = (call) => call.json(body)),
+      (await app.ask('/')).body.data
+    )
+    const broken = { data: null, errors: ['down'] }
+    t.strictSame(
+      [await dataUnder(broken), await dataUnder({ data: 1 }), await dataUnder(broken)],
+      [null, 1, 1],
+    )
+    await until(async () => (await app.ask('/')).degraded === 'item=stale')
+    t.equal(await dataUnder(broken), 1)
+  }
+})
+
 t.test('a read by POST is hedged', async (t) => {
   const search = { method: 'POST', path: '/', read: true, body: Type.String(), response: Type.String() }
   const { api, mock } = await mockApi(t, { search }, { hedgeMs: 1 })

@@ -33,6 +33,24 @@ const FORMS = {
     serve: (query) => ({ data: from(query.after), meta: { next: after(query.after) } }),
     asked: ['', '&after=2', '&after=4'],
   },
+  'a total of pages': {
+    response: Type.Object({ data: List, total_pages: Type.Integer() }),
+    pages: { items: 'data', page: 'page', total: 'total_pages' },
+    serve: ({ page }) => ({ data: from(page * 2 - 2), total_pages: 3 }),
+    asked: ['&page=1', '&page=2', '&page=3'],
+  },
+  "the last item's id": {
+    response: Type.Object({ data: List }),
+    pages: { items: 'data', cursor: 'after', next: 'data.-1.id' },
+    serve: (query) => ({ data: from(query.after) }),
+    asked: ['', '&after=2', '&after=4', '&after=5'],
+  },
+  'a cursor that ends by repeating': {
+    response: Type.Object({ data: List, mark: Cursor }),
+    pages: { items: 'data', cursor: 'mark', next: 'mark' },
+    serve: ({ mark = 0 }) => ({ data: from(mark), mark: String(+mark + from(mark).length) }),
+    asked: ['', '&mark=2', '&mark=4', '&mark=5'],
+  },
   'next URL': {
     response: Type.Object({ value: List, '@odata.nextLink': Cursor }),
     pages: { items: 'value', next: '@odata.nextLink' },
@@ -107,12 +125,12 @@ t.test('paging goes on from where the call starts, in the body if that declares 
     { answer: (call) => call.json(serve(JSON.parse(call.body).window ?? {})) },
   )
   t.strictSame(
-    await valueOf(api.find.all({ body: { q: 'a', window: { skip: 1 } } }).toArray()),
-    ROWS.slice(1),
+    await valueOf(api.find.all({ body: { q: 'a', window: { skip: 2 } } }).toArray()),
+    ROWS.slice(2),
   )
   t.strictSame(
     mock.calls.map(({ url, body }) => url + body),
-    ['/find{"q":"a","window":{"skip":1}}', '/find{"q":"a","window":{"skip":3}}'],
+    ['/find{"q":"a","window":{"skip":2}}', '/find{"q":"a","window":{"skip":4}}'],
   )
   t.strictSame(await valueOf(api.find.all({ body: { q: 'a' } }).toArray()), ROWS)
 })
@@ -131,4 +149,73 @@ t.test('a page that fails ends a stream with an error, and a gathered list as a 
   mock.calls.length = 0
   await app.ask('/?fields=n')
   t.equal(mock.calls.length, 0, 'a hidden list is not read')
+})
+
+t.test('offsets may count from 1, and pages from 0', async (t) => {
+  const response = Type.Object({ data: List, total: Type.Integer(), pages: Type.Integer() })
+  const table = [
+    ['/?at=1', { offset: 'at', total: 'total' }, (at) => at - 1],
+    ['/?at=0', { page: 'at', total: 'total' }, (at) => at * 2],
+    ['/?at=0', { page: 'at', total: 'pages' }, (at) => at * 2],
+  ]
+  for (const [path, pages, startOf] of table) {
+    const answer = (call) => call.json({ data: from(startOf(queryOf(call).at)), total: 5, pages: 3 })
+    const { api, mock } = await mockApi(
+      t,
+      { list: { path, response, pages: { items: 'data', ...pages } } },
+      { answer },
+    )
+    t.strictSame([await valueOf(api.list.all().toArray()), mock.calls.length], [ROWS, 3])
+  }
+})
+
+t.test('a later page that is refused is neither the end of the list nor its absence', async (t) => {
+  const response = Type.Partial(FORMS.cursor.response)
+  for (const refuse of [
+    (call) => call.send(404),
+    (call) => call.json({ error: 'busy' }),
+    (call) => call.json({ errors: [{}] }),
+  ]) {
+    const { api, mock } = await listOf(t, { ...FORMS.cursor, response })
+    const { answer } = mock
+    mock.answer = (call) => (queryOf(call).after ? refuse(call) : answer(call))
+    t.match(await failureOf(api.list.all('a').toArray().optional()), { kind: 'invalid' })
+  }
+})
+
+async function cachedList(t, form) {
+  const { api, mock, serve } = await listOf(t, form, { cacheTtlMs: 60_000 })
+  const app = await serve([
+    composite({ path: '/first', response: Type.Unknown() }, () => api.list('a')),
+    composite({ path: '/', response: List }, () => api.list.all('a').toArray()),
+  ])
+  return { app, mock }
+}
+
+t.test('cached pages are not joined to those of a list whose rows have moved', async (t) => {
+  const rows = [...ROWS]
+  const sliceOf = ({ skip = 0 }) => rows.slice(+skip, +skip + 2)
+  const plain = await cachedList(t, { ...FORMS['offset on a bare list'], serve: sliceOf })
+  await plain.app.ask('/first')
+  rows.shift()
+  t.strictSame((await plain.app.ask('/')).body, rows)
+
+  const { app, mock } = await cachedList(t, FORMS['offset on a bare list'])
+  mock.answer = (call) =>
+    call.json(sliceOf(queryOf(call)), !queryOf(call).skip && { 'cache-control': 'no-store' })
+  await app.ask('/')
+  rows.shift()
+  t.strictSame((await app.ask('/')).body, rows)
+})
+
+t.test('a cursor that has expired does not stay in the cache', async (t) => {
+  const { app, mock } = await cachedList(t, FORMS.cursor)
+  const { answer } = mock
+  mock.answer = (call) => {
+    if (mock.calls.length === 1) call.json({ data: from(), meta: { next: 'old' } })
+    else if (queryOf(call).after === 'old') call.send(410)
+    else answer(call)
+  }
+  t.equal((await app.ask('/')).status, 502)
+  t.strictSame((await app.ask('/')).body, ROWS)
 })

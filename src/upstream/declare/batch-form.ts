@@ -20,7 +20,9 @@ export function compileBatch(upstream: string, single: Operation, operation: Ope
   const { batch, response, query, body, path } = operation
   const { names } = compilePathTemplate(path)
   if (single.method !== 'GET' || !response || query || body || names.length !== 1) {
-    throw new TypeError(`${label}: only a GET with a response and a single argument can have a batch form`)
+    throw new TypeError(
+      `${label}: only a GET with a response and a single argument can have a batch form${query ? ', and it takes no query' : ''}`,
+    )
   }
   const spec = typeof batch === 'object' && batch ? batch : { path: batch! }
   checkKeys(`The batch of ${label}`, spec, KEYS)
@@ -133,14 +135,28 @@ function rowsFormOf(spec: BatchSpec, argument: string, response: Place): RowsFor
   const isPlain =
     !spec.many && !itemsPath && spec.method !== 'POST' && typeof key === 'string' && !key.includes('.')
   const row = many ? list!.item : response
+  // One record may have an envelope too, as `{ data: { id } }`, where a row has none.
+  const [only, other] = many || !itemsPath ? [] : response.members
+  const wrapped = only !== undefined && other === undefined ? response.find(only) : undefined
+  const inner = wrapped?.members.length && wrapped.find(key ?? argument) ? wrapped : undefined
   return {
     items,
-    key:
-      key === undefined || isPlain ? [key ?? argument] : row.expect(key, 'batch.key', 'the response').names,
+    key: isPlain
+      ? [key]
+      : key === undefined
+        ? usualKeyOf(spec.path, argument, row, many)
+        : (inner ?? row).expect(key, 'batch.key', 'the response').names.slice(inner ? 1 : 0),
     many,
-    envelope: list!.names,
+    envelope: (inner ?? list!).names,
     separator: separator && encodeURIComponent(separator),
   }
+}
+
+/** The member that the batch filters by, else the name in braces. But the `id` of one of many rows is its own. */
+function usualKeyOf(path: string, argument: string, row: Place, many: boolean): string[] | undefined {
+  const parameter = /[?&]([^?&=[]+)[^?&=]*=\{/.exec(path)?.[1] ?? ''
+  if (row.members.includes(parameter)) return [parameter]
+  return many && argument === 'id' ? undefined : [argument]
 }
 
 function namesOf(key: string, path: unknown): string[] {

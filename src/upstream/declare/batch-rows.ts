@@ -6,12 +6,16 @@ import { valueAt, withValueAt } from '../../util/places.js'
 import { warnOnce } from '../../util/spelling.js'
 import { encodeValue } from '../http/url-encoding.js'
 
+/** The usual query parser of Node servers takes a longer list for an object, which then matches nothing. */
+const MAX_LIST_OF_QS = 20
+
 export interface RowsForm {
   /** Where the rows are in a batch's answer, and where its id is in a row. */
   readonly items: readonly string[]
-  readonly key: readonly string[]
+  /** Unset if it is not known, which only rows that come keyed by id can do without. */
+  readonly key: readonly string[] | undefined
   readonly many: boolean
-  /** Where an id's rows are in the operation's own answer. */
+  /** Where an id's row or rows are in the operation's own answer. */
   readonly envelope: readonly string[]
   /** As it would stand within an encoded id. */
   readonly separator: string | undefined
@@ -25,7 +29,8 @@ export function indexRows(upstream: string, single: Operation, form: RowsForm, j
   const place = form.items.join('.') || 'the body'
   if (typeof items !== 'object') throw invalid(`${place} of a batch is neither a list nor keyed by id`)
   const { byId, anonymous } = group(items, form)
-  const keyName = form.key.join('.')
+  const keyName = form.key?.join('.')
+  let looseIds: Set<string> | undefined
 
   /** How many of the ids that were asked for it holds. */
   let known: number | undefined
@@ -46,6 +51,13 @@ export function indexRows(upstream: string, single: Operation, form: RowsForm, j
         `${place} of a batch is not a list, nor keyed by its ids; if it is an envelope, set items`,
       )
     }
+    if (!rows && (looseIds ??= new Set([...byId.keys()].map(loosely))).has(loosely(id))) return ASK_ALONE
+    if (byId.size === 0 && anonymous === 0 && asked.length > MAX_LIST_OF_QS) {
+      return askAlone(
+        `found none of more than ${MAX_LIST_OF_QS} ids, which may be more than its server reads`,
+      )
+    }
+    if (!keyName && anonymous > 0) return askAlone('does not say by which key its rows are grouped')
     if (form.many && !isRecord(items) && (anonymous > 0 || byId.size > known)) {
       return askAlone(`holds rows whose ${keyName} is not among its ids`)
     }
@@ -59,11 +71,18 @@ export function indexRows(upstream: string, single: Operation, form: RowsForm, j
       return askAlone(`holds different rows with one ${keyName}, and does not say many`)
     }
     try {
-      return single.read!(form.many ? withValueAt(undefined, form.envelope, rows ?? []) : rows![0])
+      const value = form.many ? (rows ?? []) : rows![0]
+      const isWhole = !form.many && valueAt(value, form.envelope) !== undefined
+      return single.read!(isWhole ? value : withValueAt(undefined, form.envelope, value))
     } catch (failure) {
       return failure
     }
   }
+}
+
+/** A server may find `AB-1` for `ab-1`, or 1 for `01`. */
+function loosely(id: string): string {
+  return id.toLowerCase().replace(/^0+(?=\d)/, '')
 }
 
 function group(items: object, { key, many }: RowsForm) {
@@ -80,7 +99,7 @@ function group(items: object, { key, many }: RowsForm) {
     }
   }
   if (Array.isArray(items)) {
-    for (const row of items as unknown[]) if (row !== null) add(valueAt(row, key), [row])
+    for (const row of items as unknown[]) if (row !== null) add(key && valueAt(row, key), [row])
   } else {
     for (const [id, value] of Object.entries(items) as [string, unknown][]) {
       if (value !== null) add(id, many && Array.isArray(value) ? value : [value])

@@ -4,14 +4,19 @@ import { valueAt } from '../../util/places.js'
 import { looseName } from '../../util/spelling.js'
 
 // A batch declares no paging, so the signs of it are known by their usual names. A false alarm only costs calls.
-const GOES_ON = /next|more|cursor|continu|truncated|^after$/
+const GOES_ON = /next|more|cursor|continu|truncated|unprocessed|^(after|errors)$/
 const IS_LAST = /^(is)?last(page)?$/
 const PAGE_COUNT = /^(total|num|nb|last)?pages?(count)?$/
 const ROW_COUNT = /total|count$|^(items|numfound|nbhits)$/
 const PAGE_SIZE = /^\$?(limit|perpage|pagesize|size|top|take|maxresults)$/
+const HEADERS = ['x-total-count', 'x-total', 'x-wp-total', 'x-next-page']
 const MAX_DEPTH = 3
 
 type Fact = [name: string, value: unknown]
+
+export function isPageCount(name: string): boolean {
+  return PAGE_COUNT.test(looseName(name))
+}
 
 /** Tells whether a batch's answer shows any sign of having more rows than it holds at `items`. */
 export function compileMoreRows(items: readonly string[], path: string): Operation['inspect'] {
@@ -23,8 +28,12 @@ export function compileMoreRows(items: readonly string[], path: string): Operati
   return (json, headers) => {
     const rows = valueAt(json, items)
     const count = Array.isArray(rows) ? rows.length : isRecord(rows) ? Object.keys(rows).length : 0
-    const total = headers.get('x-total-count') ?? /\/(\d+)$/.exec(headers.get('content-range') ?? '')?.[1]
-    const facts = [...limits, ['total', total] as Fact, ...factsOf('', json, rows, 0)]
+    const facts: Fact[] = [
+      ...limits,
+      ...HEADERS.map((name): Fact => [name, headers.get(name)]),
+      ['total', /\/(\d+)$/.exec(headers.get('content-range') ?? '')?.[1]],
+      ...factsOf('', json, rows, 0),
+    ]
     // A full page is no sign where the total says that it is the only one.
     const isAll = facts.some(
       ([name, value]) => name.includes('total') && !PAGE_COUNT.test(name) && Number(value) === count,
@@ -36,15 +45,20 @@ export function compileMoreRows(items: readonly string[], path: string): Operati
 /** The members that stand around the rows. */
 function factsOf(name: string, value: unknown, rows: unknown, depth: number): Fact[] {
   if (value === rows) return []
-  if (!isRecord(value) || name === 'next') return [[name, value]]
+  if (typeof value === 'object' && Object.keys(value ?? {}).length === 0) return []
+  if (!isRecord(value) || /^(next$|unprocessed)/.test(name)) return [[name, value]]
   const members = depth < MAX_DEPTH ? Object.entries(value) : []
-  return members.flatMap(([key, inner]) => factsOf(looseName(key), inner, rows, depth + 1))
+  return members.flatMap(([key, inner]) =>
+    factsOf(key === 'value' ? name : looseName(key), inner, rows, depth + 1),
+  )
 }
 
 function isSign([name, value]: Fact, count: number, isAll: boolean): boolean {
   if (!value) return value === false && IS_LAST.test(name)
   if (GOES_ON.test(name)) return true
   const number = Number(value)
+  // One that is no number is a cursor.
+  if (name === 'offset') return Number.isNaN(number)
   if (PAGE_COUNT.test(name)) return number > 1
   if (ROW_COUNT.test(name)) return number > count
   return PAGE_SIZE.test(name) && !isAll && number > 0 && number <= count

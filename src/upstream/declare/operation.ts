@@ -1,6 +1,6 @@
 import type { Hints, Operation } from '../../policy/call.js'
 import { UpstreamFailure } from '../../policy/upstream-failure.js'
-import type { JsonSchema } from '../../schema/json-schema.js'
+import { type JsonSchema, propertiesOf } from '../../schema/json-schema.js'
 import { compileShape, explain } from '../../schema/shape.js'
 import { declaring } from '../../util/misuse.js'
 import { valueAt } from '../../util/places.js'
@@ -28,7 +28,7 @@ export function compileOperation(
     responseType: spec.raw ? 'raw' : responseType,
     read:
       response && declaring(`The response of ${upstream}.${name}`, () => compileReader(upstream, response)),
-    inspect: compileInspection(method === 'POST' && !isWrite(spec), paging),
+    inspect: isWrite(spec) ? undefined : compileInspection(spec, paging),
     batch: undefined,
     timeoutMs,
     retries,
@@ -53,11 +53,17 @@ function compileReader(upstream: string, schema: JsonSchema): (json: unknown) =>
   }
 }
 
-function compileInspection(isReadByPost: boolean, paging: Paging | undefined): Operation['inspect'] {
-  const fingerprintOf = paging?.fingerprintOf
-  if (!isReadByPost && !fingerprintOf) return undefined
+function compileInspection(
+  { method, response }: OperationSpec,
+  paging: Paging | undefined,
+): Operation['inspect'] {
+  const isLikeGraphQl = ['data', 'errors'].every((name) => name in propertiesOf(response))
+  if (method !== 'POST' && !isLikeGraphQl && !paging) return undefined
   return (json): Hints => {
-    const errors = isReadByPost && valueAt(json, ['errors'])
-    return { hasErrors: Array.isArray(errors) && errors.length > 0, fingerprint: fingerprintOf?.(json) }
+    const errors = valueAt(json, ['errors'])
+    // An absent list would otherwise pass for the empty page that ends them all.
+    const isRefusedPage = paging && !valueAt(json, paging.items) && valueAt(json, ['error'])
+    const hasErrors = (Array.isArray(errors) && errors.length > 0) || !!isRefusedPage
+    return { hasErrors, fingerprint: paging?.fingerprintOf?.(json) }
   }
 }

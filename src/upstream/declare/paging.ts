@@ -8,6 +8,7 @@ import { checkKeys, spellingOf } from '../../util/spelling.js'
 import type { Invocation } from '../client/invocation.js'
 import { parameterIn, UnusableValueError, withParameter } from '../http/url-encoding.js'
 import type { EncodeBody } from './body.js'
+import { isPageCount } from './more-rows.js'
 import type { OperationSpec, PagesSpec } from './spec.js'
 
 const PARAMETERS = ['offset', 'page', 'cursor'] as const
@@ -18,6 +19,8 @@ export interface Paging {
   readonly items: readonly string[]
   readonly next: readonly string[] | undefined
   readonly total: readonly string[] | undefined
+  /** `total` is the number of pages, and not of items. */
+  readonly countsPages: boolean
   /** Unset if the next page is a URL: at `next`, or else in the `Link` header. */
   readonly parameter: PageParameter | undefined
   /** Where Braid counts the pages, their URLs never repeat, so a circle is known by what they hold. */
@@ -35,6 +38,7 @@ export const BY_LINK: Paging = {
   items: [],
   next: undefined,
   total: undefined,
+  countsPages: false,
   parameter: undefined,
   fingerprintOf: undefined,
 }
@@ -74,6 +78,7 @@ export function compilePaging(label: string, spec: OperationSpec, encode: Encode
       items,
       next,
       total,
+      countsPages: total !== undefined && isPageCount(total.at(-1)!),
       parameter,
       fingerprintOf: isCounted ? (json) => fingerprintOf(valueAt(json, items)) : undefined,
     }
@@ -101,7 +106,7 @@ function parameterOf(
         return { ...call, ...encode!(withValueAt(call.bodyValue, names, value)) }
       } catch (error) {
         // The value is the upstream's.
-        throw new UnusableValueError((error as Error).message)
+        throw new UnusableValueError(`cannot be asked for. ${(error as Error).message}`)
       }
     }
     return { kind, name: path, of: ({ bodyValue }) => valueAt(bodyValue, names), set }

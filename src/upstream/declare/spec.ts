@@ -51,7 +51,7 @@ export interface PagesSpec {
   cursor?: string
   /** Where the answer has the next cursor; or, with no `cursor`, the next URL. */
   next?: string
-  /** Where the answer has the number of items on all pages. */
+  /** Where the answer has the number of items on all pages; or of pages, if its name says so. */
   total?: string
 }
 
@@ -66,7 +66,7 @@ export interface BatchSpec {
   separator?: string
   /** Where the answer has its items, as a list or keyed by id, unless it is that itself. */
   items?: string
-  /** Where an item has its id. By default, the name in braces. */
+  /** Where an item has its id. By default the query parameter's name if an item has that, else the name in braces. */
   key?: string
   /** The operation answers a list, so each id gets all the rows that have it as their `key`. */
   many?: boolean
