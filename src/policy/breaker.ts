@@ -1,6 +1,6 @@
 import { isOutage } from '../source/failure.js'
 import { UpstreamFailure } from './upstream-failure.js'
-import { NOTHING_TO_CANCEL, type Result } from './call.js'
+import { type Call, NOTHING_TO_CANCEL, type Result } from './call.js'
 import type { Policy } from './policy.js'
 
 const RECENT_CALLS = 100
@@ -47,15 +47,16 @@ export const breaker: Policy = (next, { name, settings, counts }) => {
     }
   }
 
-  function admits(): boolean {
+  function admits({ upload }: Call): boolean {
     if (counts.breakerState === 'open' && performance.now() >= opensUntil) enter('half-open')
     if (counts.breakerState === 'open' || trialsLeft === 0) return false
-    trialsLeft--
+    // An upload lasts as long as its caller likes, and would keep the quick trials out.
+    if (!upload) trialsLeft--
     return true
   }
 
   return (call, done) => {
-    if (counts.breakerState !== 'closed' && !admits()) {
+    if (counts.breakerState !== 'closed' && !admits(call)) {
       counts.refused['circuit-open']++
       const retryAfterMs = counts.breakerState === 'open' ? opensUntil - performance.now() : 0
       done(

@@ -52,6 +52,8 @@ export const NO_STAMP = ''
 export interface UploadSource extends AsyncIterable<Buffer> {
   /** How long the upstream has kept it waiting. While the caller does, 0. */
   silentMs(): number
+  /** Its last byte has been handed over. */
+  readonly isSent: boolean
 }
 
 export interface Operation extends OperationSettings {

@@ -1,13 +1,14 @@
 import { once } from 'node:events'
 import http2 from 'node:http2'
+import net from 'node:net'
 import { buffer, json, text } from 'node:stream/consumers'
 import { gzipSync } from 'node:zlib'
 import Fastify from 'fastify'
 import t from 'tap'
-import { braid, composite, Failure, proxy, source, Type } from 'braid-bff'
+import { braid, composite, Failure, proxy, source, Type, upstream } from 'braid-bff'
 import { startApp } from '../helpers/app.js'
 import { expectValid } from '../helpers/documents.js'
-import { until } from '../helpers/http.js'
+import { freePort, until } from '../helpers/http.js'
 import { beginUpload, CHUNK, fileService, fill, lengthOf } from '../helpers/proxies.js'
 
 const PLENTY = 256 * 2 ** 20
@@ -205,6 +206,10 @@ t.test('timeouts cover each silence, and not the transfer', async (t) => {
   const upload = beginUpload(`${app.url}/1`)
   upload.request.write('a')
   const up = await service.next()
+  const begun = beginUpload(`${app.url}/1`)
+  begun.request.write('a')
+  const answering = await service.next()
+  answering.response.write('got ')
   const opening = app.open('/1')
   const down = await service.next()
   const ticking = setInterval(() => down.response.write('.'), 20)
@@ -216,6 +221,9 @@ t.test('timeouts cover each silence, and not the transfer', async (t) => {
   upload.request.end('b')
   up.response.end(await text(up.request))
   t.equal(await text(await upload.answer), 'ab')
+  begun.request.end('b')
+  answering.response.end(await text(answering.request))
+  t.equal(await text(await begun.answer), 'got ab')
   t.notOk(download.destroyed)
   clearInterval(ticking)
   await t.rejects(buffer(download))
@@ -258,6 +266,103 @@ t.test('a raw operation follows a guard, takes a default, and runs only in a pro
     headers: { 'cache-control': 'no-store', etag: undefined },
   })
   t.throws(() => proxy({ path: '/', method: 'PUT', body: Type.String() }, allowed), /so it has no body/)
+})
+
+t.test("the caller's range and preconditions reach only the call that they are about", async (t) => {
+  const routesOf = (files) => [
+    proxy({ path: '/' }, () => files.download(1).orElse(files.download(2))),
+    proxy({ method: 'PUT', path: '/' }, () => files.upload(1).flatMap(() => files.download(1))),
+  ]
+  const { app, service } = await start(t, { routesOf })
+  for (const [method, status, name] of [
+    ['GET', 404, 'range'],
+    ['PUT', 204, 'if-none-match'],
+  ]) {
+    const answer = app.ask('/', { method, headers: { [name]: 'x' } })
+    for (const [code, expected] of [
+      [status, 'x'],
+      [200, undefined],
+    ]) {
+      const { request, response } = await service.next()
+      t.equal(request.headers[name], expected)
+      response.writeHead(code).end()
+    }
+    t.equal((await answer).status, 200)
+  }
+})
+
+t.test(
+  'an upload falls back while none of it is sent, and can be undone if its caller fails it',
+  async (t) => {
+    const dead = upstream(
+      'dead',
+      { put: { method: 'PUT', path: '/', raw: true } },
+      { url: `http://127.0.0.1:${await freePort()}` },
+    )
+    const undone = []
+    const undo = (failure) =>
+      source(() => (undone.push(failure.kind), Promise.reject(failure)), { write: true })
+    const routesOf = (files) => [
+      proxy({ method: 'PUT', path: '/' }, () => dead.put().orElse(files.upload(1)).orElse(undo)),
+    ]
+    const { app, service } = await start(t, { routesOf, env: { MAX_UPLOAD_BYTES: '10' } })
+    const answer = app.ask('/', { method: 'PUT', body: 'pixels' })
+    const { request, response } = await service.next()
+    response.end(await text(request))
+    t.match(await answer, { text: 'pixels', degraded: 'item=unavailable' })
+
+    const [long, left] = [beginUpload(app.url), beginUpload(app.url)]
+    for (const upload of [long, left]) (upload.request.write('a'), await service.next())
+    long.request.end('0123456789')
+    left.request.destroy()
+    t.equal((await long.answer).statusCode, 413)
+    await until(() => undone.length === 2)
+    t.strictSame(undone, ['rejected', 'rejected'])
+  },
+)
+
+t.test('an upload that did not all arrive is no success', async (t) => {
+  const hooksOf = {
+    early: {},
+    read: { preHandler: async ({ raw }) => void (await buffer(raw)) },
+    watched: { preHandler: async ({ raw }) => void raw.on('data', () => {}) },
+  }
+  let letGo
+  const lookup = source(() => new Promise((resolve) => (letGo = resolve)))
+  const routesOf = (files) =>
+    Object.entries(hooksOf).map(([name, hooks]) =>
+      proxy({ method: 'PUT', path: `/${name}`, hooks }, () =>
+        (name === 'watched' ? lookup : source(() => 1)).flatMap(() => files.upload(1)),
+      ),
+    )
+  const { app, service } = await start(t, { routesOf })
+  const early = beginUpload(`${app.url}/early`)
+  early.request.write('a')
+  ;(await service.next()).response.writeHead(202).end()
+  t.match(await json(await early.answer), { status: 502, writes: [{ outcome: 'unknown' }] })
+  early.request.destroy()
+
+  const read = await app.ask('/read', { method: 'PUT', body: 'pixels' })
+  t.match(await app.logOf(read), { status: 500, error: { message: 'A hook has read the body' } })
+
+  const watched = beginUpload(`${app.url}/watched`)
+  await until(() => letGo)
+  await new Promise((resolve) => watched.request.end('pixels', resolve))
+  await app.ask('/healthz')
+  letGo()
+  const { request, response } = await service.next()
+  response.end(await text(request))
+  t.equal(await text(await watched.answer), 'pixels')
+})
+
+t.test('in HTTP/1.0, a download that breaks off is reset', async (t) => {
+  const { app, service } = await start(t)
+  const socket = net.connect(new URL(app.url).port, '127.0.0.1')
+  socket.write('GET /1 HTTP/1.0\r\n\r\n')
+  const { response } = await service.next()
+  response.write('part')
+  socket.on('data', (chunk) => chunk.includes('part') && response.destroy())
+  await t.rejects(once(socket, 'end'), { code: 'ECONNRESET' })
 })
 
 t.test('the document has the bytes, the range and the limit', async (t) => {

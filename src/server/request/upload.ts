@@ -11,6 +11,7 @@ const CONTENT_HEADERS = [
   'content-disposition',
   'content-range',
   'content-digest',
+  'content-md5',
   'repr-digest',
 ]
 /** These hold only for the bytes as they came, which a `preParsing` hook may have changed. */
@@ -56,7 +57,9 @@ export class RequestUpload implements Upload {
   #onEnd: ((fault?: Error) => void) | undefined = undefined
   /** Since when it is the upstream's turn. Unset while it is the caller's. */
   #offeredAt: number | undefined = undefined
+  /** Set once the reading has begun. */
   #idleTimer: NodeJS.Timeout | undefined = undefined
+  #length = 0
   #end: { fault: Error | undefined } | undefined = undefined
 
   /** Nothing for a request with no body. */
@@ -77,7 +80,13 @@ export class RequestUpload implements Upload {
     this.#payload = payload
     this.#limits = limits
     uploading.add(request.raw.socket)
-    payload.on('error', () => this.close())
+    // Paused, or a hook that listens to it would let it flow away before the upstream is there.
+    payload.pause().on('error', () => this.close())
+    if (payload.readableDidRead) {
+      this.#finish(
+        new TypeError('A hook has read the body of a proxy route. To watch it, pipe it in preParsing'),
+      )
+    }
     if (Number(request.headers['content-length']) > limits.maxUploadBytes) this.#finish(this.#tooLarge())
   }
 
@@ -87,6 +96,14 @@ export class RequestUpload implements Upload {
 
   get isTaken(): boolean {
     return this.#onEnd !== undefined
+  }
+
+  get isSent(): boolean {
+    return this.#end ? !this.fault : this.#length === Number(this.headers['content-length'])
+  }
+
+  release(): void {
+    if (!this.#idleTimer) this.#onEnd = undefined
   }
 
   take(onEnd: (fault?: Error) => void): void {
@@ -107,9 +124,8 @@ export class RequestUpload implements Upload {
         this.#finish(new Problem(408, `The upload stood still for ${idleMs} ms.`))
       }
     }, idleMs)
-    let length = 0
     for await (const chunk of this.#payload.pipe(this.#chunks) as AsyncIterable<Buffer>) {
-      if ((length += chunk.length) > maxUploadBytes) throw this.#finish(this.#tooLarge())
+      if ((this.#length += chunk.length) > maxUploadBytes) throw this.#finish(this.#tooLarge())
       this.#offeredAt = performance.now()
       yield chunk
       this.#offeredAt = undefined

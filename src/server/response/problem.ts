@@ -76,6 +76,7 @@ export function problemOf(error: unknown): Problem {
   const singles = singleFailures(error)
   // Signing in again is what the caller can do about it, so a refusal speaks for the rest.
   const main = singles.find(({ kind }) => kind === 'denied') ?? singles[0]!
+  if (main.cause instanceof Problem) return ifSendable(main.cause)
   const { status = 0, challenge, passedHeaders } = detailsOf(main)
   const { passesOn, says, status: usual } = KINDS[main.kind]
   const isRoutesOwn = main.upstream === undefined

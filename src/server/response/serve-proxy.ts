@@ -19,10 +19,14 @@ import { runRoute, sendFailure } from './run-route.js'
 
 type Proxy = Definition & { kind: 'proxy' }
 
-/** What a caller says of the range, the version and the format that it wants. */
-const WISHES = [
-  ...['range', 'if-range', 'if-none-match', 'if-modified-since', 'if-match', 'if-unmodified-since'],
-  ...['accept', 'accept-encoding'],
+const FORMATS = ['accept', 'accept-encoding']
+const CONDITIONS = [
+  'range',
+  'if-range',
+  'if-none-match',
+  'if-modified-since',
+  'if-match',
+  'if-unmodified-since',
 ]
 
 export function serveProxy(route: Proxy, limits: UploadLimits) {
@@ -32,7 +36,9 @@ export function serveProxy(route: Proxy, limits: UploadLimits) {
     if (upload?.fault) throw upload.fault
     context.proxied = {
       isHead: request.method === 'HEAD',
-      wishes: pickHeaders(request, WISHES),
+      formats: pickHeaders(request, FORMATS),
+      conditions: pickHeaders(request, CONDITIONS),
+      hasCalled: false,
       upload,
       adopt: (transfer) => state.closeWhenOver(() => transfer.destroy()),
     }

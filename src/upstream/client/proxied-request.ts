@@ -4,8 +4,11 @@ import type { Transfer } from '../http/transfer.js'
 /** What the request of a proxy route lends to a raw operation. */
 export interface ProxiedRequest {
   readonly isHead: boolean
-  /** The caller's headers that ask for a range, a version or a format. */
-  readonly wishes: Readonly<Record<string, string>>
+  /** The caller's headers that ask for a format. */
+  readonly formats: Readonly<Record<string, string>>
+  /** Those that ask for a range or a version. */
+  readonly conditions: Readonly<Record<string, string>>
+  hasCalled: boolean
   /** Unset if the request has no body. */
   readonly upload: Upload | undefined
   /** Closes `transfer` when the request is over, whether it became the answer or not. */
@@ -20,4 +23,6 @@ export interface Upload extends UploadSource {
   readonly fault: Error | undefined
   /** `onEnd` hears once that the last byte has been read, or the caller's fault that stopped it. */
   take(onEnd: (fault?: Error) => void): void
+  /** Leaves it to another call, unless the reading has begun. */
+  release(): void
 }

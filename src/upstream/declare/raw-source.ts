@@ -1,4 +1,6 @@
 import { UpstreamFailure } from '../../policy/upstream-failure.js'
+import { Failure } from '../../source/failure.js'
+import { Problem } from '../../source/problem.js'
 import { beginWrite } from '../../source/runtime/begin-write.js'
 import { failed, success } from '../../source/runtime/outcome.js'
 import { Effect, plan } from '../../source/runtime/plan.js'
@@ -27,10 +29,18 @@ function start(task: Task<Transfer>, invocation: Invocation): void {
   const client = context.clients.of(declaration)
   const { body } = client.asLabelled(invocation)
   const upload = body === undefined && !/^(GET|HEAD)$/.test(operation.method) ? proxied.upload : undefined
+  if (upload?.fault) return task.settle(failed(failureOf(upload.fault)))
   if (upload?.isTaken && !scope.isOutOfTime) {
-    throw new TypeError(`${label} cannot send the request's body, which another call has sent`)
+    return task.settle(
+      failed(
+        new UpstreamFailure(
+          client.name,
+          'unavailable',
+          `${label} was not called: another call has sent the request's body`,
+        ),
+      ),
+    )
   }
-  if (upload?.fault) throw upload.fault
   const endWrite = operation.isWrite ? beginWrite(task, client.name, operation.name) : undefined
   if (operation.isWrite ? !endWrite : !task.admit(client.name)) return
 
@@ -43,12 +53,16 @@ function start(task: Task<Transfer>, invocation: Invocation): void {
     if (!fault || task.ended) return
     cancel(false)
     endWrite?.('unknown')
-    task.settle(failed(fault))
+    task.settle(failed(failureOf(fault)))
   })
-  const call = asProxied({ ...keyed, body }, proxied, upload)
+  // A caller's range and validators are about one thing. A fallback, or the result of its write, is another.
+  const isMeant = operation.isWrite || !(proxied.hasCalled || (context.expectsWrites && scope.hasWritten))
+  const call = asProxied({ ...keyed, body }, proxied, upload, isMeant)
+  proxied.hasCalled = true
   const cancel = client.send(call, context, performance.now(), deadline, (result, outcome) => {
     task.stop = undefined
     resumeDeadline?.()
+    upload?.release()
     endWrite?.(outcome!)
     if (result instanceof UpstreamFailure) return task.settle(failed(result))
     if (result.headers) context.keepHeaders(client.name, result.headers)
@@ -58,17 +72,23 @@ function start(task: Task<Transfer>, invocation: Invocation): void {
   if (!task.ended && !operation.isWrite) task.stop = (expiredMs) => cancel(expiredMs !== undefined && !upload)
 }
 
+/** A caller's fault is a failure, so that a route can undo what it wrote before the upload. */
+function failureOf(fault: Error): Error {
+  return fault instanceof Problem ? new Failure('rejected', fault.message, { cause: fault }) : fault
+}
+
 /** With what the caller sent and asked for. The call's own headers win. */
 function asProxied(
   call: Invocation,
-  { wishes, isHead }: ProxiedRequest,
+  { formats, conditions, isHead }: ProxiedRequest,
   upload: Upload | undefined,
+  isConditional: boolean,
 ): Invocation {
   const { operation } = call
   return {
     ...call,
     operation: isHead && operation.method === 'GET' ? { ...operation, method: 'HEAD' } : operation,
-    headers: { ...wishes, ...upload?.headers, ...call.headers },
+    headers: { ...formats, ...(isConditional && conditions), ...upload?.headers, ...call.headers },
     upload,
   }
 }

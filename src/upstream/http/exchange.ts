@@ -99,6 +99,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   onComplete(): void {
     this.#end(true)
+    if (this.#transfer && this.#call.upload?.isSent === false) return this.#failUpload()
     this.#transfer?.complete()
     if (!this.#done || this.#transfer) return
     if (this.#side) return this.#concludeFromStatus()
@@ -151,12 +152,23 @@ export class Exchange implements Dispatcher.DispatchHandler {
       abort: () => this.#isOver || this.#abort!(ABANDONED),
       timeout: () => this.#failure('timeout', `the body stood still for ${timeoutMs} ms`),
       silenceMs: timeoutMs,
+      isListening: () => (this.#call.upload?.silentMs() ?? Infinity) < timeoutMs,
     }))
     // Not from within undici's parser, which a reader that leaves at once would tear down.
     atEndOfTurn(() => {
       if (this.#done) this.#settle({ ...this.#answer(transfer), whenOver: transfer.whenOver })
       else transfer.destroy()
     })
+  }
+
+  /** The end of an answer ends its request too, so the upstream never gets the rest. */
+  #failUpload(): void {
+    const failure = this.#failure('invalid', 'it answered before it had taken the whole upload', {
+      isMisfit: true,
+    })
+    if (this.#call.write) this.#call.write.outcome = 'unknown'
+    this.#transfer!.fail(failure)
+    this.#settle(failure)
   }
 
   #refuseSize(): void {

@@ -16,6 +16,8 @@ export interface Inflow {
   /** The failure of an upstream that has sent nothing for `silenceMs`. */
   timeout(): UpstreamFailure
   readonly silenceMs: number
+  /** It is still taking the request's body, and so is not silent. */
+  isListening(): boolean
 }
 
 /** A raw answer: its status, its headers, and its body as it comes. It reads no faster than it is read. */
@@ -82,8 +84,13 @@ export class Transfer extends Readable {
   #awaitBytes(): void {
     if (this.#timer) this.#timer.refresh()
     else if (!this.#end) {
-      this.#timer = setTimeout(() => this.fail(this.#inflow.timeout()), this.#inflow.silenceMs)
+      this.#timer = setTimeout(() => this.#onSilence(), this.#inflow.silenceMs)
     }
+  }
+
+  #onSilence(): void {
+    if (this.#inflow.isListening()) this.#timer!.refresh()
+    else this.fail(this.#inflow.timeout())
   }
 
   #stopTimer(): void {
