@@ -17,6 +17,8 @@ t.test('names are followed through the files, and what cannot be followed counts
   const table = [
     ['b', from('{ a }') + 'export default composite({}, () => a.get())'],
     ['b', from('{ a, b }') + 'export default composite({}, () => a.get().map((x) => x.b))'],
+    ['b', from('{ a, b }') + 'export default composite({ b: 1 }, () => ({ a, b: 2 }))'],
+    ['', from('{ a, b }') + 'export default composite({}, () => [x ? b : 1, a])'],
     ['a', from('{ b as a }') + 'export default composite({}, () => ({ ...a.get() }))'],
     ['b', from('{ a, type b }') + 'export default composite({}, (): typeof b => a.get())'],
     ['a b', from('type { a }') + "import './u.ts'\nexport default composite({}, () => 1)"],

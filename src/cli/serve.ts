@@ -1,6 +1,7 @@
 import { setFlagsFromString } from 'node:v8'
 import type { Logger } from 'pino'
 import { buildApp } from '../server/app/app.js'
+import type { LoadedFiles } from '../server/app/load-routes.js'
 import { readEnv, SERVER_SETTINGS } from '../settings/service.js'
 import { refuseBadSettings } from '../settings/setting.js'
 import { hasUrl } from '../settings/upstream.js'
@@ -22,9 +23,7 @@ export async function serve(directory: string | undefined): Promise<void> {
   setFlagsFromString('--no-allocation-site-pretenuring')
 
   const files = await routeFiles(directory)
-  const withoutUrl = declarationsOf().filter(({ name, options }) => !hasUrl(name, options, process.env))
-  const unreached = withoutUrl.length > 0 ? await files.findUnreachedUpstreams() : new Set()
-  const idle = withoutUrl.filter(({ name }) => unreached.has(name))
+  const idle = await idleUpstreams(files)
   const declarations = declarationsOf().filter((declaration) => !idle.includes(declaration))
 
   const complaints: string[] = []
@@ -59,6 +58,15 @@ export async function serve(directory: string | undefined): Promise<void> {
   await app
     .listen({ port: settings.port, host: settings.host, backlog: BACKLOG, listenTextResolver })
     .catch(explainListenError('PORT or HOST'))
+}
+
+/** Those that have no URL and need none. */
+async function idleUpstreams(files: LoadedFiles) {
+  const withoutUrl = declarationsOf().filter(({ name, options }) => !hasUrl(name, options, process.env))
+  const unreached = withoutUrl.length > 0 ? await files.findUnreachedUpstreams() : new Set()
+  // A second of that name may have been made by a function, where the text does not show it.
+  const isOnly = (name: string) => declarationsOf().filter((other) => other.name === name).length === 1
+  return withoutUrl.filter(({ name }) => unreached.has(name) && isOnly(name))
 }
 
 function stopOnSignal(

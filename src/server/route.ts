@@ -37,7 +37,7 @@ export interface RouteSpec<Params extends Optional, Query extends Optional, Body
   tags?: string[]
 }
 
-export interface CompositeSpec<Response> {
+export interface CompositeSpec<Response, Request = FastifyRequest> {
   /** Without one, the answer is 204. */
   response?: Response
   /** The status of a success; 200 unless given. */
@@ -45,7 +45,7 @@ export interface CompositeSpec<Response> {
   /** The `Cache-Control` of an answer that is not degraded; `private, no-cache` unless given. */
   cacheControl?: string
   /** Makes headers of the whole DTO. So every field is fetched and waited for, whatever `?fields=` and `Accept` say. */
-  headers?: (dto: DtoOf<Response>, request: FastifyRequest) => AnswerHeaders
+  headers?: (dto: DtoOf<Response>, request: Request) => AnswerHeaders
 }
 
 type DtoOf<Response> = Response extends TSchema ? Static<Response> : undefined
@@ -119,7 +119,7 @@ export function composite<
   Query extends TObject | undefined = undefined,
   Body extends Optional = undefined,
 >(
-  spec: RouteSpec<Params, Query, Body> & CompositeSpec<Response>,
+  spec: RouteSpec<Params, Query, Body> & CompositeSpec<Response, NoInfer<RouteRequest<Params, Query, Body>>>,
   build: (request: RouteRequest<Params, Query, Body>) => Given | Expected<Given, Static<Response>>,
 ): Route {
   checkRoute('composite', spec, build)

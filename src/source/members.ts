@@ -1,7 +1,7 @@
 import { isPlainRecord } from '../util/is-record.js'
 import { describe } from '../util/misuse.js'
 import { assemble, type Success } from './runtime/outcome.js'
-import { Source } from './source.js'
+import { isLazy } from './source.js'
 
 /** Records and tuples alike. The `[]` makes TypeScript infer a tuple where it would infer an array. */
 export type Members<Member = unknown> = readonly Member[] | [] | { readonly [name: string]: Member }
@@ -33,9 +33,9 @@ export function joinMembers<T>(
 export function expectNoSourceIn(value: unknown, name: string): void {
   const values = new Set([value])
   for (const inner of values) {
-    if (inner instanceof Source) {
+    if (isLazy(inner)) {
       throw new TypeError(
-        `${name} holds a source that was never run; use flatMap for map, and zip for a record`,
+        `${name} holds a source that was never run; use flatMap for map, zip for a record or a list, and toArray for a stream`,
       )
     }
     if (Array.isArray(inner) || isPlainRecord(inner)) {

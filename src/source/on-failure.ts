@@ -1,7 +1,7 @@
 import { copyWithCycles } from '../util/copy.js'
 import { describe, expectNoPromise } from '../util/misuse.js'
 import { arrivalOfBodies, Failure, type FailureKind, isOutage, singleFailures } from './failure.js'
-import { causedBy, Problem } from './problem.js'
+import { causedBy, expectNoProblem, Problem } from './problem.js'
 import { degraded, failed, type Outcome, success } from './runtime/outcome.js'
 import { Effect, plan, type Plan } from './runtime/plan.js'
 import type { Task } from './runtime/task.js'
@@ -26,6 +26,7 @@ export function withFallback(
     const taken = task.scope.once(task.plan, () => {
       const value = make ? make(failure) : fallback
       expectNoPromise('orElse', value)
+      expectNoProblem('orElse', value)
       return copyWithCycles(value)
     })
     const degradations = singleFailures(failure).map((single) => ({ kind: single.kind, failure: single }))

@@ -41,6 +41,11 @@ export function isErrorStatus(status: number): boolean {
   return Number.isInteger(status) && status >= 400 && status <= 599
 }
 
+/** Taken for a value, a refusal would count as success. */
+export function expectNoProblem(user: string, value: unknown): void {
+  if (value instanceof Problem) throw new TypeError(`${user} gave a Problem as its value; throw it instead`)
+}
+
 /** A copy whose cause goes to the log. The route may keep its own for many requests. */
 export function causedBy({ status, message, members }: Problem, cause: unknown): Problem {
   return Object.assign(new Problem(status, message, members), { cause })

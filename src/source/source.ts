@@ -3,7 +3,7 @@ import { isRecord } from '../util/is-record.js'
 import { describe, expectFunction, expectNoPromise, expectWholeNumber } from '../util/misuse.js'
 import { type Failure, FAILURE_KINDS } from './failure.js'
 import { type Covered, nullIfAbsent, withFailureMapped, withFallback } from './on-failure.js'
-import type { Problem } from './problem.js'
+import { expectNoProblem, type Problem } from './problem.js'
 import { constant } from './runtime/constants.js'
 import { Order } from './runtime/order.js'
 import { degraded, failed, success } from './runtime/outcome.js'
@@ -166,16 +166,27 @@ function mapped<T, U>(input: Plan<T>, change: (value: T) => U, runsResult: boole
         return task.settle(failed(error, outcome.degradations))
       }
       expectNoPromise('map or flatMap', value)
+      expectNoProblem('map or flatMap', value)
       scope.hasLooseSources ||= value instanceof Source ? !runsResult : hasSourceAsMember(value)
       task.settle(success(value, outcome.degradations, outcome.isDefault))
     }),
   )
 }
 
-/** Only a hint, so it looks no deeper than a record, or the first of a list of them. */
+/** Marks a stream, which this file cannot import. */
+export const IS_STREAM = Symbol('stream')
+
+/** Whether it does nothing unless it is run. */
+export function isLazy(value: unknown): boolean {
+  return value instanceof Source || (isRecord(value) && IS_STREAM in value)
+}
+
+/** Only a hint, so it looks no deeper than a record, or the first of a list. A source itself does not count. */
 export function hasSourceAsMember(value: unknown): boolean {
+  if (value instanceof Source) return false
   const record: unknown = Array.isArray(value) ? value[0] : value
   if (!isRecord(record) || ArrayBuffer.isView(record)) return false
+  if (isLazy(record)) return true
   for (const name in record) if (record[name] instanceof Source) return true
   return false
 }

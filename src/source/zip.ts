@@ -12,8 +12,8 @@ import {
 import { Effect } from './runtime/plan.js'
 import { forwarding, Source, type ValueOf } from './source.js'
 
-/** Any value. The literals make TypeScript keep a tag such as `kind: 'card'`, which it would widen to `string`. */
-type Tagged = '' | boolean | NonNullable<unknown> | null | undefined | void
+/** Any value. The literal makes TypeScript keep a tag such as `kind: 'card'`, which it would widen to `string`. */
+type Tagged = '' | NonNullable<unknown> | null | undefined | void
 
 export type Zipped<T> = { -readonly [Key in keyof T]: ValueOf<T[Key]> }
 

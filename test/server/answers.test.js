@@ -139,6 +139,8 @@ t.test('headers see the fields that a selection hides, and cannot forge or split
     degraded: 'stock=unavailable',
     headers: { 'x-stock': '0', 'cache-control': 'no-store' },
   })
+  given = () => ({ 'x-name': 'Zoë 李', etag: '"1"' })
+  t.match((await app.ask('/', PROGRESSIVE)).headers, { 'x-name': 'Zo%C3%AB %E6%9D%8E', etag: undefined })
   given = () => ({ location: '/a\r\nset-cookie: a=1' })
   t.equal((await app.ask('/')).headers.location, '/a%0D%0Aset-cookie:%20a=1')
   for (const bad of [{ a: 'x\r\ny: z' }, { 'x-degraded-sources': '' }, { 'content-length': 1 }, { a: {} }]) {
@@ -159,6 +161,35 @@ t.test('with no response the answer is 204, once its sources have ended', async 
   const { responses, parameters } = await documentOf(app, 'delete')
   t.strictSame([responses[200], responses[204].content], [undefined, undefined])
   t.notOk(parameters.some(({ name }) => name === 'fields'))
+})
+
+t.test('a write that was never run, or a problem that was not thrown, is no success', async (t) => {
+  const { api, serve } = await library(t)
+  const writes = () => [api.remove(1)]
+  const refusal = () => new Problem(409, 'No.')
+  const table = [
+    [() => api.book(1).map(writes), /never run/],
+    [() => api.book(1).flatMap(writes), /never run/],
+    [() => api.book(1).map(() => concat(writes())), /never run/],
+    [() => ({ all: writes() }), /never run/],
+    [() => ({ all: concat(writes()) }), /never run/],
+    [
+      () =>
+        api
+          .book(1)
+          .map(refusal)
+          .flatMap(() => api.remove(1)),
+      /throw it/,
+    ],
+    [() => api.remove(409).orElse(refusal), /throw it/],
+  ]
+  const app = await serve(table.map(([build], at) => composite({ method: 'DELETE', path: `/${at}` }, build)))
+  for (const [at, [, message]] of table.entries()) {
+    t.match(await app.logOf(await app.ask(`/${at}`, { method: 'DELETE' })), {
+      status: 500,
+      error: { message },
+    })
+  }
 })
 
 t.test("an upstream's 422 reaches the caller through failure.body, and no other way", async (t) => {

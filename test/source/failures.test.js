@@ -86,6 +86,12 @@ t.test('toArray gathers a stream, and fails rather than cut it', async (t) => {
   t.strictSame(kindsOf(await outcomeOf(concat([1, failing('timeout').orElse(2)]).toArray())), ['timeout'])
 })
 
+t.test('toArray does not take what is left of an iterator for all of it', async (t) => {
+  const list = concat([1, 2].values()).toArray()
+  t.strictSame(await valueOf(list), [1, 2])
+  await t.rejects(valueOf(list), /a second time/)
+})
+
 t.test("toArray keeps to the request's call limit, and stops when it is let go", async (t) => {
   const calls = concat([1, 2, 3]).map((n) => source(() => n))
   t.match(await outcomeOf(calls.toArray(), { limits: { maxCalls: 2 } }), {
@@ -122,4 +128,6 @@ t.test('concat gives the items of the streams among its sources, each begun in i
   t.strictSame(await collect(concat([concat([1, 2]), 3]).map((n) => n * 2)), [2, 4, 6])
   const emptyByDefault = concat([failing('timeout').orElse(concat([]))])
   await t.rejects(collect(emptyByDefault), { kind: 'timeout' }, 'no item could carry the flag')
+  const gathered = await outcomeOf(emptyByDefault.toArray())
+  t.strictSame([gathered.value, kindsOf(gathered)], [[], ['timeout']])
 })

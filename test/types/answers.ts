@@ -62,6 +62,15 @@ composite(list, () => [book, book])
 // @ts-expect-error one book is no list
 composite(list, () => book)
 composite({ path: '/', response: Book, headers: (dto) => ({ location: `/${dto.title}` }) }, () => book)
+composite(
+  {
+    path: '/:id',
+    params: Type.Object({ id: Id }),
+    status: 202,
+    headers: (_, { params }) => ({ location: `/${params.id}` }),
+  },
+  ({ params }) => books.byId(params.id),
+)
 // @ts-expect-error the DTO has no such field
 composite({ path: '/', response: Book, headers: (dto) => ({ location: `/${dto.name}` }) }, () => book)
 composite({ path: '/', method: 'DELETE' }, () => book)

@@ -48,8 +48,10 @@ function textsOf(name: string, value: unknown): string[] {
     if (!['string', 'number', 'bigint', 'boolean'].includes(typeof one)) {
       throw new TypeError(`The header ${name} must be text or a number; received ${describe(one)}`)
     }
-    // What is already encoded stays so.
-    const text = URLS.test(name) ? String(one).replace(/[^!-~]+|["<>\\^`{|}]/g, encodeUtf8) : String(one)
+    // What is already encoded stays so. Beyond ASCII, Node would write one encoding or another, by the kind of body.
+    const text = URLS.test(name)
+      ? String(one).replace(/[^!-~]+|["<>\\^`{|}]/g, encodeUtf8)
+      : String(one).replace(/[^\0-~]+/g, encodeUtf8)
     if (!isSendableHeader(name, text)) throw new TypeError(`The value of ${name} has no place in a header`)
     return text
   })

@@ -77,6 +77,7 @@ export function progressiveWriter(
   function begin() {
     if (phase !== 'waiting') return
     phase = 'streaming'
+    if (route.headers) reply.removeHeader('etag')
     sendLines(reply.code(route.status ?? 200).header('server-timing', serverTiming(fields)), lines, idleMs)
   }
 

@@ -4,8 +4,17 @@ import { success } from '../runtime/outcome.js'
 import { Source } from '../source.js'
 import type { Pulls, StepRunner } from './step-runner.js'
 
+const begun = new WeakSet<object>()
+
 /** Reads an iterable that is not one of Braid's streams. */
 export async function* pullForeign<T>(items: AsyncIterable<T> | Iterable<T>, runner: StepRunner): Pulls<T> {
+  // What is left of a generator would pass for the whole list.
+  if ('next' in items && begun.has(items) && runner.isGathering) {
+    throw new TypeError(
+      'toArray cannot read a generator or an iterator a second time; give concat an array, or make a new one',
+    )
+  }
+  begun.add(items)
   if (!(Symbol.asyncIterator in items)) {
     for (const item of items) yield success(item)
     return

@@ -31,7 +31,7 @@ export async function* mapItems(
       continue
     }
     const inner = open(progress.item.value as AsyncIterable<unknown>, runner)
-    yield* mapItems(flagged(inner, progress.item), progress.left, runner, open)
+    yield* mapItems(runner.isGathering ? inner : flagged(inner, progress.item), progress.left, runner, open)
   }
 }
 

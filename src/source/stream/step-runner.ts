@@ -20,13 +20,16 @@ export type StartStep = <T>(
  */
 export class StepRunner {
   readonly options: ScopeOptions
-  readonly #start: StartStep
+  /** Its steps are parts of one source, which tells of their defaults and may be started again. */
+  readonly isGathering: boolean
+  readonly #start: StartStep | undefined
   readonly #order: number
   readonly #cancels = new Set<(reason: unknown) => void>()
   #closed: { reason: unknown } | undefined
 
   constructor(options: ScopeOptions, start?: StartStep, order: number = Order.Fixed) {
-    this.#start = start ?? ((step, listener, order) => new Scope(options).run(step, listener, order))
+    this.#start = start
+    this.isGathering = start !== undefined
     this.#order = order
     this.options = options
   }
@@ -36,7 +39,9 @@ export class StepRunner {
     let cancel!: (reason: unknown) => void
     try {
       return await new Promise<Success<T>>((resolve, reject) => {
-        const owner = this.#start(
+        const start =
+          this.#start ?? ((plan, listener, order) => new Scope(this.options).run(plan, listener, order))
+        const owner = start(
           Source.planOf(step),
           (outcome) => (outcome.ok ? resolve(outcome) : reject(outcome.error)),
           this.#order,

@@ -4,7 +4,7 @@ import { constant, onBehalfOf } from '../runtime/constants.js'
 import { Enclosure } from '../runtime/enclosure.js'
 import { STANDALONE } from '../runtime/options.js'
 import { Effect } from '../runtime/plan.js'
-import { Source, type ValueOf } from '../source.js'
+import { IS_STREAM, Source, type ValueOf } from '../source.js'
 import { pullForeign } from './foreign.js'
 import { type Change, CONCATENATE, mapItems } from './map-items.js'
 import { type Pulls, StepRunner } from './step-runner.js'
@@ -19,6 +19,8 @@ const DEFAULT_MAX_ITEMS = 10_000
  * const history: Stream<Order> = orders.ofUser.all(1)
  */
 export class Stream<out T> implements AsyncIterable<T> {
+  /** @internal */
+  readonly [IS_STREAM] = true
   readonly #open: (runner: StepRunner) => Pulls<unknown>
   readonly #effect: number
   readonly #changes: readonly Change[]

@@ -116,6 +116,11 @@ function loadAt(words: Word[], at: number): string | null | undefined {
   return specifier?.kind === 'string' && /^[),]$/.test(close?.text ?? '') ? specifier.text : null
 }
 
+/** After a dot, or as a key. */
 function isMember(words: Word[], at: number): boolean {
-  return words[at - 1]?.kind === 'other' && /^\??\.$/.test(words[at - 1]!.text)
+  return (
+    words[at - 1]?.kind === 'other' &&
+    (/^\??\.$/.test(words[at - 1]!.text) ||
+      (/^[{,]$/.test(words[at - 1]!.text) && words[at + 1]?.text === ':'))
+  )
 }
