@@ -155,7 +155,7 @@ t.test('a read by POST is retried, shared, cached, invalidated and skipped, by i
 
 t.test("GraphQL's errors are never cached, and a refresh that gets them has failed", async (t) => {
   const response = Type.Object({ data: Type.Unknown(), errors: Type.Optional(Texts) })
-  for (const how of [{}, { method: 'POST', read: true }]) {
+  for (const how of [{ read: true }, { method: 'POST', read: true }]) {
     const { api, mock, serve } = await mockApi(t, {
       query: { path: '/', response, cacheTtlMs: 1, staleMs: 60_000, ...how },
     })

@@ -169,11 +169,36 @@ t.test('offsets may count from 1, and pages from 0', async (t) => {
   }
 })
 
+t.test("a call's own start replaces that of the path", async (t) => {
+  const query = Type.Object({ at: Type.Optional(Type.Integer()) })
+  const { response } = FORMS['offset and total']
+  const pages = { items: 'products', offset: 'at', total: 'total' }
+  const answer = (call) => call.json({ products: from(queryOf(call).at - 1), total: 5 })
+  const { api, mock } = await mockApi(t, { list: { path: '/?at=1&n=2', query, response, pages } }, { answer })
+  t.strictSame(await valueOf(api.list.all({ query: { at: 3 } }).toArray()), ROWS.slice(2))
+  t.strictSame(mock.urls(), ['/?n=2&at=3', '/?n=2&at=5'])
+})
+
+t.test(
+  'a total that the items have passed ends nothing, and pages that only look alike are no circle',
+  async (t) => {
+    const pages = [
+      [{ id: 0 }, { id: 5 }, { id: 0 }],
+      [{ id: 0 }, { id: 9 }, { id: 0 }],
+    ]
+    const serve = ({ skip = 0 }) => ({ products: pages[skip / 3] ?? [], total: 2 })
+    const { api } = await listOf(t, { ...FORMS['offset and total'], serve })
+    t.strictSame(await valueOf(api.list.all('a').toArray()), pages.flat())
+  },
+)
+
 t.test('a later page that is refused is neither the end of the list nor its absence', async (t) => {
   const response = Type.Partial(FORMS.cursor.response)
   for (const refuse of [
     (call) => call.send(404),
     (call) => call.json({ error: 'busy' }),
+    (call) => call.json({ data: [], error: 'busy' }),
+    (call) => call.json({ errors: { page: 'busy' } }),
     (call) => call.json({ errors: [{}] }),
   ]) {
     const { api, mock } = await listOf(t, { ...FORMS.cursor, response })

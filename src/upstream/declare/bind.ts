@@ -10,7 +10,13 @@ import { declaring } from '../../util/misuse.js'
 import { checkKeys } from '../../util/spelling.js'
 import type { Declaration } from '../client/declaration.js'
 import type { Invocation } from '../client/invocation.js'
-import { encodeValue, UnusableValueError, withQuery } from '../http/url-encoding.js'
+import {
+  encodeValue,
+  parameterIn,
+  UnusableValueError,
+  withParameter,
+  withQuery,
+} from '../http/url-encoding.js'
 import { compileBody } from './body.js'
 import { compileCallHeaders } from './call-headers.js'
 import { invalidationOf, valueSourceOf } from './call-source.js'
@@ -48,7 +54,11 @@ export function bind(declaration: Declaration, name: string, spec: OperationSpec
     if (!query) return path
     const owner = `The query of ${label}`
     expectPlainData(owner, extras?.query)
-    return withQuery(path, conform(query, extras?.query ?? {}, owner) as object, spec.queryStyle)
+    const values = conform(query, extras?.query ?? {}, owner) as object
+    // The path says where the pages start, unless the call does.
+    const name = paging?.parameter?.name
+    const isGiven = name !== undefined && parameterIn(withQuery('', values), name) !== undefined
+    return withQuery(isGiven ? withParameter(path, name, undefined) : path, values, spec.queryStyle)
   }
 
   function invoke(args: unknown[]): Invocation {
@@ -84,8 +94,8 @@ export function bind(declaration: Declaration, name: string, spec: OperationSpec
     }
   }
 
-  if (spec.raw) return (...args: unknown[]) => attempt(args, rawSourceOf)
-  return Object.assign((...args: unknown[]) => attempt(args, valueSourceOf), {
+  const sourceOf = spec.raw ? rawSourceOf : valueSourceOf
+  return Object.assign((...args: unknown[]) => attempt(args, sourceOf), {
     invalidate: (...args: unknown[]) => attempt(args, invalidationOf),
     all: (...args: unknown[]) => pagesOf(paging ?? BY_LINK, (build) => attempt(args, build)),
   })

@@ -14,10 +14,6 @@ const MAX_DEPTH = 3
 
 type Fact = [name: string, value: unknown]
 
-export function isPageCount(name: string): boolean {
-  return PAGE_COUNT.test(looseName(name))
-}
-
 /** Tells whether a batch's answer shows any sign of having more rows than it holds at `items`. */
 export function compileMoreRows(items: readonly string[], path: string): Operation['inspect'] {
   const parameters = [...new URLSearchParams(/\?(.*)/.exec(path)?.[1])]
@@ -32,6 +28,7 @@ export function compileMoreRows(items: readonly string[], path: string): Operati
       ...limits,
       ...HEADERS.map((name): Fact => [name, headers.get(name)]),
       ['total', /\/(\d+)$/.exec(headers.get('content-range') ?? '')?.[1]],
+      ['more', headers.get('content-range')?.endsWith('/*')],
       ...factsOf('', json, rows, 0),
     ]
     // A full page is no sign where the total says that it is the only one.

@@ -1,6 +1,6 @@
 import type { Hints, Operation } from '../../policy/call.js'
 import { UpstreamFailure } from '../../policy/upstream-failure.js'
-import { type JsonSchema, propertiesOf } from '../../schema/json-schema.js'
+import type { JsonSchema } from '../../schema/json-schema.js'
 import { compileShape, explain } from '../../schema/shape.js'
 import { declaring } from '../../util/misuse.js'
 import { valueAt } from '../../util/places.js'
@@ -53,17 +53,18 @@ function compileReader(upstream: string, schema: JsonSchema): (json: unknown) =>
   }
 }
 
-function compileInspection(
-  { method, response }: OperationSpec,
-  paging: Paging | undefined,
-): Operation['inspect'] {
-  const isLikeGraphQl = ['data', 'errors'].every((name) => name in propertiesOf(response))
-  if (method !== 'POST' && !isLikeGraphQl && !paging) return undefined
+function compileInspection({ read }: OperationSpec, paging: Paging | undefined): Operation['inspect'] {
+  if (!read && !paging) return undefined
   return (json): Hints => {
     const errors = valueAt(json, ['errors'])
-    // An absent list would otherwise pass for the empty page that ends them all.
-    const isRefusedPage = paging && !valueAt(json, paging.items) && valueAt(json, ['error'])
+    // It would otherwise pass for the empty page that ends them all.
+    const isRefusedPage =
+      paging && isEmpty(valueAt(json, paging.items)) && !isEmpty(errors ?? valueAt(json, ['error']))
     const hasErrors = (Array.isArray(errors) && errors.length > 0) || !!isRefusedPage
     return { hasErrors, fingerprint: paging?.fingerprintOf?.(json) }
   }
+}
+
+function isEmpty(value: unknown): boolean {
+  return !value || (typeof value === 'object' && Object.keys(value).length === 0)
 }

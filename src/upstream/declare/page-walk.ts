@@ -33,16 +33,14 @@ export class PageWalk {
 
   itemsOf({ answer: { value, hints }, client }: Page): unknown[] {
     const { items, parameter } = this.#paging
-    const refuse = (why: string) => new UpstreamFailure(client.name, 'invalid', `page ${this.#pages} ${why}`)
+    const refuse = (why: string) =>
+      new UpstreamFailure(client.name, 'invalid', `page ${this.#pages} of this reading ${why}`)
     this.#pages++
     if (hints?.hasErrors) throw refuse('lists errors')
     if (hints?.fingerprint && this.#hasSeen(hints.fingerprint)) {
-      const hint =
-        parameter?.kind === 'page' && !this.#paging.total
-          ? ', or repeats its last page and needs pages.total'
-          : ''
+      const hint = this.#paging.total ? '' : ' and needs pages.total'
       throw refuse(
-        `goes round in a circle: it repeats an earlier one. The upstream ignores ${parameter?.name}${hint}`,
+        `goes round in a circle. The upstream ignores ${parameter?.name}, or repeats its last page${hint}`,
       )
     }
     if (items.length > 0 && valueAt(value, items.slice(0, -1)) === null) {
@@ -83,7 +81,7 @@ export class PageWalk {
     { invocation, answer }: Page,
     count: number,
   ): Invocation | undefined {
-    const { next, total, countsPages } = this.#paging
+    const { next, total, countsPages, firstOffset } = this.#paging
     if (parameter.kind === 'cursor') {
       const cursor = valueAt(answer.value, next!)
       // Some servers end by giving the last cursor again, with nothing more.
@@ -98,13 +96,13 @@ export class PageWalk {
     if (this.#start === undefined) {
       this.#start = current
       // A server may count from 0 or from 1. The pages before this one had at least its size.
-      this.#skipped = current <= 1 ? 0 : isOffset ? current : (current - 1) * count
+      this.#skipped = current <= 1 ? 0 : isOffset ? current - firstOffset : (current - 1) * count
     }
     this.#items += count
     const passed = countsPages ? Math.max(0, this.#start - 1) + this.#pages : this.#skipped + this.#items
     const all = Number(total && valueAt(answer.value, total))
-    // Some servers say 0 or -1 when they have not counted.
-    if (count === 0 || (all > 0 && passed >= all)) return undefined
+    // A total that has been passed is no count of the items: some servers say 0 or -1, or stop counting.
+    if (count === 0 || passed === all) return undefined
     return parameter.set(invocation, current + (isOffset ? count : 1))
   }
 

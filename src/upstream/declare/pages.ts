@@ -59,7 +59,7 @@ function asPageOf(earlier: Invocation, page: Invocation, fingerprint?: string): 
 /** For a page that failed after `last`. */
 async function failAfter(
   { client, invocation }: Page,
-  { parameter }: Paging,
+  { parameter, total }: Paging,
   error: unknown,
 ): Promise<never> {
   if (!(error instanceof UpstreamFailure)) throw error
@@ -69,7 +69,7 @@ async function failAfter(
   }
   if (error.kind !== 'not-found') throw error
   // The list exists, so it must not pass for absent.
-  const hint = parameter?.kind === 'page' ? '; if that is how the list ends, set pages.total' : ''
+  const hint = parameter?.kind === 'page' && !total ? '; if that is how the list ends, set pages.total' : ''
   throw new UpstreamFailure(
     client.name,
     'invalid',

@@ -4,14 +4,14 @@ import { Place } from '../../schema/place.js'
 import { isRecord } from '../../util/is-record.js'
 import { declaring, describe } from '../../util/misuse.js'
 import { valueAt, withValueAt } from '../../util/places.js'
-import { checkKeys, spellingOf } from '../../util/spelling.js'
+import { checkKeys, looseName, spellingOf } from '../../util/spelling.js'
 import type { Invocation } from '../client/invocation.js'
 import { parameterIn, UnusableValueError, withParameter } from '../http/url-encoding.js'
 import type { EncodeBody } from './body.js'
-import { isPageCount } from './more-rows.js'
 import type { OperationSpec, PagesSpec } from './spec.js'
 
 const PARAMETERS = ['offset', 'page', 'cursor'] as const
+const PAGE_COUNT = /(^|\.)((total|num|nb|last|max)?pages?(count)?|last|pages\.(total|count))$/
 const KEYS: (keyof PagesSpec)[] = ['items', ...PARAMETERS, 'next', 'total']
 
 /** An operation's `pages`, checked against its schemas. A place is the members that lead to it. */
@@ -21,6 +21,8 @@ export interface Paging {
   readonly total: readonly string[] | undefined
   /** `total` is the number of pages, and not of items. */
   readonly countsPages: boolean
+  /** The offset of the first item, as far as the operation's path shows it. */
+  readonly firstOffset: number
   /** Unset if the next page is a URL: at `next`, or else in the `Link` header. */
   readonly parameter: PageParameter | undefined
   /** Where Braid counts the pages, their URLs never repeat, so a circle is known by what they hold. */
@@ -39,6 +41,7 @@ export const BY_LINK: Paging = {
   next: undefined,
   total: undefined,
   countsPages: false,
+  firstOffset: 0,
   parameter: undefined,
   fingerprintOf: undefined,
 }
@@ -78,7 +81,8 @@ export function compilePaging(label: string, spec: OperationSpec, encode: Encode
       items,
       next,
       total,
-      countsPages: total !== undefined && isPageCount(total.at(-1)!),
+      firstOffset: parameter && parameterIn(spec.path, parameter.name) === '1' ? 1 : 0,
+      countsPages: total !== undefined && PAGE_COUNT.test(looseName(total.join('.'))),
       parameter,
       fingerprintOf: isCounted ? (json) => fingerprintOf(valueAt(json, items)) : undefined,
     }
@@ -140,5 +144,5 @@ function parameterOf(
 /** Of the records as they came, with the ids and dates that a schema may strip. Plain values may rightly repeat. */
 function fingerprintOf(items: unknown): string | undefined {
   if (!Array.isArray(items) || !isRecord(items[0])) return undefined
-  return hash('sha1', stringifyJson([items.length, items[0], items.at(-1)]), 'base64url')
+  return hash('sha1', stringifyJson(items), 'base64url')
 }
