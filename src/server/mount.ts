@@ -35,9 +35,9 @@ export function mountRoutes(app: FastifyInstance, routes: readonly Route[], runt
   void app.register((unparsed) => Promise.resolve().then(() => mountProxies(unparsed)))
 }
 
-function errorHandlerOf({ clients }: Runtime) {
+function errorHandlerOf({ clients }: Runtime, isProxy = false) {
   return (error: unknown, _: FastifyRequest, reply: FastifyReply) =>
-    sendProblem(reply, problemOfRequestError(error, reply, clients.settings.maxRequestBodyBytes))
+    sendProblem(reply, problemOfRequestError(error, reply, clients.settings.maxRequestBodyBytes, isProxy))
 }
 
 function serverOf(route: Definition, settings: RouteSettings) {
@@ -76,7 +76,7 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
 
   app.route({
     // Here too, since an error while a handler answers goes to the next one out, which may be the app's own.
-    errorHandler: errorHandlerOf(runtime),
+    errorHandler: errorHandlerOf(runtime, kind === 'proxy'),
     ...hooks,
     // For @fastify/compress. Compressed, the bytes would no longer be those that a range or a validator names.
     ...(kind === 'proxy' && { compress: false, decompress: false }),

@@ -29,7 +29,8 @@ type Fields<Dto> = { [Key in keyof Dto]: Dto[Key] | Source<Dto[Key]> }
 type Guards<Given, Dto> = {
   [Key in Exclude<keyof Given, keyof Dto>]: unknown extends Dto
     ? Source<unknown>
-    : [Given[Key]] extends [Source<void>]
-      ? Source<void>
-      : `${Key & (string | number)} is not a field of the response. If it is a guard, make it a Source<void>`
+    : Source<
+        | void
+        | `${Key & (string | number)} is not a field of the response. If it is a guard, it must have no result`
+      >
 }

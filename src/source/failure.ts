@@ -39,7 +39,7 @@ export class Failure extends Error {
   readonly kind: FailureKind
   readonly upstream: string | undefined
   /** The upstream's status, if it gave one. A group has that of its first member. */
-  readonly status: number | undefined
+  declare readonly status: number | undefined
   /** From `zipAll`: each member that failed. Otherwise empty. */
   readonly failures: readonly FieldFailure[]
 
@@ -54,7 +54,8 @@ export class Failure extends Error {
     Error.stackTraceLimit = stackTraceLimit
     this.kind = kind
     this.upstream = options.upstream
-    this.status = options.status
+    // Not otherwise, since a subclass may have its own.
+    if (options.status !== undefined) this.status = options.status
     this.failures = options.failures ?? []
   }
 

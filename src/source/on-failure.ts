@@ -40,7 +40,7 @@ export function withFallback(
     const listener = (outcome: Outcome<unknown>) => {
       const failure = scope.options.strict ? undefined : failureOf(outcome)
       if (!failure || !covers(kinds, failure)) task.settle(outcome)
-      else if (make) onceReadable(task, failure, () => fallBack(task, failure))
+      else if (make?.length) onceReadable(task, failure, () => fallBack(task, failure))
       else fallBack(task, failure)
     }
     // A hidden member that fails would start the fallback or cancel its siblings, and so change what is written.

@@ -171,7 +171,7 @@ t.test('a write that was never run, or a problem that was not thrown, is no succ
     [() => api.book(1).map(writes), /never run/],
     [() => api.book(1).flatMap(writes), /never run/],
     [() => api.book(1).map(() => concat(writes())), /never run/],
-    [() => ({ all: writes() }), /never run/],
+    [() => ({ all: { nested: [false, writes()] } }), /never run/],
     [() => ({ all: concat(writes()) }), /never run/],
     [
       () =>

@@ -123,6 +123,8 @@ t.test('an upload passes unparsed, whatever its type, and is a write', async (t)
     writes: [{ upstream: 'file', operation: 'upload', outcome: 'unknown' }],
   })
   t.equal(world.service.count, 4, 'it is not retried')
+  const junk = await world.app.ask('/1', { method: 'PUT', body: 'a', headers: { 'content-type': 'junk' } })
+  t.match(junk.body, { status: 415, detail: 'not a media type' })
 })
 
 t.test('a slow reader holds the other side back, in both directions, and loses nothing', async (t) => {

@@ -120,13 +120,15 @@ t.test(
 
 t.test('concat gives the items of the streams among its sources, each begun in its turn', async (t) => {
   const late = manual()
-  const items = concat([1, concat([2, concat([3])]), [4], source(() => concat([5])), concat([late.source])])
+  const items = concat([1, concat([2, concat([3])]), [4], concat([5]), concat([late.source])])
   const reader = items[Symbol.asyncIterator]()
   for (const expected of [1, 2, 3, [4], 5]) t.strictSame((await reader.next()).value, expected)
   await reader.return()
   t.equal(late.runs, 0)
   t.strictSame(await collect(concat([concat([1, 2]), 3]).map((n) => n * 2)), [2, 4, 6])
-  const emptyByDefault = concat([failing('timeout').orElse(concat([]))])
+  const value = concat([1])
+  t.equal((await collect(concat([source(() => value)])))[0], value, "a source's value stays whole")
+  const emptyByDefault = concat(concat([failing('timeout').orElse(0)]).map(() => concat([])))
   await t.rejects(collect(emptyByDefault), { kind: 'timeout' }, 'no item could carry the flag')
   const gathered = await outcomeOf(emptyByDefault.toArray())
   t.strictSame([gathered.value, kindsOf(gathered)], [[], ['timeout']])

@@ -104,3 +104,7 @@ composite({ path: '/', response: Tagged }, () => zip({ kind: 'b' }))
 
 export const fixed = <Schema extends TObject>(response: Schema, value: Static<Schema>) =>
   composite({ path: '/', response }, () => value)
+export const guarded = <Guard extends Source<void>>(guard: Guard) =>
+  composite({ path: '/', response: Type.Object({ book: Book }) }, () => ({ book, guard }))
+export const inTurn = <T>(sources: Source<T>[]): Stream<T> => concat(sources)
+expectTypeOf(concat(concat([book]).map(() => books.list.all()))).toEqualTypeOf<Stream<Book>>()

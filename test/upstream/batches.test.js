@@ -95,6 +95,7 @@ t.test('a batch with a next page is never taken for all the rows', async (t) => 
     [{ data, offset: 'rec3' }],
     [{ data, errors: ['shard 2 failed'] }],
     [{ data }, { 'x-wp-total': '3' }],
+    [{ data }, { 'content-range': 'items 0-1/*' }],
     [{ data, limit: 2 }],
     [{ data }, {}, '&limit=2'],
   ]
@@ -157,4 +158,17 @@ t.test('a row is put in the envelope that one record has', async (t) => {
     const batch = { path: '/users?id={id}', items: 'data', key }
     t.strictSame((await lookUp(t, { batch, response, body: { data }, ids: [1] })).values, [{ user: ann }])
   }
+})
+
+t.test('one row is joined on the name in braces, or on a key that may hold a dot', async (t) => {
+  const body = [
+    { ...bob, number: 1, '@odata.id': 1 },
+    { ...ann, number: 2, '@odata.id': 2 },
+  ]
+  for (const batch of ['/users?id={number}', { path: '/users?id={id}', key: '@odata.id' }]) {
+    t.strictSame((await lookUp(t, { batch, body, ids: [1, 2] })).values, [bob, ann])
+  }
+  t.strictSame((await lookUp(t, { batch: '/users?id={id}', body: { data: null }, ids: [1] })).values, [
+    'invalid',
+  ])
 })

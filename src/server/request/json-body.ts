@@ -37,12 +37,19 @@ function readJson(
 }
 
 /** Fastify's own words for these name neither the limit nor the type to use. */
-export function problemOfRequestError(error: unknown, reply: FastifyReply, maxBytes: number): Problem {
+export function problemOfRequestError(
+  error: unknown,
+  reply: FastifyReply,
+  maxBytes: number,
+  takesAnyType: boolean,
+): Problem {
   const { code, message } = Object(error) as { code?: unknown; message?: unknown }
   if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') {
     return new Problem(413, `The request body is larger than ${maxBytes} bytes.`)
   }
-  if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE') return wrongType()
+  if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE') {
+    return takesAnyType ? new Problem(415, 'The Content-Type is not a media type.') : wrongType()
+  }
   // @fastify/multipart gives its parser's complaints no status.
   if (typeof message === 'string' && BROKEN_MULTIPART.test(message)) {
     return badInput('body', [], `body is not a multipart form: ${message}`, 'The request')

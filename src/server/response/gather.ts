@@ -4,7 +4,7 @@ import { expectNoSourceIn } from '../../source/members.js'
 import { Order, orderAfter } from '../../source/runtime/order.js'
 import { type Degradation, failed, type Outcome, success } from '../../source/runtime/outcome.js'
 import type { Task } from '../../source/runtime/task.js'
-import { hasSourceAsMember, Source } from '../../source/source.js'
+import { Source } from '../../source/source.js'
 import type { FieldReport } from '../../telemetry/report.js'
 import type { Chosen } from '../request/selection.js'
 import { type Dto, type DtoField, ITEM, tokenOf } from './dto.js'
@@ -92,7 +92,7 @@ export function gather(
     const mayGuard = record[name] instanceof Source || record[name] instanceof Promise
     if (dto.fields.has(name)) continue
     if (mayGuard) start(name, undefined)
-    else if (hasSourceAsMember(record[name])) expectNoSourceIn(record[name], name)
+    else expectNoSourceIn(record[name], name)
   }
   if (pending === 0) advance()
 }

@@ -52,16 +52,18 @@ function nextStep({ item, left }: Progress): Source<Progress> {
   const stages = [new Source(settled(item))]
   return new Source(
     plan(Effect.MayWrite, (task) => {
-      const make = (index: number) => {
+      const make = (index: number, given: unknown) => {
         const stage = (stages[index + 1] ??= stages[index]!.flatMap(left[index]!))
         task.watch(Source.planOf(stage), (outcome) => {
           if (!outcome.ok) return task.settle(outcome)
-          const isStream = left[index] === CONCATENATE && Symbol.asyncIterator in Object(outcome.value)
-          if (task.scope.hasWritten && !isStream && index + 1 < left.length) return make(index + 1)
+          const isStream = left[index] === CONCATENATE && Symbol.asyncIterator in Object(given)
+          if (task.scope.hasWritten && !isStream && index + 1 < left.length) {
+            return make(index + 1, outcome.value)
+          }
           task.settle(success({ item: outcome, left: left.slice(index + 1), isStream }, outcome.degradations))
         })
       }
-      make(0)
+      make(0, item.value)
     }),
   )
 }

@@ -91,14 +91,14 @@ export class Stream<out T> implements AsyncIterable<T> {
 }
 
 /**
- * Runs sources one after another. A stream among them, or a source of one, gives its items. Nothing starts after a failure.
+ * Runs sources one after another. A stream among them gives its items. Nothing starts after a failure.
  *
  * @example
  * concat([orders.byId(101), orders.ofUser.all(2)])
  */
 export function concat<Items extends Iterable<unknown> | AsyncIterable<unknown>>(
   sources: Items,
-): Stream<Spread<ValueOf<ItemOf<Items>>>> {
+): Stream<Spread<ItemOf<Items>>> {
   expectIterable('concat', sources)
   if (sources instanceof Stream) return Stream.concatenating(sources, Stream.effectOf([sources]))
   const own = constant(sources)
@@ -112,8 +112,9 @@ export function concat<Items extends Iterable<unknown> | AsyncIterable<unknown>>
   )
 }
 
-/** The items of a stream, or any other value itself. */
-export type Spread<Value> = Value extends AsyncIterable<infer Item> ? Item : Value
+/** The value of a source, the items of a stream, or any other value itself. */
+export type Spread<Member> =
+  Member extends Source<infer Value> ? Value : Member extends AsyncIterable<infer Item> ? Item : Member
 
 export type ItemOf<Items> =
   Items extends AsyncIterable<infer Item> ? Item : Items extends Iterable<infer Item> ? Item : never

@@ -131,9 +131,9 @@ function rowsFormOf(spec: BatchSpec, argument: string, response: Place): RowsFor
     throw new TypeError(`a batch cannot give each id its own ${beside[0]}; leave it out of response`)
   }
 
-  // The plainest batch has always been allowed a key that is read and then stripped.
+  // The plainest batch has always been allowed a key that is read and then stripped, as `@odata.id` may be.
   const isPlain =
-    !spec.many && !itemsPath && spec.method !== 'POST' && typeof key === 'string' && !key.includes('.')
+    !spec.many && !itemsPath && spec.method !== 'POST' && typeof key === 'string' && /^(@|[^.]*$)/.test(key)
   const row = many ? list!.item : response
   // One record may have an envelope too, as `{ data: { id } }`, where a row has none.
   const [only, other] = many || !itemsPath ? [] : response.members
@@ -152,11 +152,12 @@ function rowsFormOf(spec: BatchSpec, argument: string, response: Place): RowsFor
   }
 }
 
-/** The member that the batch filters by, else the name in braces. But the `id` of one of many rows is its own. */
+/** The name in braces. But the `id` of one of many rows is its own, so those go by the member that the batch filters by. */
 function usualKeyOf(path: string, argument: string, row: Place, many: boolean): string[] | undefined {
+  if (!many || (argument !== 'id' && row.members.includes(argument))) return [argument]
   const parameter = /[?&]([^?&=[]+)[^?&=]*=\{/.exec(path)?.[1] ?? ''
   if (row.members.includes(parameter)) return [parameter]
-  return many && argument === 'id' ? undefined : [argument]
+  return argument === 'id' ? undefined : [argument]
 }
 
 function namesOf(key: string, path: unknown): string[] {

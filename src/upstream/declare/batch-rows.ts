@@ -34,6 +34,7 @@ export function indexRows(upstream: string, single: Operation, form: RowsForm, j
 
   /** How many of the ids that were asked for it holds. */
   let known: number | undefined
+  let isEnvelope: boolean | undefined
 
   function askAlone(why: string) {
     warnOnce(`A batch of ${upstream}.${single.name} ${why}, so lookups are sent alone.`)
@@ -42,11 +43,15 @@ export function indexRows(upstream: string, single: Operation, form: RowsForm, j
 
   return (id, { isPartial, asked }) => {
     const rows = byId.get(id)
+    isEnvelope ??=
+      isRecord(items) &&
+      Object.keys(items).length > 0 &&
+      !asked.some((one) => Object.hasOwn(items, decodeURIComponent(one)))
     known ??= asked.filter((one) => byId.has(one)).length
     if (isPartial && (form.many || !rows)) return askAlone('has more pages, or is as long as its limit')
     // Its server may have taken the id for two.
     if (!rows && form.separator && id.includes(form.separator)) return ASK_ALONE
-    if (!rows && isRecord(items) && byId.size > 0 && known === 0) {
+    if (!rows && isEnvelope) {
       return invalid(
         `${place} of a batch is not a list, nor keyed by its ids; if it is an envelope, set items`,
       )
@@ -99,7 +104,9 @@ function group(items: object, { key, many }: RowsForm) {
     }
   }
   if (Array.isArray(items)) {
-    for (const row of items as unknown[]) if (row !== null) add(key && valueAt(row, key), [row])
+    for (const row of items as unknown[]) {
+      if (row !== null) add(key && (valueAt(row, [key.join('.')]) ?? valueAt(row, key)), [row])
+    }
   } else {
     for (const [id, value] of Object.entries(items) as [string, unknown][]) {
       if (value !== null) add(id, many && Array.isArray(value) ? value : [value])

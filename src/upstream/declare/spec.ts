@@ -66,7 +66,7 @@ export interface BatchSpec {
   separator?: string
   /** Where the answer has its items, as a list or keyed by id, unless it is that itself. */
   items?: string
-  /** Where an item has its id. By default the query parameter's name if an item has that, else the name in braces. */
+  /** Where an item has its id. By default, the name in braces. */
   key?: string
   /** The operation answers a list, so each id gets all the rows that have it as their `key`. */
   many?: boolean
@@ -118,7 +118,9 @@ type ResultOf<Spec extends OperationSpec> = Spec['response'] extends TSchema
   ? Static<Spec['response']>
   : Spec['responseType'] extends 'text'
     ? string
-    : void
+    : Spec['raw'] extends true
+      ? RawAnswer
+      : void
 
 /** What stands at a dotted path of `Value`, in those of its alternatives that have it. */
 type At<Value, Path> = unknown extends Value
@@ -137,18 +139,16 @@ type ListOf<Spec extends OperationSpec> = Spec['pages'] extends { items: infer P
   ? At<ResultOf<Spec>, Path>
   : ResultOf<Spec>
 
-export type OperationOf<Spec extends OperationSpec> = Spec['raw'] extends true
-  ? (...args: Arguments<Spec>) => Source<RawAnswer>
-  : {
-      (...args: Arguments<Spec>): Source<ResultOf<Spec>>
-      /** Drops what is cached for these arguments, for every caller. */
-      invalidate(...args: Arguments<Spec>): Source<void>
-    } & (ListOf<Spec> extends readonly (infer Item)[]
-      ? {
-          /** The items of every page, each page fetched when the one before has been read. */
-          all(...args: Arguments<Spec>): Stream<Item>
-        }
-      : unknown)
+export type OperationOf<Spec extends OperationSpec> = {
+  (...args: Arguments<Spec>): Source<ResultOf<Spec>>
+  /** Drops what is cached for these arguments, for every caller. */
+  invalidate(...args: Arguments<Spec>): Source<void>
+} & (ListOf<Spec> extends readonly (infer Item)[]
+  ? {
+      /** The items of every page, each page fetched when the one before has been read. */
+      all(...args: Arguments<Spec>): Stream<Item>
+    }
+  : unknown)
 
 /**
  * What `upstream()` returns: for each operation, a function from its arguments to a source.
