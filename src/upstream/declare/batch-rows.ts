@@ -47,7 +47,6 @@ export function indexRows(upstream: string, single: Operation, form: RowsForm, j
       isRecord(items) &&
       Object.keys(items).length > 0 &&
       !asked.some((one) => Object.hasOwn(items, decodeURIComponent(one)))
-    known ??= asked.filter((one) => byId.has(one)).length
     if (isPartial && (form.many || !rows)) return askAlone('has more pages, or is as long as its limit')
     // Its server may have taken the id for two.
     if (!rows && form.separator && id.includes(form.separator)) return ASK_ALONE
@@ -63,7 +62,11 @@ export function indexRows(upstream: string, single: Operation, form: RowsForm, j
       )
     }
     if (!keyName && anonymous > 0) return askAlone('does not say by which key its rows are grouped')
-    if (form.many && !isRecord(items) && (anonymous > 0 || byId.size > known)) {
+    if (
+      form.many &&
+      !isRecord(items) &&
+      (anonymous > 0 || byId.size > (known ??= asked.filter((one) => byId.has(one)).length))
+    ) {
       return askAlone(`holds rows whose ${keyName} is not among its ids`)
     }
     if (!form.many && !rows) {
@@ -72,7 +75,7 @@ export function indexRows(upstream: string, single: Operation, form: RowsForm, j
         ? invalid(`the batch holds an item with no ${keyName}`)
         : new UpstreamFailure(upstream, 'not-found', 'absent from the batch')
     }
-    if (!form.many && rows!.some((row) => row !== rows![0] && !isDeepStrictEqual(row, rows![0]))) {
+    if (!form.many && rows!.length > 1 && rows!.some((row) => !isDeepStrictEqual(row, rows![0]))) {
       return askAlone(`holds different rows with one ${keyName}, and does not say many`)
     }
     try {
@@ -104,8 +107,10 @@ function group(items: object, { key, many }: RowsForm) {
     }
   }
   if (Array.isArray(items)) {
+    // A member's own name may hold dots.
+    const asOneName = key && [key.join('.')]
     for (const row of items as unknown[]) {
-      if (row !== null) add(key && (valueAt(row, [key.join('.')]) ?? valueAt(row, key)), [row])
+      if (row !== null) add(key && (valueAt(row, asOneName!) ?? valueAt(row, key)), [row])
     }
   } else {
     for (const [id, value] of Object.entries(items) as [string, unknown][]) {
