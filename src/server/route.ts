@@ -75,6 +75,11 @@ export type Definition =
   | (Common & { kind: 'stream'; item: JsonSchema })
   | (Common & { kind: 'proxy'; cacheControl?: string })
 
+/** @internal The status of a success. */
+export function statusOf({ status, response }: Composite): number {
+  return status ?? (response ? 200 : 204)
+}
+
 /** @internal The schema from which `?fields=` chooses, if the route has one. */
 export function responseOf(route: Definition): JsonSchema | undefined {
   return route.kind === 'composite' ? route.response : undefined

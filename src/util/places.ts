@@ -19,3 +19,8 @@ export function withValueAt(value: unknown, [name, ...rest]: readonly string[], 
   const record = isRecord(value) ? value : {}
   return { ...record, [name]: withValueAt(record[name], rest, inner) }
 }
+
+/** Absent, false, 0, '', or a list or a record with nothing in it. */
+export function isEmpty(value: unknown): boolean {
+  return !value || (typeof value === 'object' && Object.keys(value).length === 0)
+}

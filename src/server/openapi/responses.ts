@@ -3,7 +3,7 @@ import { Conjunction } from '../../schema/conjunction.js'
 import type { JsonSchema } from '../../schema/json-schema.js'
 import { reachable, SchemaNode } from '../../schema/node.js'
 import { NDJSON } from '../request/negotiation.js'
-import type { Composite, Definition } from '../route.js'
+import { type Composite, type Definition, statusOf } from '../route.js'
 import type { Components } from './components.js'
 import type { ResponseObject } from './operation-object.js'
 import * as standard from './standard-schemas.js'
@@ -24,7 +24,8 @@ export function responsesOf(route: Definition, components: Components): Response
 }
 
 function compositeAnswers(route: Composite, components: Components): Responses {
-  const { response, status = response ? 200 : 204 } = route
+  const { response } = route
+  const status = statusOf(route)
   const media = (schema: object) => ({ schema: components.ofAnswer(SchemaNode.root(schema)) })
   const hasTag = route.method === 'GET' && response
   const mayPoint = route.headers && (status === 201 || status === 202 || status >= 300)

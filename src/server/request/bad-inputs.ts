@@ -52,9 +52,11 @@ export class BadInputs {
     if (!isListed && !this.isFull) this.#entries.push({ in: place, pointer, detail })
   }
 
-  addParameter(place: Entry['in'], label: string, { steps, message, isUnknown }: BadParameter): void {
+  /** Whether there is room for more. */
+  addParameter(place: Entry['in'], label: string, { steps, message, isUnknown }: BadParameter): boolean {
     this.#unread.push(`${place} ${steps[0]}`)
     this.add(place, steps, message, `${label} ${message}${message.endsWith('..') ? '' : '.'}`, !isUnknown)
+    return !this.isFull
   }
 
   /** `name` stands for the whole value, and `lead` begins the sentence. */

@@ -97,10 +97,7 @@ function compileQuery(route: Definition) {
   )
 
   return ({ query, url }: FastifyRequest, bad: BadInputs): Values => {
-    const refuse = (parameter: BadParameter) => (
-      bad.addParameter('query', LABELS.query, parameter),
-      !bad.isFull
-    )
+    const refuse = (parameter: BadParameter) => bad.addParameter('query', LABELS.query, parameter)
     // To some, `?archived` is true, and qs writes null that way.
     for (const name of flags) {
       if (
@@ -148,7 +145,7 @@ function compileBody(schema: JsonSchema, method: string) {
       shape: compileBodyShape(schema, method, 'text'),
       reader: new ParameterReader(Parameter.anyOf([SchemaNode.root(schema)])),
     })
-    const refuse = (field: BadParameter) => (bad.addParameter('body', LABELS.body, field), !bad.isFull)
+    const refuse = (field: BadParameter) => bad.addParameter('body', LABELS.body, field)
     return { shape, given: reader.read(body, () => undefined, refuse) }
   }
 

@@ -2,6 +2,8 @@ import { hash } from 'node:crypto'
 import { mainDegradation } from '../../source/runtime/outcome.js'
 import type { Field } from './gather.js'
 
+export const USUAL_CACHE_CONTROL = 'private, no-cache'
+
 /** `user=timeout, product=not-found`, or nothing for an answer that is not degraded. */
 export function degradedSources(fields: readonly Field[]): string {
   let header = ''

@@ -9,7 +9,7 @@ import { describe, expectNoPromise } from '../../util/misuse.js'
 import type { RequestState } from '../request/request-state.js'
 import { pickHeaders, RequestUpload, type UploadLimits } from '../request/upload.js'
 import type { Definition } from '../route.js'
-import { degradedSources, serverTiming } from './answer-headers.js'
+import { degradedSources, serverTiming, USUAL_CACHE_CONTROL } from './answer-headers.js'
 import { cutOff, cutOffIfStalled } from './cut-off.js'
 import { ITEM, NO_DTO } from './dto.js'
 import { type Field, gather } from './gather.js'
@@ -70,7 +70,7 @@ function notRaw(value: unknown): TypeError {
 }
 
 function sendTransfer(
-  { method, cacheControl = 'private, no-cache' }: Proxy,
+  { method, cacheControl = USUAL_CACHE_CONTROL }: Proxy,
   reply: FastifyReply,
   state: RequestState,
   fields: Field[],

@@ -7,8 +7,14 @@ import { isRecord } from '../../util/is-record.js'
 import { JSON_TYPE } from '../request/negotiation.js'
 import type { RequestState } from '../request/request-state.js'
 import type { Chosen } from '../request/selection.js'
-import type { Composite } from '../route.js'
-import { degradedSources, entityTag, matchesTag, serverTiming } from './answer-headers.js'
+import { type Composite, statusOf } from '../route.js'
+import {
+  degradedSources,
+  entityTag,
+  matchesTag,
+  serverTiming,
+  USUAL_CACHE_CONTROL,
+} from './answer-headers.js'
 import { ITEM } from './dto.js'
 import type { Field } from './gather.js'
 import { errorLine, sendLines } from './ndjson.js'
@@ -45,7 +51,8 @@ export function jsonWriter(route: Composite, reply: FastifyReply, draft: Draft):
 }
 
 function sendJson(route: Composite, reply: FastifyReply, draft: Draft): void {
-  const { method, response, status = response ? 200 : 204, cacheControl = 'private, no-cache' } = route
+  const { method, response, cacheControl = USUAL_CACHE_CONTROL } = route
+  const status = statusOf(route)
   const body = response && stringifyJson(bodyOf(draft))
   const degraded = degradedSources(draft.fields)
   if (draft.fields.length > 0 || response) reply.header('server-timing', serverTiming(draft.fields))
@@ -78,7 +85,7 @@ export function progressiveWriter(
     if (phase !== 'waiting') return
     phase = 'streaming'
     if (route.headers) reply.removeHeader('etag')
-    sendLines(reply.code(route.status ?? 200).header('server-timing', serverTiming(fields)), lines, idleMs)
+    sendLines(reply.code(statusOf(route)).header('server-timing', serverTiming(fields)), lines, idleMs)
   }
 
   return {

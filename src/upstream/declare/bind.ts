@@ -47,6 +47,9 @@ export function bind(declaration: Declaration, name: string, spec: OperationSpec
   const operation = compileOperation(declaration.name, name, spec, paging)
   const extraKeys = ['headers', ...(query ? ['query'] : []), ...(encode ? ['body'] : [])]
   const isKeyedByBody = operation.method === 'POST' && !operation.isWrite
+  // The path may say where the pages start. A call's own value then takes its place.
+  const pageName = paging?.parameter?.name
+  const hasStart = pageName !== undefined && parameterIn(spec.path, pageName) !== undefined
   declaration.operations.push(operation)
 
   function pathOf(args: unknown[], extras: Extras | undefined): string {
@@ -55,10 +58,8 @@ export function bind(declaration: Declaration, name: string, spec: OperationSpec
     const owner = `The query of ${label}`
     expectPlainData(owner, extras?.query)
     const values = conform(query, extras?.query ?? {}, owner) as object
-    // The path says where the pages start, unless the call does.
-    const name = paging?.parameter?.name
-    const isGiven = name !== undefined && parameterIn(withQuery('', values), name) !== undefined
-    return withQuery(isGiven ? withParameter(path, name, undefined) : path, values, spec.queryStyle)
+    const isGiven = hasStart && parameterIn(withQuery('', values), pageName) !== undefined
+    return withQuery(isGiven ? withParameter(path, pageName, undefined) : path, values, spec.queryStyle)
   }
 
   function invoke(args: unknown[]): Invocation {

@@ -17,7 +17,7 @@ export const CONTENT_TYPES = { json: undefined, form: FORM, multipart: MULTIPART
 /** Strips, checks and encodes a call's body. */
 export type EncodeBody = (body: unknown) => Pick<Invocation, 'body' | 'bodyValue' | 'parts'>
 
-const ANY_TEXT = { type: 'string' }
+export const ANY_TEXT = { type: 'string' }
 
 export function compileBody(label: string, spec: OperationSpec, isWrite: boolean): EncodeBody | undefined {
   const {

@@ -1,7 +1,8 @@
 import type { Operation } from '../../policy/call.js'
 import { isRecord } from '../../util/is-record.js'
-import { valueAt } from '../../util/places.js'
+import { isEmpty, valueAt } from '../../util/places.js'
 import { looseName } from '../../util/spelling.js'
+import { parametersIn } from '../http/url-encoding.js'
 
 // A batch declares no paging, so the signs of it are known by their usual names. A false alarm only costs calls.
 const GOES_ON = /next|more|cursor|continu|truncated|unprocessed|^(after|errors)$/
@@ -16,8 +17,7 @@ type Fact = [name: string, value: unknown]
 
 /** Tells whether a batch's answer shows any sign of having more rows than it holds at `items`. */
 export function compileMoreRows(items: readonly string[], path: string): Operation['inspect'] {
-  const parameters = [...new URLSearchParams(/\?(.*)/.exec(path)?.[1])]
-  const limits = parameters
+  const limits = [...parametersIn(path)]
     .map(([name, value]): Fact => [looseName(name).replace(/[[\]]/g, ''), value])
     .filter(([name]) => PAGE_SIZE.test(name))
 
@@ -42,7 +42,7 @@ export function compileMoreRows(items: readonly string[], path: string): Operati
 /** The members that stand around the rows. */
 function factsOf(name: string, value: unknown, rows: unknown, depth: number): Fact[] {
   if (value === rows) return []
-  if (typeof value === 'object' && Object.keys(value ?? {}).length === 0) return []
+  if (typeof value === 'object' && isEmpty(value)) return []
   if (!isRecord(value) || /^(next$|unprocessed)/.test(name)) return [[name, value]]
   const members = depth < MAX_DEPTH ? Object.entries(value) : []
   return members.flatMap(([key, inner]) =>

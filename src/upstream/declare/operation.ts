@@ -3,14 +3,12 @@ import { UpstreamFailure } from '../../policy/upstream-failure.js'
 import type { JsonSchema } from '../../schema/json-schema.js'
 import { compileShape, explain } from '../../schema/shape.js'
 import { declaring } from '../../util/misuse.js'
-import { valueAt } from '../../util/places.js'
+import { isEmpty, valueAt } from '../../util/places.js'
 import { compileBatch } from './batch-form.js'
-import { CONTENT_TYPES } from './body.js'
+import { ANY_TEXT, CONTENT_TYPES } from './body.js'
 import { isWrite } from './check-operation.js'
 import type { Paging } from './paging.js'
 import type { OperationSpec } from './spec.js'
-
-const ANY_TEXT = { type: 'string' }
 
 export function compileOperation(
   upstream: string,
@@ -63,8 +61,4 @@ function compileInspection({ read }: OperationSpec, paging: Paging | undefined):
     const hasErrors = (Array.isArray(errors) && errors.length > 0) || !!isRefusedPage
     return { hasErrors, fingerprint: paging?.fingerprintOf?.(json) }
   }
-}
-
-function isEmpty(value: unknown): boolean {
-  return !value || (typeof value === 'object' && Object.keys(value).length === 0)
 }

@@ -1,7 +1,7 @@
 import type { Answer } from '../../policy/call.js'
 import { UpstreamFailure } from '../../policy/upstream-failure.js'
 import { upstreamEnvName } from '../../settings/upstream.js'
-import { valueAt } from '../../util/places.js'
+import { isEmpty, valueAt } from '../../util/places.js'
 import type { Client } from '../client/client.js'
 import type { Invocation } from '../client/invocation.js'
 import { resolveUrl, UNREADABLE_LINK } from '../http/links.js'
@@ -86,7 +86,7 @@ export class PageWalk {
       const cursor = valueAt(answer.value, next!)
       // Some servers end by giving the last cursor again, with nothing more.
       const isSpent = count === 0 && cursor === parameter.of(invocation)
-      return isEnd(cursor) || isSpent ? undefined : parameter.set(invocation, cursor)
+      return isEmpty(cursor) || isSpent ? undefined : parameter.set(invocation, cursor)
     }
     const current = Number(parameter.of(invocation) ?? 0)
     if (!Number.isSafeInteger(current)) {
@@ -109,7 +109,7 @@ export class PageWalk {
   #byUrl({ invocation, answer, client }: Page): Invocation | undefined {
     const place = this.#paging.next
     const given = place ? valueAt(answer.value, place) : answer.next
-    if (isEnd(given)) return undefined
+    if (isEmpty(given)) return undefined
     if (!place && given === UNREADABLE_LINK) {
       throw new UnusableValueError('is in a Link header that cannot be read')
     }
@@ -124,9 +124,4 @@ export class PageWalk {
   #hasSeen(key: string): boolean {
     return this.#seen.size === this.#seen.add(key).size
   }
-}
-
-function isEnd(next: unknown): boolean {
-  const isEmpty = typeof next === 'object' && Object.keys(next ?? {}).length === 0
-  return !next || isEmpty
 }

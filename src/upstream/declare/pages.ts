@@ -56,7 +56,7 @@ function asPageOf(earlier: Invocation, page: Invocation, fingerprint?: string): 
   return { ...page, resource: `${firstPage} ${page.path}${fingerprint ? ` ${fingerprint}` : ''}`, firstPage }
 }
 
-/** For a page that failed after `last`. */
+/** Takes the last page that came, and the failure of the next. */
 async function failAfter(
   { client, invocation }: Page,
   { parameter, total }: Paging,

@@ -6,7 +6,7 @@ import { declaring, describe } from '../../util/misuse.js'
 import { valueAt, withValueAt } from '../../util/places.js'
 import { checkKeys, looseName, spellingOf } from '../../util/spelling.js'
 import type { Invocation } from '../client/invocation.js'
-import { parameterIn, UnusableValueError, withParameter } from '../http/url-encoding.js'
+import { parameterIn, parametersIn, UnusableValueError, withParameter } from '../http/url-encoding.js'
 import type { EncodeBody } from './body.js'
 import type { OperationSpec, PagesSpec } from './spec.js'
 
@@ -123,10 +123,7 @@ function parameterOf(
       throw new TypeError(`${key} must be a parameter of the query or the body`)
     }
     const declared = [inBody, inQuery].flatMap((place) => place?.members ?? [])
-    const meant = spellingOf(path.split('.')[0]!, [
-      ...declared,
-      ...new URLSearchParams(template.split('?')[1]).keys(),
-    ])
+    const meant = spellingOf(path.split('.')[0]!, [...declared, ...parametersIn(template).keys()])
     if (meant) {
       throw new TypeError(
         `${key} is ${describe(path)}, but the operation has ${meant}; if both exist, declare both`,

@@ -16,17 +16,17 @@ export function meaningOf(
   headers: ResponseHeaders,
   url: string,
 ): { kind: FailureKind; details: FailureDetails } {
-  if (status === 404 || status === 410) return { kind: 'not-found', details: { status } }
+  if (status === 404 || status === 410) return { kind: 'not-found', details: {} }
   const retryAfterMs = waitOf(headers.get('retry-after'))
   if (status === 401 || status === 403) {
-    return { kind: 'denied', details: { status, retryAfterMs, challenge: headers.get('www-authenticate') } }
+    return { kind: 'denied', details: { retryAfterMs, challenge: headers.get('www-authenticate') } }
   }
   if (status === 429 || (status >= 500 && status < 600)) {
-    return { kind: 'unavailable', details: { status, retryAfterMs, transient: true } }
+    return { kind: 'unavailable', details: { retryAfterMs, transient: true } }
   }
-  if (isRefusal(status)) return { kind: 'rejected', details: { status, retryAfterMs } }
+  if (isRefusal(status)) return { kind: 'rejected', details: { retryAfterMs } }
   const location = REDIRECTS.includes(status) ? headers.get('location') : undefined
-  return { kind: 'unavailable', details: { status, location: location && resolveUrl(location, url) } }
+  return { kind: 'unavailable', details: { location: location && resolveUrl(location, url) } }
 }
 
 /** What a status says of a write. A 5xx may come after the change, or from a gateway that gave up waiting for it. */

@@ -35,9 +35,13 @@ export function withQuery(
   return pairs.length === 0 ? path : `${path}${path.includes('?') ? '&' : '?'}${pairs.join('&')}`
 }
 
+export function parametersIn(path: string): URLSearchParams {
+  return new URLSearchParams(/\?(.*)/.exec(path)?.[1])
+}
+
 /** The text of the parameter `name` in the query of `path`. */
 export function parameterIn(path: string, name: string): string | undefined {
-  return new URLSearchParams(/\?(.*)/.exec(path)?.[1]).get(name) ?? undefined
+  return parametersIn(path).get(name) ?? undefined
 }
 
 /** Replaces a parameter, or adds it. The others stay as they are written. */
