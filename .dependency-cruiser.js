@@ -13,6 +13,7 @@ const LAYERS = [
   'telemetry',
   'server',
   'cli',
+  'tools',
 ]
 
 const forbid = (name, from, to) => ({ name, severity: 'error', from, to })
@@ -28,7 +29,11 @@ export default {
     ),
     // A plan starts a task, which belongs to a scope, which runs plans.
     forbid('no-circles', { pathNot: '^src/source/runtime/' }, { circular: true }),
-    forbid('tools-serve-no-request', { pathNot: '^src/(tools/|cli)' }, { path: '^src/tools/' }),
+    forbid(
+      'tools-serve-no-request',
+      { pathNot: '^src/(tools/|cli\\.ts$|testing\\.ts$)' },
+      { path: '^src/tools/' },
+    ),
   ],
   options: { includeOnly: '^src/', tsPreCompilationDeps: true },
 }

@@ -7,47 +7,131 @@ import { StartError } from './settings/setting.js'
 const HELP = `Usage: braid-bff [command] [options]
 
 Commands:
-  (none)          Serve the routes. With no upstream URL set, the shop's run on demo services.
-  openapi         Print the OpenAPI document. No upstream is needed.
-  demo            Start the demo user, order and product services alone.
+  (none)                Serve the routes. With no upstream URL set, the shop's run on demo services.
+  init [dir]            Make a project with one upstream, one route and its test.
+  import <file or URL>  Write an OpenAPI document's operations and schemas as TypeScript.
+    --out <file.ts>       Where to write them.
+    --only <a,b>          Only the operations with these names or tags.
+    --check               Write nothing, and fail if the file is out of date.
+  dev                   Serve, reload on a change, and show the playground.
+    --mock                Answer every operation from its schema.
+  check                 Print what each route answers when each of its operations fails.
+    --json                Print it as JSON.
+    --expect <file>       Fail if it differs from this JSON.
+  openapi               Print the OpenAPI document. No upstream is needed.
+  demo                  Start the demo user, order and product services alone.
+    --port <port>         The first of its three ports (default 4001; 0 takes any free ones).
 
 Options:
-  --routes <dir>  Use the route files in <dir> (TypeScript or JavaScript) instead of the shop's.
-  --port <port>   For demo: the first of its three ports (default 4001; 0 takes any free ones).
-  -h, --help      Print this.
-  -v, --version   Print the version.
+  --routes <dir>        Use the route files in <dir> (TypeScript or JavaScript) instead of the shop's.
+                        For dev and check it is ./routes unless given.
+  -h, --help            Print this.
+  -v, --version         Print the version.
 
 Settings come from the environment and from .env: PORT, HOST, LOG_LEVEL, <NAME>_SERVICE_URL and
 those in docs/configuration.md.`
 
+const OPTIONS = {
+  routes: { type: 'string' },
+  port: { type: 'string' },
+  out: { type: 'string' },
+  only: { type: 'string' },
+  check: { type: 'boolean' },
+  mock: { type: 'boolean' },
+  json: { type: 'boolean' },
+  expect: { type: 'string' },
+  help: { type: 'boolean', short: 'h' },
+  version: { type: 'boolean', short: 'v' },
+} as const
+
+type Values = ReturnType<typeof parseCommandLine>['values']
+
+interface Command {
+  readonly options: readonly (keyof Values)[]
+  readonly takesArgument?: true
+  run(values: Values, argument?: string): Promise<void>
+}
+
+// Each command is imported when chosen, so that --help does not wait for a server, and a server loads no tool.
+const COMMANDS: Record<string, Command> = {
+  '': {
+    options: ['routes'],
+    run: async ({ routes }) => (await withEnvFile(() => import('./cli/serve.js'))).serve(routes),
+  },
+  openapi: {
+    options: ['routes'],
+    run: async ({ routes }) =>
+      (await withEnvFile(() => import('./cli/print-openapi.js'))).printOpenApi(routes),
+  },
+  demo: {
+    options: ['port', 'routes'],
+    run: async ({ port }) => (await withEnvFile(() => import('./cli/serve-demo.js'))).serveDemo(port),
+  },
+  init: {
+    options: [],
+    takesArgument: true,
+    run: async (_, directory = '.') => (await tool(import('./tools/init/command.js'))).init(directory),
+  },
+  import: {
+    options: ['out', 'only', 'check'],
+    takesArgument: true,
+    run: async (values, source) =>
+      (await tool(import('./tools/import/command.js'))).importDocument(source, values),
+  },
+  dev: {
+    options: ['routes', 'mock'],
+    // It reads .env itself, anew for each reload.
+    run: async ({ routes = 'routes', mock = false }) =>
+      (await tool(import('./tools/dev/command.js'))).dev({ routes, mock }),
+  },
+  check: {
+    options: ['routes', 'json', 'expect'],
+    run: async ({ routes = 'routes', json = false, expect }) =>
+      (await withEnvFile(() => tool(import('./tools/check/command.js')))).check({ routes, json, expect }),
+  },
+}
+
+function withEnvFile<T>(load: () => T): T {
+  loadEnvFile('.env', process.env)
+  return load()
+}
+
+/** An image has neither the tools nor the packages that only they need. */
+function tool<T>(loading: Promise<T>): Promise<T> {
+  return loading.catch((error: NodeJS.ErrnoException) => {
+    if (error.code !== 'ERR_MODULE_NOT_FOUND') throw error
+    throw new StartError(
+      `This command needs a full install of Braid, with its optional dependencies. ${error.message}`,
+    )
+  })
+}
+
 function parseCommandLine() {
-  const options = {
-    routes: { type: 'string' },
-    port: { type: 'string' },
-    help: { type: 'boolean', short: 'h' },
-    version: { type: 'boolean', short: 'v' },
-  } as const
   try {
-    return parseArgs({ options, allowPositionals: true })
+    return parseArgs({ options: OPTIONS, allowPositionals: true })
   } catch (error) {
     throw new StartError(`${(error as Error).message.split('. ')[0]}. See braid-bff --help.`)
   }
 }
 
-// Each command is imported when chosen, so that --help does not wait for a server to load.
 async function main(): Promise<void> {
   const { values, positionals } = parseCommandLine()
-  const command = positionals.join(' ')
   if (values.help) return console.log(HELP)
   if (values.version) return console.log(VERSION)
-  if (values.port !== undefined && command !== 'demo') {
-    throw new StartError('--port is for the demo command; set PORT instead.')
+  const [name = '', ...rest] = positionals
+  const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined
+  if (!command || rest.length > (command.takesArgument ? 1 : 0)) {
+    throw new StartError(`Unknown command "${positionals.join(' ')}". See braid-bff --help.`)
   }
-  loadEnvFile('.env', process.env)
-  if (command === '') return (await import('./cli/serve.js')).serve(values.routes)
-  if (command === 'openapi') return (await import('./cli/print-openapi.js')).printOpenApi(values.routes)
-  if (command === 'demo') return (await import('./cli/serve-demo.js')).serveDemo(values.port)
-  throw new StartError(`Unknown command "${command}". See braid-bff --help.`)
+  for (const option of Object.keys(values) as (keyof Values)[]) {
+    if (command.options.includes(option)) continue
+    const owner = Object.keys(COMMANDS).find((other) => COMMANDS[other]!.options.includes(option))
+    if (!owner) throw new StartError(`${name} takes no --${option}. See braid-bff --help.`)
+    throw new StartError(
+      `--${option} is for the ${owner} command${option === 'port' ? '; set PORT instead' : ''}.`,
+    )
+  }
+  return command.run(values, rest[0])
 }
 
 try {

@@ -1,0 +1,3 @@
+export function init(directory: string): Promise<void> {
+  return Promise.reject(new Error(`Not built yet: ${JSON.stringify([directory])}`))
+}
