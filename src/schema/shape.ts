@@ -1,11 +1,11 @@
 import { memoized } from '../util/memoized.js'
 import { fits, validatorOf } from './check.js'
+import { checkSchema } from './check-schema.js'
 import { Conjunction } from './conjunction.js'
 import { isPartOf, withoutAdditions } from './copies.js'
 import { inWordsAbout, type Misfit, misfitsOf } from './explain.js'
 import type { JsonSchema } from './json-schema.js'
-import { checkKeywords } from './keywords.js'
-import { neighboursOf, reachable, SchemaNode } from './node.js'
+import { reachable, SchemaNode } from './node.js'
 import { AS_JSON, type Conventions, Normalizer } from './normalize.js'
 
 /** A schema, compiled. Normalize a value first, then check the result. */
@@ -27,8 +27,36 @@ const USES = {
 
 type Use = keyof typeof USES
 
+/** Refuses a bad schema now, and compiles a good one when a value first needs it: most of a large API is never called. */
 export function compileShape(schema: JsonSchema, use: Use = 'json'): Shape {
-  return shapeOf(conjunctionOf(schema), use)
+  return checkSchema(schema) ? new LazyShape(schema, use) : shapeOf(conjunctionOf(schema), use)
+}
+
+class LazyShape implements Shape {
+  readonly #schema: JsonSchema
+  readonly #use: Use
+  #compiled: Shape | undefined = undefined
+
+  constructor(schema: JsonSchema, use: Use) {
+    this.#schema = schema
+    this.#use = use
+  }
+
+  get #shape(): Shape {
+    return (this.#compiled ??= shapeOf(Conjunction.of([SchemaNode.root(this.#schema)]), this.#use))
+  }
+
+  normalize(value: unknown): unknown {
+    return this.#shape.normalize(value)
+  }
+
+  passes(value: unknown): boolean {
+    return this.#shape.passes(value)
+  }
+
+  misfits(value: unknown): Iterable<Misfit> {
+    return this.#shape.misfits(value)
+  }
 }
 
 /**
@@ -48,19 +76,13 @@ export function compileBodyShape(schema: JsonSchema, method: string, use?: Use):
   }
 }
 
-/** Refuses a schema that cannot work, so that it stops the start and not a request. */
+/** Checks the schema, and compiles its validators now. */
 export const conjunctionOf = memoized((schema: JsonSchema): Conjunction => {
+  checkSchema(schema)
   const root = SchemaNode.root(schema)
-  const nodes = [...reachable([root])]
-  for (const node of nodes) checkKeywords(node.schema)
-  const targets = new Set(nodes.flatMap(({ target }) => target ?? []))
-  for (const target of targets) {
-    const sameValue = (node: SchemaNode) => neighboursOf(node, 'same value')
-    if (reachable(sameValue(target), sameValue).has(target)) {
-      throw new TypeError('The schema refers to itself with no member or item in between, so it never ends')
-    }
+  for (const node of [root, ...[...reachable([root])].flatMap(({ target }) => target ?? [])]) {
+    validatorOf(node)
   }
-  for (const node of [root, ...targets]) validatorOf(node)
   return Conjunction.of([root])
 })
 

@@ -16,7 +16,7 @@ export function compileCallHeaders(
   if (!schema) return (given) => given && sendable(Object.entries(plain(given)))
   const shape = declaring(owner, () => compileShape(schema))
   const names = Object.keys(propertiesOf(schema))
-  if (!shape.passes({}) && names.length === 0) {
+  if (names.length === 0 && !shape.passes({})) {
     throw new TypeError(`${label}: headers is a Type.Object; fixed headers are an option of the upstream`)
   }
   const unsendable = names.find((name) => !isSendableHeader(name))
