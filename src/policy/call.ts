@@ -33,6 +33,8 @@ export interface Call {
   readonly strict: boolean
   /** The request's span, when tracing. */
   readonly span: unknown
+  /** For instruments, if there are any. */
+  readonly origin: unknown
   /** Set by tracing, to hear the upstream's status. */
   readonly onStatus?: (status: number) => void
   /** Set by the cache. Calls with different stamps stand on either side of an invalidation, and are never shared. */

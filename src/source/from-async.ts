@@ -65,7 +65,9 @@ export function asyncPlan<T>(
       enclosure.end(false)
       task.settle(outcome)
     }
-    const result = new Promise<T>((resolve) => resolve(enclosure.surround(() => work(controller.signal))))
+    const standIn = isCall ? task.scope.options.work : undefined
+    const begin = () => (standIn ? standIn(name, controller.signal) : work(controller.signal))
+    const result = new Promise<T>((resolve) => resolve(enclosure.surround(begin)))
     result.catch(classify).then(
       (value) => {
         endWrite?.('made')

@@ -17,6 +17,8 @@ export interface ScopeOptions {
   readonly writes?: WriteLog
   /** Told when the request's own code runs sources apart from it. */
   readonly onNestedRun?: () => void
+  /** Runs in place of the function of each `source()`, given its name. */
+  readonly work?: (name: string | undefined, signal: AbortSignal) => Promise<never>
 }
 
 /** For sources that run with no request around them. */

@@ -12,6 +12,7 @@ import { followRedirects } from '../http/redirects.js'
 import { Transport } from '../http/transport.js'
 import type { Caller } from './caller.js'
 import type { Declaration } from './declaration.js'
+import type { Instruments } from './instruments.js'
 import type { Invocation } from './invocation.js'
 import { bodyAsLabelled, expectCharset } from './labelled-body.js'
 import { compileHeaders } from './outgoing-headers.js'
@@ -23,6 +24,7 @@ export interface ClientOptions {
   readonly stamps: SharedStamps | undefined
   /** Layers that see each call that really goes out, outermost first. */
   readonly observers: readonly Policy[]
+  readonly instruments: Instruments | undefined
   readonly log: Log
 }
 
@@ -38,11 +40,12 @@ export class Client {
   readonly #invalidations: Pick<CacheStore, 'invalidate'> | undefined
   readonly #chain: Send
   readonly #log: Log
+  readonly #hasInstruments: boolean
   #epoch = 0
 
   constructor(
     { name, options, operations }: Declaration,
-    { settings, forwardHeaders, cache, stamps, observers, log }: ClientOptions,
+    { settings, forwardHeaders, cache, stamps, observers, instruments, log }: ClientOptions,
   ) {
     const url = new URL(settings.url)
     this.name = name
@@ -53,6 +56,7 @@ export class Client {
     this.#transport = new Transport(name, settings, options.keepHeaders ?? [], this.longestTimeoutMs)
     this.#invalidations = cache ?? stamps
     this.#log = log
+    this.#hasInstruments = instruments !== undefined
     const context = {
       name,
       settings,
@@ -62,11 +66,13 @@ export class Client {
       cache,
       stamps,
     }
+    const { send, endpoint } = this.#transport
     const outgoing = [...observers, followRedirects].reduceRight(
       (next, layer) => layer(next, context),
-      this.#transport.send,
+      instruments?.wire?.(send, endpoint) ?? send,
     )
-    this.#chain = buildChain(outgoing, context)
+    const chain = buildChain(outgoing, context)
+    this.#chain = instruments?.calls?.(chain, context) ?? chain
   }
 
   /** The absolute URL that the invocation calls. */
@@ -111,6 +117,7 @@ export class Client {
       deadline: Math.min(deadline, now + (operation.timeoutMs ?? this.settings.timeoutMs)),
       strict: caller.strict,
       span: caller.span,
+      origin: this.#hasInstruments ? { invocation, caller } : undefined,
       stamp: undefined,
       sentAt: undefined,
       // Until it is sent.

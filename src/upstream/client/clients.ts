@@ -11,6 +11,7 @@ import { UnfinishedWrites } from '../../source/runtime/unfinished-writes.js'
 import type { Log } from '../../util/log.js'
 import { Client } from './client.js'
 import type { Declaration } from './declaration.js'
+import { instruments } from './instruments.js'
 
 export interface ClientsOptions {
   readonly env: Env
@@ -42,14 +43,16 @@ export class Clients {
   readonly limits: Limits
   readonly log: Log
   readonly unfinishedWrites = new UnfinishedWrites()
+  readonly instruments = instruments.getStore()
   readonly #options: ClientsOptions
   readonly #clients = new Map<Declaration, Client>()
   #redis: RedisConnection | undefined
 
   /** Checks the settings of `declarations` now. Any other upstream's are read when it is first called. */
   static async open(declarations: readonly Declaration[], options: ClientsOptions): Promise<Clients> {
-    expectGoodSettings(declarations, options.env)
-    const clients = new Clients(options)
+    const env = instruments.getStore()?.envOf?.(options.env) ?? options.env
+    expectGoodSettings(declarations, env)
+    const clients = new Clients({ ...options, env })
     const { redisUrl, redisTimeoutMs } = clients.settings
     if (redisUrl) clients.#redis = await connectRedis(redisUrl, redisTimeoutMs, options.log)
     for (const declaration of declarations) clients.of(declaration)
@@ -99,6 +102,7 @@ export class Clients {
       cache: isCached ? (stamps ?? new MemoryStore(settings.cacheMaxBytes)) : undefined,
       stamps,
       observers,
+      instruments: this.instruments,
       log,
     })
     this.#clients.set(declaration, client)

@@ -5,6 +5,8 @@ import type { Declaration } from './declaration.js'
 export interface Invocation {
   readonly declaration: Declaration
   readonly operation: Operation
+  /** As the route gave them. */
+  readonly args: readonly unknown[]
   readonly path: string
   /** The path starts at the origin's root, not at the base URL. */
   readonly isAbsolute: boolean

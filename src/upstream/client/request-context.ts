@@ -40,6 +40,10 @@ export class RequestContext implements ScopeOptions, Caller {
     this.writes = new WriteLog(requestId, clients.log, clients.unfinishedWrites)
   }
 
+  get work(): ScopeOptions['work'] {
+    return this.clients.instruments?.work
+  }
+
   /** Unset if the caller sent no key. */
   get idempotencyKeys(): IdempotencyKeys | undefined {
     const callersKey = this.headers['idempotency-key']

@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto'
+import type { Operation } from '../../policy/call.js'
 import { parseJson, stringifyJson } from '../../schema/json.js'
 import { compileShape, conform } from '../../schema/shape.js'
 import { Failure } from '../../source/failure.js'
@@ -23,7 +24,7 @@ import { invalidationOf, valueSourceOf } from './call-source.js'
 import { checkOperation, isWrite } from './check-operation.js'
 import { compileOperation } from './operation.js'
 import { pagesOf } from './pages.js'
-import { BY_LINK, compilePaging } from './paging.js'
+import { BY_LINK, compilePaging, type Paging } from './paging.js'
 import { compilePathTemplate } from './path-template.js'
 import { expectPlainData } from './plain-data.js'
 import { rawSourceOf } from './raw-source.js'
@@ -34,6 +35,18 @@ interface Extras {
   body?: unknown
   headers?: Record<string, unknown>
 }
+
+export interface DeclaredOperation {
+  /** Such as `user.byId`. */
+  readonly label: string
+  readonly spec: OperationSpec
+  readonly operation: Operation
+  readonly paging: Paging | undefined
+  readonly argumentNames: readonly string[]
+}
+
+/** For the tools: by the function that a route calls, and by the operation of its invocations. */
+export const declaredOperations = new WeakMap<object, DeclaredOperation>()
 
 /** The function that a route calls for one operation, with its `invalidate` and `all`. */
 export function bind(declaration: Declaration, name: string, spec: OperationSpec) {
@@ -70,6 +83,7 @@ export function bind(declaration: Declaration, name: string, spec: OperationSpec
     return {
       declaration,
       operation,
+      args,
       path,
       resource: isKeyedByBody && encoded ? `${label}${path} ${digestOf(encoded.bodyValue)}` : label + path,
       firstPage: undefined,
@@ -96,10 +110,13 @@ export function bind(declaration: Declaration, name: string, spec: OperationSpec
   }
 
   const sourceOf = spec.raw ? rawSourceOf : valueSourceOf
-  return Object.assign((...args: unknown[]) => attempt(args, sourceOf), {
+  const call = Object.assign((...args: unknown[]) => attempt(args, sourceOf), {
     invalidate: (...args: unknown[]) => attempt(args, invalidationOf),
     all: (...args: unknown[]) => pagesOf(paging ?? BY_LINK, (build) => attempt(args, build)),
   })
+  const declared = { label, spec, operation, paging, argumentNames: template.names }
+  declaredOperations.set(call, declared).set(operation, declared)
+  return call
 }
 
 /** The same whatever order the members are in, so that `invalidate` finds what the call stored. */

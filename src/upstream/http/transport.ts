@@ -7,12 +7,12 @@ import { Client, Pool } from './undici.js'
 
 /** The bottom of an upstream's chain: a bounded pool of kept-alive connections. */
 export class Transport {
-  readonly #endpoint: Endpoint
+  readonly endpoint: Endpoint
   readonly #pool: Dispatcher
 
   constructor(name: string, settings: UpstreamSettings, keepHeaders: readonly string[], connectMs: number) {
     const { origin } = new URL(settings.url)
-    this.#endpoint = {
+    this.endpoint = {
       name,
       origin,
       settings,
@@ -32,7 +32,7 @@ export class Transport {
   }
 
   readonly send: Send = (call, done) => {
-    const endpoint = this.#endpoint
+    const endpoint = this.endpoint
     // undici cannot withdraw a call that has no socket yet, so those pile up while an upstream accepts none.
     if (endpoint.abandoned >= endpoint.settings.concurrency + endpoint.settings.queue) {
       done(

@@ -1,0 +1,119 @@
+import { hash } from 'node:crypto'
+import type { Call, Operation } from '../../policy/call.js'
+import { exactNumber, stringifyJson } from '../../schema/json.js'
+import { compileShape } from '../../schema/shape.js'
+import { originOf } from '../../upstream/client/instruments.js'
+import type { Invocation } from '../../upstream/client/invocation.js'
+import { type DeclaredOperation, declaredOperations } from '../../upstream/declare/bind.js'
+import { isRecord } from '../../util/is-record.js'
+import { valueAt, withValueAt } from '../../util/places.js'
+import type { Reply } from './replay.js'
+import { sampleOf } from './sample.js'
+
+export const JSON_TYPE = { 'content-type': 'application/json' }
+const TEXT_TYPE = { 'content-type': 'text/plain; charset=utf-8' }
+
+/** Thrown where no value was found that fits a schema. */
+export class NoSampleError extends Error {}
+
+export function operationOf(call: Call): DeclaredOperation {
+  const { declaration, operation } = originOf(call).invocation
+  // By name, since a proxy's HEAD has a copy of its operation.
+  const original = (declaration.operations as Operation[]).find(({ name }) => name === operation.name)!
+  return declaredOperations.get(original)!
+}
+
+/** The reply that holds `value` as the operation's upstream would send it. */
+export function replyOf({ spec }: DeclaredOperation, value: unknown): Reply {
+  if (value === undefined) return { status: 204 }
+  if (value instanceof Uint8Array) {
+    return { status: 200, headers: { 'content-type': 'application/octet-stream' }, body: value }
+  }
+  const isText = typeof value === 'string' && (spec.raw || spec.responseType === 'text')
+  return { status: 200, headers: isText ? TEXT_TYPE : JSON_TYPE, body: isText ? value : stringifyJson(value) }
+}
+
+/** An answer made from the operation's schema. It repeats the ids and the body that the call gave, where they fit. */
+export function mockReply(call: Call, items?: number): Reply {
+  const declared = operationOf(call)
+  const { label, spec } = declared
+  const { invocation } = originOf(call)
+  if (!spec.response) {
+    return replyOf(
+      declared,
+      spec.raw || spec.responseType === 'text' ? `A mock answer of ${label}` : undefined,
+    )
+  }
+  const shape = compileShape(spec.response, 'upstream')
+  let value = sampleOf(spec.response, { seed: seedOf(declared, invocation), items })
+  if (value === undefined) {
+    throw new NoSampleError(`No value was found that fits the response of ${label}; give its schema examples`)
+  }
+  const changes = [...echoes(declared, invocation, value), ...endOfPages(declared, invocation, value)]
+  for (const choices of changes) {
+    const fitting = choices
+      .map((change) => change(value))
+      .find((changed) => shape.passes(shape.normalize(changed)))
+    value = fitting ?? value
+  }
+  return replyOf(declared, value)
+}
+
+/** Ways to make one change to a value. The first whose result fits is taken. */
+type Choices = ((value: unknown) => unknown)[]
+
+/** One record looks the same in a list and on its own, as far as both number it alike. */
+function seedOf({ argumentNames }: DeclaredOperation, { args }: Invocation): number {
+  if (argumentNames.length === 0) return 1
+  const id = String(args[argumentNames.length - 1])
+  const digits = /^(?:0{8}-0000-4000-8000-)?0*([1-9]\d{0,5})$/.exec(id)?.[1]
+  return digits ? Number(digits) : (parseInt(hash('sha1', id).slice(0, 6), 16) % 1000) + 1
+}
+
+function* echoes(
+  { argumentNames, spec }: DeclaredOperation,
+  call: Invocation,
+  sample: unknown,
+): Generator<Choices> {
+  const given = argumentNames.map((name, index): [string, unknown] => [name, call.args[index]])
+  const isList = Array.isArray(sample)
+  // In /orders/{id}/items the id is the order's, and no item's.
+  const ids = given.filter(([name]) => name !== 'id')
+  if (given.length > 0 && !isList && /\}\/?$/.test(spec.path.split('?')[0]!)) {
+    ids.push(['id', given.at(-1)![1]])
+  }
+  const written = call.operation.isWrite && isRecord(call.bodyValue) && !isList ? call.bodyValue : {}
+
+  for (const [name, member] of [...Object.entries(written), ...ids]) {
+    const spellings =
+      typeof member === 'string' && /^-?\d+$/.test(member) ? [exactNumber(member), member] : [member]
+    if (typeof member === 'number' || typeof member === 'bigint') spellings.push(String(member))
+    const put = (record: unknown, spelt: unknown) =>
+      isRecord(record) && Object.hasOwn(record, name) ? { ...record, [name]: spelt } : record
+    yield [member, ...spellings].map(
+      (spelt) => (value) =>
+        Array.isArray(value) ? value.map((item) => put(item, spelt)) : put(value, spelt),
+    )
+  }
+}
+
+/** A mock list has one page. Where that cannot say that it is the last, an empty one follows. */
+function* endOfPages({ paging }: DeclaredOperation, call: Invocation, sample: unknown): Generator<Choices> {
+  if (!paging) return
+  const setting = (place: readonly string[], ...values: unknown[]): Choices =>
+    place.includes('-1') ? [] : values.map((inner) => (value) => withValueAt(value, place, inner))
+  const list = valueAt(sample, paging.items)
+  const total = paging.countsPages ? 1 : Array.isArray(list) ? list.length : 0
+  if (paging.next) yield setting(paging.next, null, undefined, '', 0)
+  if (paging.total) yield setting(paging.total, total, String(total))
+  if (isFollowingPage(call)) yield setting(paging.items, [])
+}
+
+const firstPages = new WeakMap<object, string>()
+
+/** All the pages of one reading have the very same arguments. */
+function isFollowingPage({ args, path, body }: Invocation): boolean {
+  const page = `${path} ${body}`
+  if (!firstPages.has(args)) firstPages.set(args, page)
+  return firstPages.get(args) !== page
+}

@@ -1,0 +1,33 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
+import type { Call, Send } from '../../policy/call.js'
+import type { Policy } from '../../policy/policy.js'
+import type { Env } from '../../settings/setting.js'
+import type { ScopeOptions } from '../../source/runtime/options.js'
+import type { Endpoint } from '../http/exchange.js'
+import type { Caller } from './caller.js'
+import type { Invocation } from './invocation.js'
+
+/** Where the test kit, `dev` and `check` reach into upstream calls. A server has none. */
+export interface Instruments {
+  /** Gives the settings to use in place of `env`. */
+  readonly envOf?: (env: Env) => Env
+  /** Above all policies: it sees each call that a route makes. */
+  readonly calls?: Policy
+  /** Below all policies: it sees each try, and may answer in place of the socket. */
+  readonly wire?: (next: Send, endpoint: Endpoint) => Send
+  readonly work?: ScopeOptions['work']
+}
+
+/** Clients take the instruments under which they are opened. So a `run()` within a hook is mocked as its route is. */
+export const instruments = new AsyncLocalStorage<Instruments>()
+
+/** What a call was made from. All its tries have the same. */
+export interface Origin {
+  readonly invocation: Invocation
+  readonly caller: Caller
+}
+
+/** Only a call under instruments has one. */
+export function originOf(call: Call): Origin {
+  return call.origin as Origin
+}
