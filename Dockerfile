@@ -6,7 +6,8 @@ WORKDIR /app
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts
 COPY . .
-RUN npm run build && npm prune --omit=dev --ignore-scripts
+# The optional dependencies are for the tools, which serve no request.
+RUN npm run build && npm prune --omit=dev --omit=optional --ignore-scripts && rm -r dist/src/tools dist/src/testing.*
 
 FROM ${BASE_IMAGE}
 ENV NODE_ENV=production HOST=0.0.0.0 PORT=8080

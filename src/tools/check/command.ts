@@ -1,3 +1,53 @@
-export function check(options: { routes: string; json: boolean; expect: string | undefined }): Promise<void> {
-  return Promise.reject(new Error(`Not built yet: ${JSON.stringify([options])}`))
+import { Console } from 'node:console'
+import { routeFiles } from '../../cli/route-files.js'
+import { Route } from '../../server/route.js'
+import { instruments } from '../../upstream/client/instruments.js'
+import { offlineEnv } from '../mock/mock-upstreams.js'
+import { type CheckedRoute, checkRoute } from './check-route.js'
+import { changesBetween, readTable } from './compare.js'
+import { LIMITS, reportOf } from './print.js'
+import type { Table } from './table.js'
+import { Trials } from './trials.js'
+
+interface CheckOptions {
+  readonly routes: string
+  readonly json: boolean
+  readonly expect: string | undefined
+}
+
+export async function check({ routes, json, expect }: CheckOptions): Promise<void> {
+  const expected = expect === undefined ? undefined : readTable(expect)
+  // What a route prints must not end up in a table that is redirected to a file.
+  globalThis.console = new Console(process.stderr)
+  const checked = await checkDirectory(routes)
+  const table: Table = { routes: Object.fromEntries([...checked].map(([name, { table }]) => [name, table])) }
+  const changes = expected ? changesBetween(expected, table) : []
+
+  if (changes.length > 0) {
+    console.error(`The routes differ from ${expect}:\n${changes.map((change) => `  ${change}`).join('\n')}`)
+    console.error(`If that is meant, write it anew with check --json.`)
+  } else if (json) console.error(LIMITS)
+  const agreement = changes.length > 0 ? '' : `The routes answer as ${expect} says.\n${LIMITS}\n`
+  const text = json ? `${JSON.stringify(table, null, 2)}\n` : expected ? agreement : reportOf(checked)
+  // A route file may have opened a connection or a timer that would keep the process alive.
+  process.stdout.write(text, () => process.exit(changes.length > 0 ? 1 : 0))
+}
+
+async function checkDirectory(directory: string): Promise<Map<string, CheckedRoute>> {
+  const trials = new Trials()
+  // A file may call an upstream while it loads.
+  const files = await instruments.run({ ...trials.instruments, envOf: () => offlineEnv({}) }, () =>
+    routeFiles(directory),
+  )
+  for (const { message, isIntended } of files.unused) if (!isIntended) console.error(`braid-bff: ${message}`)
+  const definitions = files.routes.map((route) => Route.definitionOf(route))
+  await trials.open(definitions)
+
+  const checked = new Map<string, CheckedRoute>()
+  // By path, so that renaming a file changes nothing.
+  const keyOf = ({ path, method }: (typeof definitions)[number]) => `${path} ${method}`
+  for (const route of definitions.toSorted((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1))) {
+    checked.set(`${route.method} ${route.path}`, await checkRoute(route, trials))
+  }
+  return checked
 }

@@ -1,3 +1,60 @@
-export function init(directory: string): Promise<void> {
-  return Promise.reject(new Error(`Not built yet: ${JSON.stringify([directory])}`))
+import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { basename, dirname, join, resolve } from 'node:path'
+import { StartError } from '../../settings/setting.js'
+import { hasPackage, isOnlyAnInstall, merged, missingFrom, newManifest, readManifest } from './manifest.js'
+import { PACKAGE_ROOT, packInto, TARBALL } from './pack.js'
+
+const TEMPLATE = join(PACKAGE_ROOT, 'template')
+
+const asJson = (value: unknown) => `${JSON.stringify(value, null, 2)}\n`
+
+export async function init(directory: string): Promise<void> {
+  try {
+    console.log((await makeProject(directory)).join('\n'))
+  } catch (error) {
+    const { syscall, code, path } = error as NodeJS.ErrnoException
+    throw syscall ? new StartError(`${path ?? directory} cannot be made: ${code}`) : error
+  }
+}
+
+/** Gives the lines to print. */
+async function makeProject(directory: string): Promise<string[]> {
+  const manifestFile = join(directory, 'package.json')
+  const own = existsSync(manifestFile) ? readManifest(manifestFile) : {}
+  const missing = missingFrom(own, newManifest(basename(resolve(directory))))
+  mkdirSync(directory, { recursive: true })
+
+  const lines = []
+  // First, since it is the likeliest to fail.
+  if (!hasPackage(own, 'braid-bff') && !existsSync(join(directory, TARBALL))) {
+    await packInto(directory)
+    lines.push(`  made  ${TARBALL}`)
+  }
+  for (const [name, content] of templateFiles()) {
+    const file = join(directory, name)
+    const isThere = lstatSync(file, { throwIfNoEntry: false }) !== undefined
+    mkdirSync(dirname(file), { recursive: true })
+    if (!isThere) writeFileSync(file, content, { flag: 'wx' })
+    lines.push(`  ${isThere ? 'kept' : 'made'}  ${name}`)
+  }
+
+  if (isOnlyAnInstall(own)) {
+    lines.push(existsSync(manifestFile) ? '  added to package.json' : '  made  package.json')
+    writeFileSync(manifestFile, asJson(merged(own, missing)))
+  } else {
+    lines.push('  kept  package.json')
+    const needed = Object.entries(missing).filter(([key]) => /^(type|scripts)$|ependencies$/.test(key))
+    if (needed.length > 0) lines.push('', 'Add this to it:', asJson(Object.fromEntries(needed)).trimEnd())
+  }
+  const place = /^[\w./-]+$/.test(directory) ? directory : JSON.stringify(directory)
+  const enter = resolve(directory) === process.cwd() ? [] : [`  cd ${place}`]
+  return [...lines, '', 'Next:', ...enter, '  npm install', '  npm run dev']
+}
+
+/** npm leaves a package's `.gitignore` out, so such names are spelt `dot-` there. */
+function templateFiles(): [name: string, content: Buffer][] {
+  return readdirSync(TEMPLATE, { recursive: true, encoding: 'utf8' })
+    .filter((name) => statSync(join(TEMPLATE, name)).isFile())
+    .sort()
+    .map((name) => [name.replace(/^dot-/, '.'), readFileSync(join(TEMPLATE, name))])
 }

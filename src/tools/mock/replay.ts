@@ -1,4 +1,7 @@
 import type { Call, Cancel, Result } from '../../policy/call.js'
+import { UpstreamFailure } from '../../policy/upstream-failure.js'
+import type { FailureKind } from '../../source/failure.js'
+import type { WriteOutcome } from '../../source/runtime/write-log.js'
 import { type Endpoint, Exchange } from '../../upstream/http/exchange.js'
 
 /** An upstream's answer, as it would come over a socket. */
@@ -8,11 +11,26 @@ export interface Reply {
   readonly body?: string | Uint8Array
 }
 
-/** Gives `reply` to a call with no socket, never at once. It is read, stripped and checked as a real one is. */
+/** For each kind of failure: the status that means it, or else what it would leave known of a write. */
+const FAILURES: Record<FailureKind, number | WriteOutcome> = {
+  'not-found': 404,
+  denied: 403,
+  rejected: 400,
+  unavailable: 503,
+  timeout: 'unknown',
+  invalid: 'made',
+  'circuit-open': 'failed',
+  overloaded: 'failed',
+}
+
+/**
+ * Gives a reply or a failure to a call with no socket, and never at once. A reply is read, stripped and checked as a real
+ * one is. A rejection counts as a broken connection.
+ */
 export function replay(
   endpoint: Endpoint,
   call: Call,
-  reply: Reply | Promise<Reply>,
+  answer: Reply | FailureKind | Promise<Reply | FailureKind>,
   done: (result: Result) => void,
 ): Cancel {
   const exchange = new Exchange(endpoint, call, done)
@@ -21,37 +39,39 @@ export function replay(
 
   function deliver({ status, headers = {}, body = '' }: Reply): void {
     const bytes = Buffer.from(body)
-    const raw = Object.entries({ ...headers, 'content-length': String(bytes.length) }).flatMap(
-      ([name, values]) => [values].flat().flatMap((value) => [name, value]),
-    )
-    const steps = [
-      () =>
-        exchange.onHeaders(
-          status,
-          raw.map((text) => Buffer.from(text, 'latin1')),
-          () => {},
-        ),
-      () => call.operation.method === 'HEAD' || bytes.length === 0 || exchange.onData(bytes),
-      () => exchange.onComplete(),
-    ]
-    for (const step of steps) if (!isAborted) step()
+    const raw = Object.entries({ ...headers, 'content-length': String(bytes.length) })
+      .flatMap(([name, values]) => [values].flat().flatMap((value) => [name, value]))
+      .map((text) => Buffer.from(text, 'latin1'))
+    if (!isAborted) exchange.onHeaders(status, raw, () => {})
+    if (!isAborted && bytes.length > 0 && call.operation.method !== 'HEAD') exchange.onData(bytes)
+    if (!isAborted) exchange.onComplete()
   }
 
-  Promise.resolve(reply)
-    .then(
-      async (given) => {
-        // An upload that breaks off is told to its call by the one who sends it.
-        await discardUpload(call).catch(() => {})
-        deliver(given)
-      },
-      (error: Error) => exchange.onError(error),
-    )
+  function fail(kind: FailureKind): void {
+    const meaning = FAILURES[kind]
+    if (typeof meaning === 'number') return deliver({ status: meaning })
+    if (isAborted) return
+    exchange.cancel()
+    if (call.write) call.write.outcome = meaning
+    done(new UpstreamFailure(endpoint.name, kind, `${call.operation.name} was made to fail as ${kind}`))
+  }
+
+  Promise.all([answer, uploadOf(call, false)])
+    .then(([given]) => (typeof given === 'string' ? fail(given) : deliver(given)))
     .catch((error: Error) => exchange.onError(error))
   return () => exchange.cancel()
 }
 
-/** An answer that came before the end of its upload would be refused. */
-async function discardUpload({ upload }: Call): Promise<void> {
-  if (!upload || upload.isSent) return
-  for await (const chunk of upload) void chunk
+const uploads = new WeakMap<object, Promise<Buffer>>()
+
+/** Reads what a proxy passes on, once. An answer that came before its end would be refused. */
+export function uploadOf({ upload }: Call, isKept: boolean): Promise<Buffer> | undefined {
+  if (!upload) return undefined
+  const read = async () => {
+    const chunks = []
+    for await (const chunk of upload) if (isKept) chunks.push(chunk)
+    return Buffer.concat(chunks)
+  }
+  if (!uploads.has(upload)) uploads.set(upload, read())
+  return uploads.get(upload)
 }

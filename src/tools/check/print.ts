@@ -1,0 +1,61 @@
+import type { CheckedRoute } from './check-route.js'
+import { inWords, type OperationRow } from './table.js'
+
+export const LIMITS = `This shows only the branches that the mock data takes, with lists of three.
+No upstream was called, and no hook or source() function was run.`
+
+export function reportOf(routes: ReadonlyMap<string, CheckedRoute>): string {
+  const sections = [...routes].map(([name, route]) =>
+    [name, ...linesOf(route).map((line) => `  ${line}`)].join('\n'),
+  )
+  return `${[...sections, LIMITS].join('\n\n')}\n`
+}
+
+function linesOf({ table: { healthy, longestChain, operations }, notes }: CheckedRoute): string[] {
+  const rows = Object.entries(operations)
+  const calls = rows.reduce((sum, [, row]) => sum + row.calls, 0)
+  const chain = calls > 0 ? `; longest chain ${longestChain.length}: ${chainInWords(longestChain)}` : ''
+  const cells = rows.map(([label, row]) => [
+    label,
+    callsInWords(row),
+    inWords(row.outage),
+    inWords(row.notFound),
+  ])
+  const unbatched = rows.filter(([, row]) => row.perItem === 'no batch form')
+  const isUnknown = [healthy, ...rows.flatMap(([, row]) => [row.outage, row.notFound])].some(
+    ({ status, endsIn }) => status === null || endsIn === null,
+  )
+  return [
+    `${inWords(healthy)} with ${calls} ${calls === 1 ? 'call' : 'calls'}${chain}`,
+    ...(rows.length > 0 ? aligned([['operation', 'calls', 'outage', 'not found'], ...cells]) : []),
+    ...unbatched.map(([label]) => `! ${label} is called for each item, and has no batch form`),
+    ...notes.map((note) => `! ${note.replace(/\s+/g, ' ')}`),
+    ...(isUnknown ? ['? depends on what a source() function does'] : []),
+  ]
+}
+
+export function callsInWords({ calls, perItem, onlyAfter }: OperationRow): string {
+  return onlyAfter ? `after ${onlyAfter}` : perItem ? `${calls}, per item` : String(calls)
+}
+
+/** A run of one operation, such as the pages of a list, is named once. */
+export function chainInWords(chain: readonly string[]): string {
+  const runs: { label: string; count: number }[] = []
+  for (const label of chain) {
+    if (runs.at(-1)?.label === label) runs.at(-1)!.count++
+    else runs.push({ label, count: 1 })
+  }
+  return (
+    runs.map(({ label, count }) => (count > 1 ? `${label} (${count} times)` : label)).join(' > ') || 'none'
+  )
+}
+
+function aligned(rows: string[][]): string[] {
+  const widthOf = (column: number) => Math.max(...rows.map((row) => row[column]!.length))
+  return rows.map((row) =>
+    row
+      .map((cell, column) => cell.padEnd(widthOf(column)))
+      .join('   ')
+      .trimEnd(),
+  )
+}

@@ -1,0 +1,44 @@
+import type { FastifyRequest } from 'fastify'
+
+/** What a route is given where it reads something that a hook or a gateway would have put on its request. */
+export interface StandIn {
+  /** For `request.user` and the like. */
+  readonly member: unknown
+  readonly header?: string
+}
+
+const recordOf = (value: unknown): object =>
+  new Proxy(
+    {},
+    { get: (_, name) => (typeof name === 'string' && !/^(then|toJSON)$/.test(name) ? value : undefined) },
+  )
+
+/** Its type is not known, so each is tried. Mock ids begin at 1, which lets a check of ownership pass. */
+export const STAND_INS: readonly StandIn[] = [
+  { member: recordOf(1) },
+  { member: recordOf(1), header: '1' },
+  { member: recordOf('1'), header: '1' },
+  { member: '1', header: '1' },
+  { member: 1, header: '1' },
+]
+
+/** The request with nothing missing. `onUse` is told the name of what was made up. */
+export function withStandIn(
+  request: FastifyRequest,
+  standIn: StandIn,
+  onUse: (name: string) => void,
+): FastifyRequest {
+  const filled = <T extends object>(target: T, path: string, value: unknown, known: object = {}): T =>
+    new Proxy(target, {
+      get(_, name) {
+        if (Object.hasOwn(known, name)) return Reflect.get(known, name) as unknown
+        if (name in target || typeof name !== 'string' || value === undefined) {
+          return Reflect.get(target, name)
+        }
+        onUse(`${path}.${name}`)
+        return value
+      },
+    })
+  const headers = filled(request.headers, 'request.headers', standIn.header)
+  return filled(request, 'request', standIn.member, { headers })
+}

@@ -1,0 +1,165 @@
+import { randomUUID } from 'node:crypto'
+import type { InjectOptions } from 'fastify'
+import { stringifyJson } from '../../schema/json.js'
+import { type Definition, Route } from '../../server/route.js'
+import { Failure, type FailureKind, singleFailures } from '../../source/failure.js'
+import type { Report } from '../../telemetry/report.js'
+import type { Instruments } from '../../upstream/client/instruments.js'
+import { messageOf } from '../../util/misuse.js'
+import { mockReply, operationOf } from '../mock/mock-answer.js'
+import { degradedOf, type OfflineApp, openOfflineApp } from '../mock/offline-app.js'
+import { replay } from '../mock/replay.js'
+import { sampleRequestOf, urlOf } from '../mock/sample-request.js'
+import { CallTrace, type TracedCall } from '../trace.js'
+import { Lockstep } from './lockstep.js'
+import { STAND_INS, type StandIn, withStandIn } from './stand-ins.js'
+import type { Outcome } from './table.js'
+
+/** One request to one route. */
+export interface Trial {
+  readonly route: Definition
+  /** The length of each list, in the request and in the answers. */
+  readonly items: number
+  /** Leaves out the optional inputs. */
+  readonly isSpare: boolean
+  readonly standIn: StandIn
+  /** By operation. */
+  readonly failing: ReadonlyMap<string, FailureKind>
+}
+
+export interface TrialResult {
+  readonly outcome: Outcome
+  readonly calls: readonly TracedCall[]
+  /** Why the answer is a problem. */
+  readonly cause: string | undefined
+  /** What the trial could not do as production does. */
+  readonly caveats: ReadonlySet<string>
+}
+
+/** The failure of a `source()`, whose value cannot be known. */
+class NotRun extends Failure {}
+
+const MAX_STREAM_LINES = 2000
+const MAX_STREAM_MS = 3000
+const TRIES = 3
+
+/** Runs routes on mocks, one request at a time. Hooks are left out: like `source()`, they may reach anything. */
+export class Trials {
+  /** The operations seen so far that have a batch form. */
+  readonly batched = new Set<string>()
+  readonly #trace = new CallTrace()
+  readonly #lockstep = new Lockstep()
+  #app: OfflineApp | undefined
+  #trial: Trial | undefined
+  #caveats = new Set<string>()
+
+  readonly instruments = {
+    calls: this.#trace.calls,
+    wire: (_socket, endpoint) => (call, done) => {
+      const { label, spec } = operationOf(call)
+      const { items, failing } = this.#trial ?? {}
+      if (spec.batch) this.batched.add(label)
+      const answer = async () => {
+        await this.#lockstep.nextRound()
+        const failure = failing?.get(label)
+        if (failure) return failure
+        try {
+          // No trial may be answered from the cache of the one before.
+          const reply = mockReply(call, items)
+          return { ...reply, headers: { ...reply.headers, 'cache-control': 'no-store' } }
+        } catch (error) {
+          this.#caveats.add(messageOf(error))
+          return 'invalid'
+        }
+      }
+      return replay(endpoint, call, answer(), done)
+    },
+    // It fails last, so that all that does not wait for it is still seen.
+    work: async (name) => {
+      this.#caveats.add(`${name ? `The source() named ${name}` : 'A source()'} is not run`)
+      await this.#lockstep.afterAllCalls()
+      throw new NotRun('unavailable', 'check runs no source() function', { upstream: name })
+    },
+  } satisfies Instruments
+
+  async open(definitions: readonly Definition[]): Promise<void> {
+    const noteStandIn = (name: string) => this.#caveats.add(`${name} is made up, since hooks are not run`)
+    const routes = definitions.map(
+      (route) =>
+        new Route({
+          ...route,
+          hooks: undefined,
+          build: (request) =>
+            route.build(withStandIn(request, this.#trial?.standIn ?? STAND_INS[0]!, noteStandIn)),
+        }),
+    )
+    this.#app = await openOfflineApp({ routes, plugins: [], env: {}, instruments: this.instruments })
+  }
+
+  /** A mock is never late, so a timeout means that this machine was busy, or was compiling a schema. */
+  async run(trial: Trial): Promise<TrialResult> {
+    for (let tries = 1; ; tries++) {
+      const result = await this.#runOnce(trial)
+      const wasCut = result.calls.some(({ outcome }) => outcome === 'timeout')
+      if (!wasCut || tries === TRIES) return result
+    }
+  }
+
+  async #runOnce(trial: Trial): Promise<TrialResult> {
+    this.#trial = trial
+    const caveats = (this.#caveats = new Set())
+    const requestId = randomUUID()
+    const { response, report } = await this.#app!.send(injectionOf(trial, requestId))
+    const hasEnded = await readToEnd(response.stream())
+    if (!hasEnded) caveats.add('The stream does not end, so only its start is seen')
+    await this.#lockstep.idle()
+    const problem = report?.problem
+    return {
+      outcome: outcomeOf(response.statusCode, report),
+      calls: this.#trace.of(requestId),
+      cause: problem && messageOf(problem.cause ?? problem),
+      caveats,
+    }
+  }
+}
+
+function injectionOf({ route, items, isSpare }: Trial, requestId: string): InjectOptions {
+  const inputs = sampleRequestOf(route, { items, isSpare })
+  const hasBody = inputs.body !== undefined
+  return {
+    method: route.method,
+    url: urlOf(route, inputs),
+    headers: { 'x-request-id': requestId, ...(hasBody && { 'content-type': 'application/json' }) },
+    payload: hasBody ? stringifyJson(inputs.body) : undefined,
+    payloadAsStream: true,
+  }
+}
+
+async function readToEnd(body: NodeJS.ReadableStream & { destroy(): void }): Promise<boolean> {
+  const timer = setTimeout(() => body.destroy(), MAX_STREAM_MS)
+  let chunks = 0
+  try {
+    for await (const chunk of body) if (chunk && ++chunks > MAX_STREAM_LINES) return false
+    return true
+  } catch {
+    return false
+  } finally {
+    clearTimeout(timer)
+  }
+}
+
+function outcomeOf(status: number, report: Report | undefined): Outcome {
+  const cause = report?.problem?.cause
+  const isNotRun = (failure: Failure) => singleFailures(failure).some((one) => one instanceof NotRun)
+  const isUnknown = cause instanceof Failure && isNotRun(cause)
+  const hasBegun = status < 400
+  const degraded =
+    report && (hasBegun || isUnknown)
+      ? Object.keys(degradedOf(report, ({ failure }) => !isNotRun(failure)))
+      : []
+  return {
+    status: isUnknown && !hasBegun ? null : status,
+    ...(degraded.length > 0 && { degraded: degraded.sort() }),
+    ...(hasBegun && report?.problem && { endsIn: isUnknown ? null : report.problem.status }),
+  }
+}

@@ -1,0 +1,79 @@
+import type { FastifyInstance, FastifyPluginAsync, InjectOptions, LightMyRequestResponse } from 'fastify'
+import { pino } from 'pino'
+import { buildApp } from '../../server/app/app.js'
+import { type RequestState, stateOf } from '../../server/request/request-state.js'
+import type { Route } from '../../server/route.js'
+import { readEnv, SERVER_SETTINGS } from '../../settings/service.js'
+import { type Env, refuseBadSettings } from '../../settings/setting.js'
+import { type Degradation, mainDegradation } from '../../source/runtime/outcome.js'
+import { forEachDegradation, type Report } from '../../telemetry/report.js'
+import { type Instruments, instruments } from '../../upstream/client/instruments.js'
+import { offlineEnv } from './mock-upstreams.js'
+
+/** These policies would make the calls of one request depend on timing, or on the requests before it. */
+const STEADY = { retries: '0', hedgeMs: 'off', breaker: 'false' }
+
+export interface OfflineOptions {
+  readonly routes: readonly Route[]
+  readonly plugins: readonly FastifyPluginAsync[]
+  readonly env: Env
+  readonly instruments: Omit<Instruments, 'envOf'> & Required<Pick<Instruments, 'wire'>>
+}
+
+export interface OfflineApp {
+  /** There is no report of a request that reached no route. */
+  send(request: InjectOptions): Promise<{ response: LightMyRequestResponse; report: Report | undefined }>
+  hasUnfinishedWrites(): boolean
+  close(): Promise<void>
+}
+
+/** Braid's own server with no socket on either side. */
+export async function openOfflineApp({
+  routes,
+  plugins,
+  env,
+  ...options
+}: OfflineOptions): Promise<OfflineApp> {
+  const complaints: string[] = []
+  const settings = readEnv(
+    SERVER_SETTINGS,
+    { LOG_LEVEL: 'silent', MAX_EVENT_LOOP_DELAY_MS: 'off', ...env },
+    complaints,
+  )
+  refuseBadSettings(complaints)
+  const own = { ...options.instruments, envOf: () => offlineEnv(env, STEADY) }
+
+  const states = new WeakMap<object, RequestState>()
+  const keepStates = (app: FastifyInstance) => {
+    app.addHook('onRequest', (request, reply, done) => (states.set(reply.raw, stateOf(request)), done()))
+    return Promise.resolve()
+  }
+  const { app, unfinishedWrites } = await instruments.run(own, async () => {
+    const log = pino({ level: settings.logLevel, base: undefined })
+    const files = { routes: [...routes], plugins: [keepStates, ...plugins] }
+    const built = await buildApp({ ...files, declarations: [], settings, env, log })
+    await built.app.ready()
+    return built
+  })
+
+  return {
+    close: () => app.close(),
+    hasUnfinishedWrites: () => unfinishedWrites.list().length > 0,
+    async send(request: InjectOptions) {
+      const response = await instruments.run(own, async () => app.inject(request))
+      return { response, report: states.get(response.raw.res) }
+    },
+  }
+}
+
+/** What `X-Degraded-Sources` says, also for an answer in lines, which has no such header. */
+export function degradedOf(
+  report: Report,
+  counts: (degradation: Degradation) => boolean = () => true,
+): Record<string, Degradation['kind']> {
+  const byField = new Map<string, Degradation[]>()
+  forEachDegradation(report, (field, degradation) => {
+    if (counts(degradation)) byField.set(field, [...(byField.get(field) ?? []), degradation])
+  })
+  return Object.fromEntries([...byField].map(([field, all]) => [field, mainDegradation(all)!.kind]))
+}

@@ -1,0 +1,51 @@
+import { Failure, type FailureKind } from '../../source/failure.js'
+import type { HeldCall, MadeCall } from './types.js'
+
+type Held = HeldCall<unknown[], unknown>
+
+/** The calls of one operation, each waiting for the test to take it and answer it. */
+export class Hold {
+  readonly #label: string
+  readonly #untaken: Held[] = []
+  readonly #takers: { resolve(call: Held): void; reject(error: Error): void }[] = []
+  readonly #unanswered = new Set<Held>()
+
+  constructor(label: string) {
+    this.#label = label
+  }
+
+  readonly stub = (made: MadeCall): Promise<unknown> =>
+    new Promise((resolve) => {
+      const reply = (answer: unknown) => {
+        if (!this.#unanswered.delete(held)) throw new Error(`This call of ${this.#label} has been answered`)
+        resolve(answer)
+      }
+      const held: Held = Object.assign(
+        Object.defineProperty({ ...made }, 'isCancelled', { get: () => made.isCancelled }),
+        { reply, fail: (kind: FailureKind) => reply(new Failure(kind)) },
+      )
+      this.#unanswered.add(held)
+      const taker = this.#takers.shift()
+      if (taker) taker.resolve(held)
+      else this.#untaken.push(held)
+    })
+
+  next(): Promise<Held> {
+    const held = this.#untaken.shift()
+    return held
+      ? Promise.resolve(held)
+      : new Promise((resolve, reject) => this.#takers.push({ resolve, reject }))
+  }
+
+  /** Tells whoever waits for a call that none is coming, so that the test fails with a reason and does not hang. */
+  giveUpWaiting(why: string): void {
+    for (const taker of this.#takers.splice(0)) {
+      taker.reject(new Error(`${this.#label} was not called: ${why}`))
+    }
+  }
+
+  close(): void {
+    this.giveUpWaiting('the app was closed')
+    for (const held of this.#unanswered) held.fail('unavailable')
+  }
+}

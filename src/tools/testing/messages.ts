@@ -1,0 +1,55 @@
+import type { InjectOptions, LightMyRequestResponse } from 'fastify'
+import { parseJson, stringifyJson } from '../../schema/json.js'
+import { decodeText } from '../../schema/text.js'
+import type { Report } from '../../telemetry/report.js'
+import { describe } from '../../util/misuse.js'
+import { checkKeys } from '../../util/spelling.js'
+import { degradedOf } from '../mock/offline-app.js'
+import type { TestRequest, TestResponse } from './types.js'
+
+export function injectionOf(url: string, init: TestRequest): InjectOptions {
+  if (typeof url !== 'string' || !url.startsWith('/')) {
+    throw new TypeError(`request takes a path, such as /users/1; received ${describe(url)}`)
+  }
+  checkKeys('request()', init, ['method', 'headers', 'body'])
+  const { body, method = body === undefined ? 'GET' : 'POST' } = init
+  const headers = Object.fromEntries(new Headers(init.headers))
+  if (body === undefined) return { method, url, headers }
+  const isBytes = body instanceof Uint8Array
+  const isAsIs = isBytes || (typeof body === 'string' && 'content-type' in headers)
+  headers['content-type'] ??= isBytes ? 'application/octet-stream' : 'application/json'
+  return { method, url, headers, payload: Buffer.from(isAsIs ? body : stringifyJson(body)) }
+}
+
+export function testResponseOf(
+  response: LightMyRequestResponse,
+  report: Report | undefined,
+): TestResponse<unknown> {
+  const { statusCode: status, rawPayload: bytes } = response
+  const headers = Object.fromEntries(
+    Object.entries(response.headers).map(([name, value]) => [
+      name,
+      typeof value === 'number' ? `${value}` : value,
+    ]),
+  )
+  return {
+    status,
+    headers,
+    body: headers['content-encoding'] ? bytes : bodyOf(bytes, String(headers['content-type'])),
+    degraded: report && status < 400 ? degradedOf(report) : {},
+    error: report?.problem?.cause ?? report?.problem,
+  }
+}
+
+function bodyOf(bytes: Buffer, type: string): unknown {
+  if (bytes.length === 0 && !type.includes('ndjson')) return undefined
+  if (!/^text\/|json|xml/.test(type)) return bytes
+  const text = decodeText(bytes, type)
+  try {
+    if (type.includes('ndjson')) return text.split('\n').flatMap((line) => (line ? [parseJson(line)] : []))
+    return type.includes('json') ? parseJson(text) : text
+  } catch {
+    // A proxy passes on whatever its upstream calls JSON.
+    return text
+  }
+}

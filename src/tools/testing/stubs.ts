@@ -1,0 +1,81 @@
+import type { Send } from '../../policy/call.js'
+import { Failure, type FailureKind } from '../../source/failure.js'
+import { type DeclaredOperation, declaredOperations } from '../../upstream/declare/bind.js'
+import type { Endpoint } from '../../upstream/http/exchange.js'
+import { memoized } from '../../util/memoized.js'
+import { describe } from '../../util/misuse.js'
+import { mockReply, operationOf, replyOf } from '../mock/mock-answer.js'
+import { type Reply, replay, uploadOf } from '../mock/replay.js'
+import { recordingOf } from './made-call.js'
+import type { MadeCall } from './types.js'
+
+/** Gives a value or a `Response`, perhaps later, or throws a `Failure`. */
+export type Stub = (call: MadeCall) => unknown
+
+/** The upstreams of one test: what they answer, and what they were asked. */
+export class Stubs {
+  readonly calls: MadeCall[] = []
+  /** Mistakes of the test itself. To the route they are an outage, which a default would hide. */
+  readonly mistakes: unknown[] = []
+  readonly #byLabel = new Map<string, Stub>()
+  readonly #mocksTheRest: boolean
+
+  constructor(mocksTheRest: boolean) {
+    this.#mocksTheRest = mocksTheRest
+  }
+
+  set(operation: unknown, stub: Stub): void {
+    this.#byLabel.set(labelOf(operation), stub)
+  }
+
+  readonly wire = (_socket: Send, endpoint: Endpoint): Send => {
+    return (call, done) => {
+      const declared = operationOf(call)
+      const made = recordingOf(declared, call)
+      const stub = this.#byLabel.get(declared.label)
+      const upload = uploadOf(call, true)
+      this.calls.push(made)
+
+      const answer = async (): Promise<Reply | FailureKind> => {
+        // Never within the route's own step, and never before an upload is there to be looked at.
+        made.body = (await upload) ?? made.body
+        try {
+          if (stub) return await asReply(declared, await stub(made))
+          if (this.#mocksTheRest) return mockReply(call)
+          throw new Error(
+            `${declared.label} has no stub (${made.method} ${made.url}). Stub it, or give testApp mock: true`,
+          )
+        } catch (error) {
+          if (error instanceof Failure) return error.kind
+          this.mistakes.push(error)
+          return 'invalid'
+        }
+      }
+      let isAnswered = false
+      const cancel = replay(endpoint, call, answer(), (result) => ((isAnswered = true), done(result)))
+      return (timedOut) => {
+        made.isCancelled = !isAnswered
+        cancel(timedOut)
+      }
+    }
+  }
+}
+
+export function labelOf(operation: unknown): string {
+  const declared = declaredOperations.get(operation as object)
+  if (declared) return declared.label
+  throw new TypeError(
+    `Expected an operation of an upstream, such as users.byId; received ${describe(operation)}`,
+  )
+}
+
+function asReply(declared: DeclaredOperation, answer: unknown): Reply | Promise<Reply> {
+  if (answer instanceof Error) throw answer
+  return answer instanceof Response ? readOnce(answer) : replyOf(declared, answer)
+}
+
+/** One `Response` may answer many calls. */
+const readOnce = memoized(async (response: Response): Promise<Reply> => {
+  const headers = { ...Object.fromEntries(response.headers), 'set-cookie': response.headers.getSetCookie() }
+  return { status: response.status, headers, body: new Uint8Array(await response.arrayBuffer()) }
+})

@@ -1,0 +1,121 @@
+import type { FastifyPluginAsync } from 'fastify'
+import type { Route } from '../../server/route.js'
+import type { Env } from '../../settings/setting.js'
+import type { FailureKind } from '../../source/failure.js'
+import type { Source } from '../../source/source.js'
+import type { RawAnswer } from '../../upstream/declare/spec.js'
+
+export interface TestAppOptions {
+  /** What route files export: routes, and Fastify plugins that apply to them all. */
+  routes: readonly (Route | FastifyPluginAsync | readonly (Route | FastifyPluginAsync)[])[]
+  /** Answers an operation that has no stub from its schema, instead of refusing it by name. */
+  mock?: boolean
+  /** The settings. Neither `process.env` nor `.env` is read. */
+  env?: Env
+}
+
+type Operation<Args extends unknown[], Value> = (...args: Args) => Source<Value>
+
+/** What the upstream sends: the operation's value, or a `Response` where its status or headers matter. */
+type Answer<Value> = (Value extends RawAnswer ? string | Uint8Array : Value) | Response
+
+/** A call that went out. */
+export interface MadeCall<Args = unknown[]> {
+  /** Such as `user.byId`. */
+  readonly operation: string
+  /** As the route gave them. For a later page, they hold that page's parameter. */
+  readonly args: Args
+  readonly method: string
+  /** The path and the query. */
+  readonly url: string
+  readonly headers: Record<string, string>
+  /** Stripped and checked, and not yet encoded. Of an upload, its bytes. */
+  readonly body: unknown
+  /** Braid gave it up before it was answered. */
+  readonly isCancelled: boolean
+}
+
+/** A call that waits for the test to answer it. */
+export interface HeldCall<Args, Value> extends MadeCall<Args> {
+  reply(answer: Answer<Value>): void
+  fail(kind: FailureKind): void
+}
+
+export interface TestRequest {
+  /** `GET`, or `POST` if there is a body. */
+  method?: 'GET' | 'HEAD' | 'OPTIONS' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'
+  headers?: Record<string, string>
+  /** Sent as JSON, unless it is bytes, or a string with a `content-type` among the headers. */
+  body?: unknown
+}
+
+export interface TestResponse<Body> {
+  readonly status: number
+  readonly headers: Record<string, string | string[] | undefined>
+  /** Parsed if it is JSON, a list of its lines if NDJSON, text if it is that, and else bytes. */
+  readonly body: Body
+  /** The fields that hold a default, each with its cause. */
+  readonly degraded: Record<string, FailureKind | 'stale'>
+  /** The cause of a problem, which a caller is not told: a failure, or what the route threw. */
+  readonly error: unknown
+}
+
+/**
+ * Routes that run with no socket. An operation's latest `stub`, `fail` or `hold` applies.
+ *
+ * @example
+ * const app: TestApp = await testApp({ routes: [profile] })
+ */
+export interface TestApp {
+  /**
+   * Answers the operation with a value, or with what a function makes of its arguments. That may throw a `Failure`.
+   *
+   * @example
+   * app.stub(users.byId, (id) => ({ id, name: 'Ada' }))
+   */
+  stub<Args extends unknown[], Value>(
+    operation: Operation<Args, Value>,
+    answer: NoInfer<Answer<Value> | ((...args: Args) => Answer<Value> | Promise<Answer<Value>>)>,
+  ): void
+
+  /**
+   * Fails the operation, at once even for `timeout`.
+   *
+   * @example
+   * app.fail(orders.ofUser, 'unavailable')
+   */
+  fail<Args extends unknown[], Value>(operation: Operation<Args, Value>, kind: FailureKind): void
+
+  /**
+   * Keeps the operation's calls waiting. `next` gives each in turn, once it has been made.
+   *
+   * @example
+   * const held = app.hold(users.byId)
+   * const response = app.request('/profile/1')
+   * const call = await held.next()
+   * call.reply({ id: 1, name: 'Ada' })
+   */
+  hold<Args extends unknown[], Value>(
+    operation: Operation<Args, Value>,
+  ): { next(): Promise<HeldCall<Args, Value>> }
+
+  /**
+   * Sends a request. It rejects if the route called an operation that has no stub, or if a stub threw.
+   *
+   * @example
+   * const { status, body, degraded } = await app.request('/profile/1')
+   */
+  request<Body = unknown>(url: string, init?: TestRequest): Promise<TestResponse<Body>>
+
+  /**
+   * The calls so far, in order: all of them, or those of one operation.
+   *
+   * @example
+   * app.calls(users.byId).map(({ url }) => url)
+   */
+  calls(): MadeCall[]
+  calls<Args extends unknown[], Value>(operation: Operation<Args, Value>): MadeCall<Args>[]
+
+  /** Fails the calls that are still held, waits for the writes, and runs the plugins' `onClose` hooks. */
+  close(): Promise<void>
+}
