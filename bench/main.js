@@ -7,12 +7,13 @@ import { execute, ROOT, succeed } from '../test/helpers/processes.js'
 import { chart } from './chart.js'
 import { table } from './figures.js'
 import { LOAD_CORE, startRig } from './rig.js'
+import { declarations } from './scenarios/declarations.js'
 import { scale } from './scenarios/scale.js'
 import { throughput } from './scenarios/throughput.js'
 import { transfer } from './scenarios/transfer.js'
 import { trouble } from './scenarios/trouble.js'
 
-const SCENARIOS = { throughput, trouble, scale, transfer }
+const SCENARIOS = { throughput, trouble, scale, transfer, declarations }
 const DOC = new URL('../docs/performance.md', import.meta.url)
 
 function refuse(why) {

@@ -5,11 +5,11 @@ import ts from 'typescript'
 import { readDoc } from './helpers/guide.js'
 import { ROOT } from './helpers/processes.js'
 
-const SNAPSHOT = 'test/api.snapshot.txt'
+const SNAPSHOTS = { index: 'test/api.snapshot.txt', testing: 'test/testing-api.snapshot.txt' }
 
 /** The names that the package exports, then their declarations and those of all our types that these mention. */
-function publicApi() {
-  const entry = join(ROOT, 'dist/src/index.d.ts')
+function publicApi(name) {
+  const entry = join(ROOT, `dist/src/${name}.d.ts`)
   const program = ts.createProgram([entry], { module: ts.ModuleKind.NodeNext, types: [] })
   const checker = program.getTypeChecker()
   const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind.LineFeed })
@@ -44,9 +44,11 @@ function publicApi() {
     .join(', ')}\n\n${printed.sort().join('\n\n')}\n`
 }
 
-t.test('the public API is as recorded, and has no any', async (t) => {
-  const api = publicApi()
-  if (process.env.UPDATE_API) writeFileSync(join(ROOT, SNAPSHOT), api)
-  t.equal(api, readDoc(SNAPSHOT), 'what is released is kept for good; see docs/architecture.md')
-  t.notMatch(api, /\bany\b/)
-})
+for (const [entry, snapshot] of Object.entries(SNAPSHOTS)) {
+  t.test(`the public API of ${entry} is as recorded, and has no any`, async (t) => {
+    const api = publicApi(entry)
+    if (process.env.UPDATE_API) writeFileSync(join(ROOT, snapshot), api)
+    t.equal(api, readDoc(snapshot), 'what is released is kept for good; see docs/architecture.md')
+    t.notMatch(api, /\bany\b/)
+  })
+}

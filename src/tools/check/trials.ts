@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import type { InjectOptions } from 'fastify'
+import type { InjectOptions, LightMyRequestResponse } from 'fastify'
 import { stringifyJson } from '../../schema/json.js'
 import { type Definition, Route } from '../../server/route.js'
 import { Failure, type FailureKind, singleFailures } from '../../source/failure.js'
@@ -39,7 +39,7 @@ export interface TrialResult {
 /** The failure of a `source()`, whose value cannot be known. */
 class NotRun extends Failure {}
 
-const MAX_STREAM_LINES = 2000
+const MAX_STREAM_LINES = 500
 const MAX_STREAM_MS = 3000
 const TRIES = 3
 
@@ -110,7 +110,7 @@ export class Trials {
     const caveats = (this.#caveats = new Set())
     const requestId = randomUUID()
     const { response, report } = await this.#app!.send(injectionOf(trial, requestId))
-    const hasEnded = await readToEnd(response.stream())
+    const hasEnded = await readToEnd(response)
     if (!hasEnded) caveats.add('The stream does not end, so only its start is seen')
     await this.#lockstep.idle()
     const problem = report?.problem
@@ -135,11 +135,15 @@ function injectionOf({ route, items, isSpare }: Trial, requestId: string): Injec
   }
 }
 
-async function readToEnd(body: NodeJS.ReadableStream & { destroy(): void }): Promise<boolean> {
-  const timer = setTimeout(() => body.destroy(), MAX_STREAM_MS)
-  let chunks = 0
+/** Whether the answer ends by itself. If it does not, the caller leaves. */
+async function readToEnd(response: LightMyRequestResponse): Promise<boolean> {
+  const leave = () => (response.raw.res.destroy(), response.stream().destroy())
+  const timer = setTimeout(leave, MAX_STREAM_MS)
+  let lines = 0
   try {
-    for await (const chunk of body) if (chunk && ++chunks > MAX_STREAM_LINES) return false
+    for await (const chunk of response.stream()) {
+      if ((lines += String(chunk).split('\n').length - 1) > MAX_STREAM_LINES) return (leave(), false)
+    }
     return true
   } catch {
     return false

@@ -55,6 +55,7 @@ export function* textsOf(schema: Conjunction, name: string, n: number): Generato
 
   const [least, most] = [largest(schema, 'minLength') ?? 0, smallest(schema, 'maxLength')]
   if (least <= MAX_TEXT_LENGTH) yield plain.padEnd(least, isIdName(name) ? '0' : 'x').slice(0, most)
+  yield String(n)
   for (const { pattern } of keywords) {
     if (pattern !== undefined) yield* matchesOf(pattern as string | RegExp, n, least)
   }
@@ -79,8 +80,8 @@ function* matchesOf(pattern: string | RegExp, n: number, leastLength: number): G
 /** Numbers to try for the `n`th value of a member. */
 export function* numbersOf(schema: Conjunction, name: string, n: number): Generator<number> {
   if (/price|amount|cost|balance/i.test(name)) yield 10 * (n % 20) + 9.5
-  // An id must differ from all others. A count reads better if it is small, and so does an item of a short list.
-  yield isIdName(name) || name === '' ? n : ((n - 1) % 9) + 1
+  // An id must differ from all others. A count reads better if it is small.
+  yield isIdName(name) ? n : ((n - 1) % 9) + 1
   const step = largest(schema, 'multipleOf') ?? 1
   const low = largest(schema, 'minimum', 'exclusiveMinimum')
   const high = smallest(schema, 'maximum', 'exclusiveMaximum')

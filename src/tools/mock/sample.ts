@@ -139,11 +139,13 @@ class Sampler {
     )
     const wanted = schema.tupleLength() || (spot.isBare ? 0 : usual)
     const length = Math.min(Math.max(wanted, least), smallest(schema, 'maxItems') ?? Infinity, MAX_VALUES)
+    // Words and small numbers come round again, and ids do not.
+    const name = length > 9 && schema.nodes.some(({ schema }) => schema.uniqueItems) ? 'id' : spot.name
     const items = []
     for (let index = 0; index < length; index++) {
       const item = Conjunction.of([...schema.item(index).roots, ...contained])
       // Numbered on from the lists before it, so that no two records have one item in common.
-      const value = this.valueOf(item, { ...spot, n: (((spot.n - 1) * usual + index) % 1e9) + 1 })
+      const value = this.valueOf(item, { ...spot, name, n: (((spot.n - 1) * usual + index) % 1e9) + 1 })
       if (value === undefined) break
       items.push(value)
     }
