@@ -8,15 +8,20 @@ import { execute, ROOT, scratch, startCli, succeed } from './processes.js'
 
 export const readDoc = (name) => readFileSync(join(ROOT, name), 'utf8').replaceAll('\r\n', '\n')
 
+export function allBlocksOf(name) {
+  return [...readDoc(name).matchAll(/^```(\w+)\n(.*?)^```/gms)].map(([, language, text]) => ({
+    language,
+    text,
+  }))
+}
+
 export function blocksOf(name, language) {
-  return [...readDoc(name).matchAll(/^```(\w+)\n(.*?)^```/gms)]
-    .filter((match) => match[1] === language)
-    .map((match) => match[2])
+  return allBlocksOf(name).flatMap((block) => (block.language === language ? block.text : []))
 }
 
 /** Sends each `$ curl` of a page to `url`, and compares what the page shows: with -i, some headers and perhaps a body. */
-export async function runRequests(t, name, url) {
-  const examples = blocksOf(name, 'console').flatMap((block) => block.split(/^\$ curl /m).slice(1))
+export async function runRequests(t, name, url, blocks = blocksOf(name, 'console')) {
+  const examples = blocks.flatMap((block) => block.split(/^\$ curl /m).slice(1))
   t.ok(examples.length > 0)
   for (const example of examples) {
     const [command, ...shown] = example.trimEnd().split('\n')

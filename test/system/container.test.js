@@ -2,7 +2,7 @@ import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, symlinkSync 
 import { join } from 'node:path'
 import t from 'tap'
 import { ask, freePort } from '../helpers/http.js'
-import { execute, launch, ROOT, scratch, succeed } from '../helpers/processes.js'
+import { CLI, execute, launch, ROOT, scratch, succeed } from '../helpers/processes.js'
 
 // Needs root, but no container engine and no image registry: buildah builds, and Linux's own namespaces run the result.
 
@@ -33,64 +33,67 @@ async function makeBaseImage() {
   await buildah('commit', '--rm', container, 'localhost/base')
 }
 
-t.test('the image builds, and serves as a user other than root from a read-only file system', async (t) => {
-  await makeBaseImage()
-  await buildah(
-    'bud',
-    '--isolation',
-    'chroot',
-    '--format',
-    'docker',
-    '--build-arg',
-    'BASE_IMAGE=localhost/base',
-    '-t',
-    'localhost/braid',
-    ROOT,
-  )
-  const { config } = JSON.parse(await buildah('inspect', '--type', 'image', 'localhost/braid')).Docker
-  const root = await buildah('mount', await buildah('from', 'localhost/braid'))
-  t.strictSame(
-    ['fastify', 'typescript', 'tap'].map((name) => existsSync(join(root, 'app/node_modules', name))),
-    [true, false, false],
-  )
+/** Builds the Dockerfile of `context`. `inImage` gives the arguments that run a command in it. */
+async function buildImage(name, context) {
+  const options = ['--isolation', 'chroot', '--format', 'docker', '--build-arg', 'BASE_IMAGE=localhost/base']
+  await buildah('bud', ...options, '-t', name, context)
+  const { config } = JSON.parse(await buildah('inspect', '--type', 'image', name)).Docker
+  const root = await buildah('mount', await buildah('from', name))
 
   // As an engine would: the image's own user, directory and environment, with the command as process 1.
   const [uid, gid] = config.User.split(':')
   const PORT = String(await freePort())
+  const readOnly = [
+    '--mount',
+    'sh',
+    '-c',
+    'mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && exec "$@"',
+    root,
+  ]
+  const asFirstProcess = ['unshare', '--pid', '--kill-child', '--root', root, '--wd', config.WorkingDir]
+  const ownEnv = Object.fromEntries(config.Env.map((pair) => pair.split(/=(.*)/s)))
   const inImage = (command, env) => [
     'unshare',
-    [
-      ...[
-        '--mount',
-        'sh',
-        '-c',
-        'mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && exec "$@"',
-        root,
-      ],
-      ...[
-        'unshare',
-        '--pid',
-        '--kill-child',
-        '--root',
-        root,
-        '--wd',
-        config.WorkingDir,
-        '--setuid',
-        uid,
-        '--setgid',
-        gid,
-        ...command,
-      ],
-    ],
-    {
-      env: {
-        ...Object.fromEntries(config.Env.map((pair) => pair.split(/=(.*)/s))),
-        PORT,
-        HOST: '127.0.0.1',
-        ...env,
-      },
-    },
+    [...readOnly, ...asFirstProcess, '--setuid', uid, '--setgid', gid, ...command],
+    { env: { ...ownEnv, PORT, HOST: '127.0.0.1', ...env } },
   ]
+  const checkHealth = async () => (await execute(...inImage(config.Healthcheck.Test.slice(1)))).code
+
+  /** Starts it, asks for `path`, and stops it. */
+  async function answerOf(t, args, env, path) {
+    t.equal(await checkHealth(), 1)
+    const container = launch(t, ...inImage([...config.Entrypoint, ...args], env))
+    await container.says(/listening/)
+    const { pid } = container.child
+    const braidPid = Number(readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8'))
+    // Dropping root also drops the promise to die with the parent.
+    t.teardown(() => container.child.exitCode === null && process.kill(braidPid, 'SIGKILL'))
+    const answer = await ask(`http://127.0.0.1:${PORT}${path}`)
+    t.equal(await checkHealth(), 0)
+    process.kill(braidPid, 'SIGTERM')
+    t.equal(await container.exited, 0)
+    return answer
+  }
+  const present = (paths) => paths.filter((path) => existsSync(join(root, 'app', path)))
+  return { config, root, inImage, answerOf, present }
+}
+
+const PACKAGES = [
+  'fastify',
+  'typescript',
+  'tap',
+  'tsx',
+  'prettier',
+  'swagger2openapi',
+  'chokidar',
+  'randexp',
+].map((name) => `node_modules/${name}`)
+
+t.before(makeBaseImage)
+
+t.test('the image builds, and serves as a user other than root from a read-only file system', async (t) => {
+  const { config, root, inImage, answerOf, present } = await buildImage('localhost/braid', ROOT)
+  t.strictSame(present([...PACKAGES, 'dist/src/tools']), ['node_modules/fastify'])
   mkdirSync(join(root, 'routes'))
   cpSync(join(ROOT, 'routes'), join(root, 'routes'), { recursive: true })
 
@@ -100,22 +103,29 @@ t.test('the image builds, and serves as a user other than root from a read-only 
     stderr: /Read-only/,
   })
   t.match(await execute(...inImage(config.Entrypoint)), { code: 1, stderr: /only with DEMO=true/ })
+  t.match(await execute(...inImage([...config.Entrypoint, 'check'])), {
+    code: 1,
+    stderr: /needs a full install/,
+  })
 
-  const checkHealth = async () => (await execute(...inImage(config.Healthcheck.Test.slice(1)))).code
   for (const args of [[], ['--routes', '/routes']]) {
-    t.equal(await checkHealth(), 1)
-    const container = launch(t, ...inImage([...config.Entrypoint, ...args], { DEMO: 'true' }))
-    await container.says(/listening/)
-    const { pid } = container.child
-    const braidPid = Number(readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8'))
-    // Dropping root also drops the promise to die with the parent.
-    t.teardown(() => container.child.exitCode === null && process.kill(braidPid, 'SIGKILL'))
-    t.match(await ask(`http://127.0.0.1:${PORT}/combined-data`), {
+    t.match(await answerOf(t, args, { DEMO: 'true' }, '/combined-data'), {
       status: 200,
       body: { user: { name: 'John Doe' } },
     })
-    t.equal(await checkHealth(), 0)
-    process.kill(braidPid, 'SIGTERM')
-    t.equal(await container.exited, 0)
   }
+})
+
+t.test('so does the image of a project from init, without the tools', async (t) => {
+  const cwd = scratch(t)
+  await succeed(process.execPath, [CLI, 'init'], { cwd })
+  await succeed('npm', ['install', '--package-lock-only'], { cwd })
+  const { answerOf, present } = await buildImage('localhost/project', cwd)
+  t.strictSame(present([...PACKAGES, 'node_modules/braid-bff/dist/src/tools', 'dist/test']), [
+    'node_modules/fastify',
+  ])
+  t.match(await answerOf(t, [], { DEMO: 'true' }, '/users/1/profile'), {
+    status: 200,
+    body: { user: { name: 'John Doe' } },
+  })
 })

@@ -1,36 +1,8 @@
-import { cpSync, existsSync, mkdirSync, readdirSync } from 'node:fs'
-import { dirname, join } from 'node:path'
-import { pathToFileURL } from 'node:url'
+import { join } from 'node:path'
 import t from 'tap'
 import { followGuide, guideFiles, runRequests } from '../helpers/guide.js'
+import { inGit, packed } from '../helpers/packages.js'
 import { ROOT, scratch, startCli, succeed } from '../helpers/processes.js'
-
-async function packed(t) {
-  const directory = scratch(t)
-  await succeed('npm', ['pack', '--pack-destination', directory], { cwd: ROOT })
-  return join(directory, readdirSync(directory)[0])
-}
-
-/** A repository of the work tree as it is now, committed or not. */
-async function inGit(t) {
-  const cwd = scratch(t)
-  const files = await succeed('git', ['ls-files', '--cached', '--others', '--exclude-standard'], {
-    cwd: ROOT,
-  })
-  for (const file of files.split('\n').filter((file) => file && existsSync(join(ROOT, file)))) {
-    mkdirSync(dirname(join(cwd, file)), { recursive: true })
-    cpSync(join(ROOT, file), join(cwd, file))
-  }
-  await succeed(
-    'sh',
-    [
-      '-c',
-      'git init -q && git add . && git -c user.name=test -c user.email=test@localhost commit -qm Snapshot',
-    ],
-    { cwd },
-  )
-  return `git+${pathToFileURL(cwd)}`
-}
 
 for (const makeSource of [packed, inGit]) {
   t.test(`installed elsewhere (${makeSource.name}), it runs the demo and a team's own routes`, async (t) => {
