@@ -1,0 +1,31 @@
+import { isRecord } from '../../util/is-record.js'
+import { isPlainIdentifier } from './identifiers.js'
+import { UNPRINTABLE } from './text.js'
+
+/** An expression that stands in a literal as it is. */
+export class Code {
+  constructor(readonly text: string) {}
+}
+
+/** A value as an expression. A `bigint` keeps its digits, and members that are `undefined` are left out. */
+export function literalOf(value: unknown): string {
+  if (value instanceof Code) return value.text
+  if (typeof value === 'bigint') return `${value}n`
+  if (Array.isArray(value)) return `[${value.map(literalOf).join(', ')}]`
+  if (isRecord(value)) {
+    const members = Object.entries(value)
+      .filter(([, member]) => member !== undefined)
+      // Written plainly, that name would set the prototype.
+      .map(([name, member]) => `${name === '__proto__' ? `['${name}']` : keyOf(name)}: ${literalOf(member)}`)
+    return `{ ${members.join(', ')} }`
+  }
+  return JSON.stringify(value).replace(
+    UNPRINTABLE,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+}
+
+/** A member's name, in a type or an object. */
+export function keyOf(name: string): string {
+  return isPlainIdentifier(name) ? name : literalOf(name)
+}

@@ -1,0 +1,86 @@
+import type { ApiDocument } from './document/document.js'
+import { attempt, DocumentError, type Fault } from './errors.js'
+import { choose, type Listed, listOperations } from './operations/list.js'
+import { type Operation, readOperation, schemasOf } from './operations/operation.js'
+import { baseUrlOf } from './operations/servers.js'
+import { closureOf, type Definition, Definitions, keyOf } from './schemas/definitions.js'
+import { openEnums } from './schemas/open-enums.js'
+
+/** What is imported from a document. */
+export interface Api {
+  readonly document: ApiDocument
+  readonly baseUrl: string | undefined
+  /** Of the whole document, so that no name depends on what is chosen. */
+  readonly definitions: Definitions
+  readonly allNames: readonly string[]
+  readonly operations: readonly Operation[]
+  readonly needed: ReadonlySet<Definition>
+  readonly leftOut: readonly { operation: Listed; reason: string }[]
+}
+
+/** Reads every operation, and keeps those that `only` chooses. A fault in any other is passed over. */
+export function readApi(document: ApiDocument, only: string | undefined): Api {
+  const listed = listOperations(document)
+  if (listed.length === 0) throw document.top.broken('has no operations under "paths"')
+  const chosen = only === undefined ? listed : choose(listed, only)
+  const baseUrl = baseUrlOf(document, listed)
+  const definitions = new Definitions(document)
+  const read = new Map(
+    listed.map((one) => [one, attempt(() => readOperation(one, document, definitions, baseUrl))]),
+  )
+  const named = defineNamed(document, definitions)
+
+  const answers = [
+    ...[...read.values()].flatMap((one) => (one instanceof Error ? [] : (one.spec.response ?? []))),
+    ...definitions.all.flatMap(({ direction, schema }) => (direction === 'response' ? schema : [])),
+  ]
+  openEnums(answers, definitions)
+
+  const needed = new Set<Definition>()
+  /** Adds `starts` and what they use, unless one of them has a fault. */
+  const need = (starts: Definition[]): Fault | undefined => {
+    const all = [...closureOf(starts, ({ uses }) => uses.filter((used) => !needed.has(used)))]
+    const fault = all.find((definition) => definition.fault)?.fault
+    if (!fault) for (const definition of all) needed.add(definition)
+    return fault
+  }
+  const operations: Operation[] = []
+  const leftOut = chosen.flatMap((operation) => {
+    const result = read.get(operation)!
+    const fault =
+      result instanceof Error
+        ? result
+        : need(schemasOf(result).flatMap(([schema, direction]) => definitions.usedBy(schema, direction)))
+    if (fault instanceof DocumentError) throw fault
+    if (!fault) operations.push(result as Operation)
+    return fault ? { operation, reason: fault.message } : []
+  })
+  for (const definition of only === undefined ? named : []) {
+    const fault = need([definition])
+    if (fault instanceof DocumentError) throw fault
+  }
+  return {
+    document,
+    baseUrl,
+    definitions,
+    allNames: listed.map(({ name }) => name),
+    operations,
+    needed,
+    leftOut,
+  }
+}
+
+/** The document's named schemas. One that only requests use is kept as theirs, and any other as an answer's. */
+function defineNamed({ schemas }: ApiDocument, definitions: Definitions): Definition[] {
+  definitions.complete()
+  const named = schemas.map((part) => {
+    const key = keyOf([part])
+    return (
+      definitions.find(key, 'response') ??
+      definitions.find(key, 'request') ??
+      definitions.define([part], 'response')
+    )
+  })
+  definitions.complete()
+  return named
+}

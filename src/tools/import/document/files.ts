@@ -1,0 +1,107 @@
+import { unescape } from 'node:querystring'
+import { spellingOf } from '../../../util/spelling.js'
+import { DocumentError } from '../errors.js'
+import { nameOf, type Origin } from './origin.js'
+import { parse } from './parse.js'
+import { Part } from './part.js'
+
+const withoutFragment = (url: URL) => url.href.replace(/#.*/s, '')
+const urlOf = (reference: string, base: URL) =>
+  URL.canParse(reference, base.href) ? new URL(reference, base) : undefined
+
+/** The files of one document, and the references between them. */
+export class Files {
+  readonly #origin: Origin
+  /** A file that cannot be read is a fault only once it is needed: the `$ref` may stand in an example. */
+  readonly #files = new Map<string, Part | DocumentError>()
+  /** Schemas by their `$id`, and by their `$anchor` after a `#`. */
+  readonly #named = new Map<string, Part>()
+
+  private constructor(origin: Origin) {
+    this.#origin = origin
+  }
+
+  /** Reads the first file and all that it leads to within its origin, and gives the top of the first. */
+  static async read(origin: Origin): Promise<Part> {
+    const files = new Files(origin)
+    const wanted = new Set<string>()
+    const top = await files.#load(origin.start, wanted)
+    for (const address of wanted) {
+      if (files.#files.has(address) || files.#named.has(address)) continue
+      await files.#load(new URL(address), wanted).catch((error: unknown) => {
+        if (!(error instanceof DocumentError)) throw error
+        files.#files.set(address, error)
+      })
+    }
+    return top
+  }
+
+  async #load(asked: URL, wanted: Set<string>): Promise<Part> {
+    const { url, bytes, contentType } = await this.#origin.read(asked)
+    const { value, placeOf } = parse(nameOf(url), bytes, contentType)
+    const top = new Part(value, { url, placeOf, follow: (holder) => this.#follow(holder) })
+    for (const address of [asked, url]) this.#files.set(withoutFragment(address), top)
+    // The query that opened the first file is not in the references back to it.
+    if (asked === this.#origin.start) this.#files.set(url.href.replace(/[?#].*/s, ''), top)
+    this.#scan(top, wanted)
+    return top
+  }
+
+  #scan(part: Part, wanted: Set<string>): void {
+    const isMapping = part.key === 'mapping' && part.parent?.key === 'discriminator'
+    for (const [key, value] of Object.entries(typeof part.value === 'object' ? (part.value ?? {}) : {}) as [
+      string,
+      unknown,
+    ][]) {
+      if (typeof value === 'object') this.#scan(part.get(key), wanted)
+      if (typeof value !== 'string') continue
+      if (key === '$id') this.#named.set(withoutFragment(baseOf(part)), part)
+      if (key === '$anchor') this.#named.set(`${withoutFragment(baseOf(part))}#${value}`, part)
+      if (key === '$ref' || (isMapping && /\/|\.(json|ya?ml)/.test(value))) {
+        const url = urlOf(value, part.file.url)
+        if (url && this.#origin.includes(url)) wanted.add(withoutFragment(url))
+      }
+    }
+  }
+
+  #follow(holder: Part): Part {
+    const reference = holder.value as string
+    const [url, byId] = [urlOf(reference, holder.file.url), urlOf(reference, baseOf(holder))]
+    if (!url) throw holder.broken('is not a well-formed reference')
+    const fragment = unescape(url.hash.slice(1))
+    const resource = byId && this.#named.get(withoutFragment(byId))
+    // Many documents give a schema an `$id`, and still mean their own top by `#/components`.
+    const start = resource && !fragment.startsWith('/components/') ? resource : this.#fileAt(url, holder)
+    if (fragment !== '' && !fragment.startsWith('/')) {
+      const anchored = this.#named.get(`${withoutFragment(baseOf(start))}#${fragment}`)
+      if (anchored) return anchored
+      throw holder.broken(`leads nowhere: there is no anchor ${fragment}, and a pointer starts with #/`)
+    }
+    const steps = fragment.split('/').slice(1)
+    return steps.reduce((part, step) => {
+      const key = step.replaceAll('~1', '/').replaceAll('~0', '~')
+      if (part.has(key)) return part.get(key)
+      const meant = spellingOf(key, Object.keys(part.value ?? {}))
+      throw holder.broken(
+        `#${fragment} leads nowhere: there is no ${key}${meant ? `. The nearest is ${meant}` : ''}`,
+      )
+    }, start)
+  }
+
+  #fileAt(url: URL, holder: Part): Part {
+    const file = this.#files.get(withoutFragment(url))
+    if (file instanceof Part) return file
+    throw holder.broken(
+      file?.message ??
+        `${nameOf(url)} is outside the document's own origin, so it is not read. Copy it beside the document`,
+    )
+  }
+}
+
+/** What a reference at `part` starts from: the nearest `$id` around it, or its file. */
+function baseOf(part: Part): URL {
+  const outer = part.parent ? baseOf(part.parent) : part.file.url
+  const id = part.at('$id')
+  const own = typeof id === 'string' && !id.startsWith('#') ? urlOf(id, outer) : undefined
+  return own ?? outer
+}

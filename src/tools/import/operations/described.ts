@@ -1,0 +1,54 @@
+import type { Part } from '../document/part.js'
+
+/** What a document says of one operation, in terms that are the same for every version. */
+export interface Described {
+  readonly parameters: readonly Parameter[]
+  readonly body: readonly Media[]
+  readonly isBodyRequired: boolean
+  readonly responses: readonly { status: string; content: readonly Media[] }[]
+}
+
+export interface Parameter {
+  readonly name: string
+  readonly in: string
+  readonly part: Part
+  /** It has none if the value is text in a form of its own, such as JSON. */
+  readonly schema: Part | undefined
+  readonly style: string | undefined
+  readonly explodes: boolean
+}
+
+export interface Media {
+  readonly type: string
+  readonly schema?: Part
+  /** Swagger 2.0 lists a form's fields as parameters. */
+  readonly fields?: readonly Parameter[]
+  /** The fields of a form whose lists are joined into one value. */
+  readonly joined?: readonly string[]
+}
+
+const PLACES = ['path', 'query', 'header', 'cookie', 'body', 'formData']
+
+/** Those of the path, and those of the operation, which replace them. */
+export function parameterPartsOf(item: Part, operation: Part): Part[] {
+  const parts = [item, operation].flatMap((owner) => owner.get('parameters').resolved().items())
+  const byName = new Map<string, Part>()
+  for (const part of parts.map((one) => one.resolved().expectObject())) {
+    const [name, place = ''] = [part.text('name'), part.text('in')]
+    if (name === undefined) throw part.broken('a parameter needs a "name"')
+    if (!PLACES.includes(place)) throw part.get('in').broken(`must be one of ${PLACES.join(', ')}`)
+    byName.set(`${place} ${place === 'header' ? name.toLowerCase() : name}`, part)
+  }
+  return [...byName.values()]
+}
+
+export function responsePartsOf(operation: Part): [status: string, response: Part][] {
+  const responses = operation.get('responses').resolved().members()
+  return responses
+    .filter(({ key }) => !key.startsWith('x-'))
+    .map((part) => [part.key, part.exists ? part.resolved().expectObject() : part])
+}
+
+export function schemaIn(owner: Part): Part | undefined {
+  return owner.has('schema') ? owner.get('schema') : undefined
+}

@@ -1,0 +1,75 @@
+import { StartError } from '../../../settings/setting.js'
+import { distance } from 'fastest-levenshtein'
+import { looseName } from '../../../util/spelling.js'
+import { camelCase, Names } from '../../emit/identifiers.js'
+import { printable } from '../../emit/text.js'
+import type { ApiDocument } from '../document/document.js'
+import type { Part } from '../document/part.js'
+
+/** An operation that has been found and named, but not read. */
+export interface Listed {
+  readonly name: string
+  readonly method: string
+  readonly path: string
+  readonly tags: readonly string[]
+  /** What holds the parameters and servers of its path. */
+  readonly item: Part
+  readonly part: Part
+}
+
+const METHODS = ['get', 'put', 'post', 'delete', 'options', 'head', 'patch', 'trace']
+
+/** All of a document's operations. Their names depend on the document alone, not on which are chosen. */
+export function listOperations({ top }: ApiDocument): Listed[] {
+  const paths = top.get('paths').resolved().members()
+  const found = paths
+    .filter(({ key }) => !key.startsWith('x-'))
+    .flatMap((entry) => {
+      const item = entry.resolved()
+      const members = new Map(
+        [...item.members(), ...entry.members()].map((member) => [member.key.toLowerCase(), member]),
+      )
+      return [...members]
+        .filter(([method]) => METHODS.includes(method))
+        .map(([method, member]) => {
+          const part = member.resolved().expectObject()
+          const tags = [part.at('tags') ?? []].flat().map(String)
+          return { method: method.toUpperCase(), path: entry.key, tags, item, part }
+        })
+    })
+
+  const idOf = ({ part }: (typeof found)[number]) => part.text('operationId') ?? ''
+  // An id that is a name as it stands keeps it, and any id goes before a name made from a path.
+  const rankOf = (id: string) => (camelCase(id) === '' ? 2 : camelCase(id) === id ? 0 : 1)
+  const ranked = found.toSorted((a, b) => rankOf(idOf(a)) - rankOf(idOf(b)))
+  // An upstream with a `then` would be taken for a promise.
+  const names = new Names(['then'], 'Operation').claimAll(
+    ranked,
+    (one) =>
+      camelCase(idOf(one)) || camelCase(`${one.method.toLowerCase()} ${one.path.replaceAll('{', ' by ')}`),
+  )
+  return found.map((one) => ({ ...one, name: names.get(one)! }))
+}
+
+/** Those that `only` names, by name, `operationId` or tag, in the document's order. */
+export function choose(operations: readonly Listed[], only: string): Listed[] {
+  const words = only
+    .split(',')
+    .map((word) => word.trim())
+    .filter(Boolean)
+  if (words.length === 0)
+    throw new StartError('--only takes names or tags of operations, such as getPet,orders.')
+  const known = [...new Set(operations.flatMap(({ name, tags }) => [name, ...tags]))]
+  const chosen = words.flatMap((word) => {
+    const named = operations.filter(({ name, tags }) => name === word || tags.includes(word))
+    const found =
+      named.length > 0 ? named : operations.filter(({ part }) => part.text('operationId') === word)
+    if (found.length > 0) return found
+    const editsTo = (other: string) => distance(looseName(word), looseName(other))
+    const [nearest] = known.toSorted((a, b) => editsTo(a) - editsTo(b))
+    throw new StartError(
+      printable(`--only names ${word}, which is no operation or tag. The nearest is ${nearest}.`),
+    )
+  })
+  return operations.filter((operation) => chosen.includes(operation))
+}

@@ -1,0 +1,49 @@
+import { FORM, MULTIPART } from '../../../upstream/client/labelled-body.js'
+import { Applying } from '../schemas/applying.js'
+import type { Direction } from '../schemas/schema.js'
+import { isFile, typesOf } from '../schemas/value-types.js'
+import type { Media } from './described.js'
+
+/** How Braid handles a body, from the best to the last resort. */
+const KINDS = ['json', 'form', 'multipart', 'text', 'raw'] as const
+
+export interface Choice extends Media {
+  readonly kind: (typeof KINDS)[number]
+  /** The type to name in a header, unless it is a range such as `text/*`. */
+  readonly header: string | undefined
+}
+
+const STREAMS = /event-stream|ndjson|jsonl|json-seq|stream\+json/
+
+/** The one of a body's media types that Braid can do most with. */
+export function bestOf(content: readonly Media[], direction: Direction): Choice | undefined {
+  const choices = content.map((media) => ({
+    ...media,
+    kind: kindOf(media, direction),
+    header: media.type.includes('*') ? undefined : media.type.trim(),
+  }))
+  const rankOf = (choice: Choice) =>
+    KINDS.indexOf(choice.kind) * 3 + (isPlainJson(choice.header) ? 0 : choice.header ? 1 : 2)
+  return choices.sort((a, b) => rankOf(a) - rankOf(b))[0]
+}
+
+/** What Braid sends and accepts unless it is told otherwise. */
+export function isPlainJson(type: string | undefined): boolean {
+  return /^application\/json(\s*;\s*charset=utf-?8)?$/i.test(type ?? '')
+}
+
+function kindOf({ type: given, schema }: Media, direction: Direction): Choice['kind'] {
+  const type = given.split(';')[0]!.trim().toLowerCase()
+  const schemas = new Applying(schema ? [schema] : [])
+  if (direction === 'request' && type === FORM) return 'form'
+  if (direction === 'request' && type === MULTIPART) return 'multipart'
+  if (STREAMS.test(type) || isFile(schemas)) return 'raw'
+  if (/[/+]json$/.test(type)) return 'json'
+  // Spring writes */* for JSON, and for the plain text that it makes of a string.
+  if (type === '*/*' || type === 'application/*') {
+    return !schema ? 'raw' : typesOf(schemas)?.join() === 'string' ? 'text' : 'json'
+  }
+  return /^text\/|^application\/(.*[+-])?(xml|yaml|csv|jwt|graphql|sql|javascript|urlencoded)$/.test(type)
+    ? 'text'
+    : 'raw'
+}

@@ -1,0 +1,130 @@
+import type { OperationSpec } from '../../../upstream/declare/spec.js'
+import type { Notes } from '../../emit/comments.js'
+import type { ApiDocument } from '../document/document.js'
+import { UnsupportedError } from '../errors.js'
+import type { Definitions } from '../schemas/definitions.js'
+import type { Direction, Schema } from '../schemas/schema.js'
+import { answerOf, errorsOf } from './answer.js'
+import { bodyOf } from './body.js'
+import type { Parameter } from './described.js'
+import type { Listed } from './list.js'
+import { describeOpenApi } from './openapi.js'
+import { headersOf, queryOf, typesIn } from './parameters.js'
+import { pathOf } from './path.js'
+import { ownServerOf } from './servers.js'
+import { describeSwagger } from './swagger.js'
+
+/** The keys of an operation that hold a schema. */
+export const SCHEMA_KEYS = {
+  query: 'request',
+  headers: 'request',
+  body: 'request',
+  response: 'response',
+} as const
+
+export type SchemaKey = keyof typeof SCHEMA_KEYS
+
+export interface Operation extends Notes {
+  readonly name: string
+  readonly spec: Omit<OperationSpec, SchemaKey> & Partial<Record<SchemaKey, Schema>>
+  readonly errors: readonly [status: string, schema: Schema][]
+  /** What its caller must know, since the declaration cannot say it. */
+  readonly caveats: readonly string[]
+}
+
+export function readOperation(
+  listed: Listed,
+  document: ApiDocument,
+  { readers }: Definitions,
+  base = '',
+): Operation {
+  const { name, method, item, part } = listed
+  if (method === 'TRACE') throw new UnsupportedError('Braid does not send TRACE')
+  const described =
+    document.version === '2.0' ? describeSwagger(document.top, item, part) : describeOpenApi(item, part)
+  const { parameters, responses } = described
+
+  const server = ownServerOf(listed, base) ?? base
+  const isBelowBase = `${server}/`.startsWith(`${base}/`) && !server.includes('{')
+  const { path, takes } = pathOf((isBelowBase ? server.slice(base.length) : '') + listed.path, parameters)
+  const record = takes.find(([, parameter]) => parameter && typesIn(parameter).join() === 'object')
+  if (record) throw new UnsupportedError(`its path parameter ${record[0]} is an object`)
+
+  // A body on a read is nearly always a generator's slip.
+  const hasBody = described.isBodyRequired || (method !== 'GET' && method !== 'HEAD')
+  const body = bodyOf(hasBody ? described.body : [], readers.request)
+  const answer = method === 'HEAD' || body.isRaw ? {} : answerOf(responses, readers.response)
+  const inPath = new URLSearchParams(/\?(.*)/.exec(path)?.[1])
+  const inQuery = parameters.filter((one) => one.in === 'query' && !inPath.has(one.name))
+  const presets = { accept: answer.accept, 'content-type': body.contentType }
+  const spec = {
+    method: method === 'GET' ? undefined : (method as OperationSpec['method']),
+    path,
+    ...queryOf([...inQuery, ...queryKeysOf(listed, document, inQuery)], readers.request),
+    headers: headersOf(parameters, presets, readers.request, (one) => isCredential(one, document)),
+    bodyType: body.bodyType,
+    body: body.body,
+    responseType: answer.responseType,
+    response: answer.response,
+    raw: body.isRaw ?? answer.isRaw,
+  }
+  const lists = takes.filter(([, parameter]) => parameter && typesIn(parameter).join() === 'array')
+  const caveats = [
+    !isBelowBase && server !== base && `It is served at ${server}, so it needs an upstream with that URL.`,
+    ...lists.map(([name]) => `Its ${name} is a list. An argument is one value, whose commas are encoded.`),
+    answer.caveat,
+  ].filter((caveat) => typeof caveat === 'string')
+  const told = takes.flatMap(([name, parameter]) => {
+    const description = parameter?.part.text('description')?.trim()
+    return description ? `- \`${name}\`: ${description}` : []
+  })
+  const texts = [part.text('summary')?.trim(), part.text('description')?.trim(), told.join('\n')]
+  return {
+    name,
+    spec,
+    errors: errorsOf(responses, readers.response),
+    caveats,
+    description: [...new Set(texts)].filter(Boolean).join('\n\n'),
+    deprecated: part.at('deprecated') === true,
+  }
+}
+
+/** Every schema that an operation holds, with the way that it goes. */
+export function schemasOf({ spec, errors }: Operation): [Schema, Direction][] {
+  const own = Object.entries(SCHEMA_KEYS).flatMap(([key, direction]): [Schema, Direction][] => {
+    const schema = spec[key as SchemaKey]
+    return schema ? [[schema, direction]] : []
+  })
+  return [...own, ...errors.map(([, schema]): [Schema, Direction] => [schema, 'response'])]
+}
+
+function isCredential({ name, in: place }: Parameter, { securitySchemes }: ApiDocument): boolean {
+  const isIt = (other = '') => other.toLowerCase() === name.toLowerCase()
+  const schemes = securitySchemes.map((scheme) => scheme.resolved())
+  return (
+    isIt('authorization') || schemes.some((scheme) => scheme.at('in') === place && isIt(scheme.text('name')))
+  )
+}
+
+/** No setting puts an API key in the query, so a call must be able to. */
+function queryKeysOf(
+  { part }: Listed,
+  { top, securitySchemes }: ApiDocument,
+  declared: Parameter[],
+): Parameter[] {
+  const demands = (part.has('security') ? part : top).get('security').items()
+  return securitySchemes
+    .filter(({ key }) => demands.some((demand) => demand.at(key) !== undefined))
+    .map((scheme) => scheme.resolved())
+    .filter(
+      (scheme) => scheme.at('in') === 'query' && !declared.some(({ name }) => name === scheme.text('name')),
+    )
+    .map((part) => ({
+      name: part.text('name') ?? '',
+      in: 'query',
+      part,
+      schema: undefined,
+      style: undefined,
+      explodes: true,
+    }))
+}

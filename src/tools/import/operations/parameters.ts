@@ -1,0 +1,130 @@
+import { isSendableHeader } from '../../../settings/kinds.js'
+import type { ListStyle } from '../../../upstream/http/url-encoding.js'
+import { UnsupportedError } from '../errors.js'
+import { Applying } from '../schemas/applying.js'
+import { type Reading, recordOf } from '../schemas/containers.js'
+import { allowsAnything, type Schema } from '../schemas/schema.js'
+import { typesOf } from '../schemas/value-types.js'
+import type { Parameter } from './described.js'
+
+export interface Field {
+  readonly name: string
+  readonly schema: Schema
+  readonly isRequired: boolean
+}
+
+/** Whether Braid's settings give this header or cookie, so that a call need not. */
+export type IsCredential = (parameter: Parameter) => boolean
+
+const TEXT: Schema = { type: 'string' }
+const JOINED: Record<string, ListStyle> = { form: 'comma', spaceDelimited: 'space', pipeDelimited: 'pipe' }
+/** Braid writes these itself, from the operation's media types and its URL. */
+const OWN_HEADERS = /^(accept|accept-encoding|content-type|host)$/i
+
+export function recordOfFields(given: readonly Field[]): Schema | undefined {
+  const fields = [...new Map(given.map((field) => [field.name, field])).values()].filter(
+    ({ name, isRequired }) => {
+      const isUsable = name !== '' && name !== '__proto__'
+      if (!isUsable && isRequired) throw new UnsupportedError(`it needs a parameter named "${name}"`)
+      return isUsable
+    },
+  )
+  if (fields.length === 0) return undefined
+  const required = fields.filter(({ isRequired }) => isRequired).map(({ name }) => name)
+  return {
+    type: 'object',
+    required: required.length > 0 ? required : undefined,
+    properties: Object.fromEntries(fields.map(({ name, schema }) => [name, schema])),
+  }
+}
+
+/** With `asText`, the value is written in a way that Braid does not know, so the caller gives it ready made. */
+export function fieldOf(parameter: Parameter, reading: Reading, asText = false): Field {
+  const { name, part, schema: given } = parameter
+  const read = given && !asText ? reading.read([given]) : TEXT
+  const hint = asText || part.has('content') ? 'Give it as the text that is to be sent.' : ''
+  const description = [part.text('description') ?? read.description, hint].filter(Boolean).join('\n\n')
+  const deprecated = part.at('deprecated') === true || read.deprecated
+  return { name, schema: { ...read, description, deprecated }, isRequired: part.at('required') === true }
+}
+
+/** The types of a parameter, in any of its alternatives. */
+export function typesIn({ schema }: Parameter): string[] {
+  const parts = new Set(schema ? [schema] : [])
+  const types = []
+  for (const part of parts) {
+    const schemas = new Applying([part])
+    types.push(...(typesOf(schemas) ?? []))
+    for (const alternative of schemas.unions().flatMap((union) => union.items())) parts.add(alternative)
+  }
+  return types
+}
+
+export function queryOf(parameters: readonly Parameter[], reading: Reading) {
+  const styles: [string, ListStyle][] = []
+  let isFreeForm = false
+  const fields = parameters.flatMap((parameter): Field[] => {
+    const { name, style = 'form', explodes, schema, part } = parameter
+    const types = typesIn(parameter)
+    if (style === 'deepObject') {
+      if (types.includes('array')) styles.push([name, 'brackets'])
+      return [fieldOf(parameter, reading)]
+    }
+    if (types.join() === 'object' && explodes) {
+      // Each of its members is a parameter of its own.
+      const {
+        properties = {},
+        required = [],
+        additionalProperties,
+      } = recordOf(new Applying([schema!]), reading)
+      isFreeForm ||= !!additionalProperties || Object.keys(properties).length === 0
+      const needs = (name: string) => part.at('required') === true && required.includes(name)
+      return Object.entries(properties).map(([name, schema]) => ({ name, schema, isRequired: needs(name) }))
+    }
+    const isJoined = types.includes('array') && !explodes
+    const asText = (isJoined && !Object.hasOwn(JOINED, style)) || types.join() === 'object'
+    if (isJoined && !asText) styles.push([name, JOINED[style]!])
+    return [fieldOf(parameter, reading, asText)]
+  })
+  const record = recordOfFields(fields)
+  const named = styles.filter(([name]) => Object.hasOwn(record?.properties ?? {}, name))
+  return {
+    query: isFreeForm ? { type: 'object', properties: {}, ...record, additionalProperties: true } : record,
+    queryStyle: named.length > 0 ? Object.fromEntries(named) : undefined,
+  }
+}
+
+/** `presets` are the headers that the operation's media types call for. A call may replace them. */
+export function headersOf(
+  parameters: readonly Parameter[],
+  presets: Record<string, string | undefined>,
+  reading: Reading,
+  isCredential: IsCredential,
+): Schema | undefined {
+  const fields = parameters
+    .filter((one) => one.in === 'header' && !OWN_HEADERS.test(one.name))
+    .flatMap((parameter): Field[] => {
+      const types = typesIn(parameter)
+      const asText =
+        types.includes('object') || (types.includes('array') && /Delimited/.test(parameter.style ?? ''))
+      const field = fieldOf(parameter, reading, asText)
+      const schema = allowsAnything(field.schema) ? { ...field.schema, ...TEXT } : field.schema
+      const isRequired = field.isRequired && !isCredential(parameter)
+      if (isSendableHeader(field.name)) return [{ ...field, schema, isRequired }]
+      if (!isRequired || /^content-length$/i.test(field.name)) return []
+      throw new UnsupportedError(`it needs the header "${field.name}", which cannot be sent`)
+    })
+  const cookies = parameters.filter((one) => one.in === 'cookie')
+  if (cookies.length > 0) {
+    fields.push({
+      name: 'cookie',
+      schema: { ...TEXT, description: `Such as \`${cookies.map(({ name }) => `${name}=…`).join('; ')}\`.` },
+      isRequired: cookies.some((one) => one.part.at('required') === true && !isCredential(one)),
+    })
+  }
+  for (const [name, preset] of Object.entries(presets)) {
+    if (!preset || !isSendableHeader(name, preset)) continue
+    fields.push({ name, schema: { ...TEXT, preset, default: preset }, isRequired: false })
+  }
+  return recordOfFields(fields)
+}

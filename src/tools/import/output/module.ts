@@ -1,0 +1,138 @@
+import { commentOf } from '../../emit/comments.js'
+import { Names, pascalCase } from '../../emit/identifiers.js'
+import { Code, keyOf, literalOf } from '../../emit/literals.js'
+import { declarationOf, GLOBAL_TYPES, typeOf } from '../../emit/types.js'
+import type { Api } from '../api.js'
+import { type Operation, SCHEMA_KEYS, type SchemaKey } from '../operations/operation.js'
+import type { Definition } from '../schemas/definitions.js'
+import { type Direction, type Schema, within } from '../schemas/schema.js'
+import { inOrderOfUse } from './order.js'
+import { nameDefinitions, standInsOf } from './schema-names.js'
+import { HELPER_NAMES, isPlainRecord, RECORD_HELPER, typed, valueOf } from './values.js'
+
+/** Compilers write these into a module, or refuse to have them declared. */
+const COMPILER_NAMES = ['Promise', 'Symbol', 'Reflect', 'Infinity', 'NaN']
+
+/** Writes the TypeScript of an API, unformatted. */
+export class ModuleWriter {
+  readonly #api: Api
+  readonly #standIn: (definition: Definition) => Definition
+  readonly #names: Map<Definition, string>
+  /** For the schemas that stand in an operation, by its name and their key. */
+  readonly #ownNames: Map<string, string>
+  readonly #groups: Definition[][]
+  readonly #declarations: string[] = []
+  #usesType = false
+  #usesRecord = false
+
+  constructor(api: Api) {
+    this.#api = api
+    this.#standIn = standInsOf(api.definitions)
+    const names = new Names([...HELPER_NAMES, ...GLOBAL_TYPES, ...COMPILER_NAMES], 'Schema')
+    this.#names = nameDefinitions(api, [...new Set(api.definitions.all.map(this.#standIn))], names)
+    const places = api.allNames.flatMap((name) => Object.keys(SCHEMA_KEYS).map((key) => `${name} ${key}`))
+    this.#ownNames = names.claimAll(places, pascalCase)
+    // By name, so that a change to the document moves as little as it can.
+    const needed = [...new Set([...api.needed].map(this.#standIn))]
+    needed.sort((a, b) => (this.#names.get(a)! < this.#names.get(b)! ? -1 : 1))
+    this.#groups = inOrderOfUse(needed, ({ uses }) => uses.map(this.#standIn))
+  }
+
+  get schemaCount(): number {
+    return this.#groups.flat().length
+  }
+
+  write(): string {
+    for (const group of this.#groups) this.#declareGroup(group)
+    const operations = this.#api.operations.map((operation) => this.#memberOf(operation))
+    const title = this.#api.document.top.get('info').text('title')
+    return [
+      this.#usesType ? `import { Type } from 'braid-bff'\n` : '',
+      this.#usesRecord ? RECORD_HELPER : '',
+      ...this.#declarations,
+      `${commentOf({ description: title })}export const operations = {\n${operations.join('')}} as const\n`,
+    ].join('\n')
+  }
+
+  #find(key: string, direction: Direction): Definition {
+    return this.#standIn(this.#api.definitions.find(key, direction)!)
+  }
+
+  #namer(direction: Direction): (key: string) => string {
+    return (key) => this.#names.get(this.#find(key, direction))!
+  }
+
+  /** A schema is used by its constant, except by those that it uses itself: they go by `$ref`. */
+  #valueOf(schema: Schema, direction: Direction, circle: readonly Definition[] = []): object {
+    return valueOf(schema, (key) => {
+      const name = this.#namer(direction)(key)
+      return circle.includes(this.#find(key, direction)) ? { $ref: name } : new Code(name)
+    })
+  }
+
+  #typed(type: string, value: object, asRecord: boolean): Code {
+    this.#usesType = true
+    this.#usesRecord ||= asRecord
+    return typed(type, value, asRecord)
+  }
+
+  #declare(name: string, schema: Schema, direction: Direction, value: Code): void {
+    const mark = commentOf({ deprecated: schema.deprecated })
+    const type = declarationOf(name, schema, this.#namer(direction))
+    this.#declarations.push(`${type}${mark}export const ${name} = ${value.text}\n`)
+  }
+
+  #declareGroup(group: Definition[]): void {
+    const isCircle = group[0]!.uses.some((used) => group.includes(this.#standIn(used)))
+    const members = group.map((definition) => {
+      const { schema, direction } = definition
+      const name = this.#names.get(definition)!
+      const value = this.#valueOf(schema, direction, group)
+      return { name, schema, direction, value: value instanceof Code ? value : { $id: name, ...value } }
+    })
+    const circle = `circleOf${members[0]!.name}`
+    if (isCircle) {
+      const definitions = members.map(({ name, value }) => `${keyOf(name)}: ${literalOf(value)},\n`)
+      this.#declarations.push(`const ${circle} = {\n${definitions.join('')}}\n`)
+    }
+    for (const { name, schema, direction, value } of members) {
+      const whole = isCircle ? new Code(`{ ...${circle}.${name}, $defs: ${circle} }`) : value
+      this.#declare(
+        name,
+        schema,
+        direction,
+        value instanceof Code ? value : this.#typed(name, whole, isPlainRecord(schema)),
+      )
+    }
+  }
+
+  #memberOf({ name, spec, errors, caveats, description, deprecated }: Operation): string {
+    const schemas = Object.keys(SCHEMA_KEYS).map((key) => {
+      const schema = spec[key as SchemaKey]
+      return [key, schema && this.#schemaOf(name, key as SchemaKey, schema)] as const
+    })
+    const statuses = new Map<string, string[]>()
+    for (const [status, { $ref }] of errors) {
+      const schema = this.#namer('response')($ref!)
+      statuses.set(schema, [...(statuses.get(schema) ?? []), status])
+    }
+    const bodies = [...statuses].map(([schema, list]) => `\`${schema}\` (${list.join(', ')})`).join(', ')
+    const texts = [description, ...caveats, bodies && `Error bodies: ${bodies}.`]
+    const comment = commentOf({ description: texts.filter(Boolean).join('\n\n'), deprecated })
+    return `${comment}${keyOf(name)}: ${literalOf({ ...spec, ...Object.fromEntries(schemas) })},\n`
+  }
+
+  /** One with members gets a name, which keeps the list of operations short, and their declaration file small. */
+  #schemaOf(operation: string, key: SchemaKey, schema: Schema): Code {
+    const direction = SCHEMA_KEYS[key]
+    const value = this.#valueOf(schema, direction)
+    if (value instanceof Code) return value
+    if (!within(schema).some(({ properties }) => properties)) {
+      return this.#typed(typeOf(schema, this.#namer(direction)), value, false)
+    }
+    const name = this.#ownNames.get(`${operation} ${key}`)!
+    const asRecord = key === 'query' || isPlainRecord(schema)
+    this.#declare(name, schema, direction, this.#typed(name, value, asRecord))
+    return new Code(name)
+  }
+}

@@ -1,0 +1,72 @@
+import { basename } from 'node:path/posix'
+import { unescape } from 'node:querystring'
+import { type Names, pascalCase } from '../../emit/identifiers.js'
+import { literalOf } from '../../emit/literals.js'
+import type { Api } from '../api.js'
+import type { Part } from '../document/part.js'
+import { type Definition, type Definitions, keyOf } from '../schemas/definitions.js'
+
+/** The steps of a pointer that say how a document is built, and not what a schema is. */
+const STRUCTURE =
+  /^(components|schemas?|definitions|\$defs|properties|(all|any|one)Of|paths|content|parameters|requestBodies|responses|\d+|\w*\*?\/[\w*].*)$/
+const WORDS = new Map([
+  ['items', 'item'],
+  ['additionalProperties', 'value'],
+  ['requestBody', 'body'],
+])
+
+/** For each definition, the one that is written for it. A request's is its answer's twin, if the two are the same. */
+export function standInsOf(definitions: Definitions): (definition: Definition) => Definition {
+  const twins = new Map<Definition, Definition>()
+  for (const own of definitions.all.filter(({ direction }) => direction === 'request')) {
+    const twin = definitions.find(own.key, 'response')
+    if (twin && !twin.fault && !own.fault && literalOf(twin.schema) === literalOf(own.schema))
+      twins.set(own, twin)
+  }
+  for (let size = -1; size !== twins.size;) {
+    size = twins.size
+    for (const own of twins.keys()) if (!own.uses.every((used) => twins.has(used))) twins.delete(own)
+  }
+  return (definition) => twins.get(definition) ?? definition
+}
+
+/** A schema keeps the document's name. Where requests need another form of it than answers, theirs ends in `Input`. */
+export function nameDefinitions(
+  { document, definitions }: Api,
+  written: readonly Definition[],
+  names: Names,
+): Map<Definition, string> {
+  const declared = new Map(document.schemas.toReversed().map((part) => [keyOf([part]), part.key]))
+  const isInput = ({ key, direction }: Definition) =>
+    direction === 'request' && !!definitions.find(key, 'response')
+  const wantedBy = ({ key, part }: Definition) => pascalCase(declared.get(key) ?? wordsAt(part)) || 'Schema'
+  const rankOf = (one: Definition) =>
+    !declared.has(one.key) ? 2 : declared.get(one.key) === wantedBy(one) ? 0 : 1
+  const order = new Map([...declared.keys()].toReversed().map((key, index) => [key, index]))
+  const ranked = written
+    .filter((one) => !isInput(one))
+    .sort((a, b) => rankOf(a) - rankOf(b) || (order.get(a.key) ?? 0) - (order.get(b.key) ?? 0))
+  const plain = names.claimAll(ranked, wantedBy)
+  const inputs = names.claimAll(
+    written.filter(isInput),
+    ({ key }) => `${plain.get(definitions.find(key, 'response')!)}Input`,
+  )
+  return new Map([...plain, ...inputs])
+}
+
+/** Words for a schema that has no name, from where it stands: `Pet owner`, or `listPets response`. */
+function wordsAt(part: Part): string {
+  const words: string[] = []
+  for (let at = part; at.parent; at = at.parent) {
+    const id = at.has('responses') ? at.text('operationId') : undefined
+    if (id) return [id, ...words].join(' ')
+    const isName =
+      /^(properties|schemas|definitions|\$defs|paths)$/.test(at.parent.key) &&
+      at.parent.parent?.key !== 'properties'
+    if (/^\d+$/.test(at.key) && at.parent.key === 'responses') words.unshift('response')
+    else if (isName || !STRUCTURE.test(at.key)) words.unshift(isName ? at.key : (WORDS.get(at.key) ?? at.key))
+  }
+  const isInOwnFile = words.length === 0 || /^(properties|...Of)$/.test(part.path[0]!)
+  const file = unescape(basename(part.file.url.pathname)).replace(/\.(json|ya?ml)$/i, '')
+  return [...(isInOwnFile ? [file] : []), ...words].join(' ')
+}

@@ -1,0 +1,81 @@
+import { basename } from 'node:path'
+import { envName } from '../../../settings/setting.js'
+import { camelCase } from '../../emit/identifiers.js'
+import { printable } from '../../emit/text.js'
+import type { Api } from '../api.js'
+import type { Part } from '../document/part.js'
+
+const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`
+
+/** What was imported and what was not, and what to write next. */
+export function summaryOf(api: Api, schemaCount: number, out: string, hasChanged: boolean): string {
+  const { operations, leftOut, document } = api
+  const name = upstreamNameOf(out)
+  const prefix = `${envName(name)}_SERVICE_`
+  const share = `${leftOut.length > 0 ? `${operations.length} of ` : ''}${counted(operations.length + leftOut.length, 'operation')}`
+  const section = (title: string, lines: string[]) =>
+    lines.length > 0 ? ['', title, ...lines.map((line) => `  ${line}`)] : []
+  const credentials = document.securitySchemes.flatMap((scheme) => credentialOf(scheme.resolved(), prefix))
+  const settings = [...new Set(credentials)]
+  if (settings.filter((line) => line.startsWith(prefix)).length > 1) {
+    settings.unshift('# Choose one of these, or join them in one object:')
+  }
+  const raw = operations.filter(({ spec }) => spec.raw).map(({ name }) => name)
+  const lines = [
+    `${hasChanged ? `Wrote ${out}` : `${out} is up to date`}: ${share} and ${counted(schemaCount, 'schema')}.`,
+    ...section(
+      'Left out:',
+      leftOut.map(
+        ({ operation: { name, method, path }, reason }) => `${name} (${method} ${path}): ${reason}`,
+      ),
+    ),
+    ...section('Take note:', [
+      ...operations.flatMap(({ name, caveats }) => caveats.map((caveat) => `${name}: ${caveat}`)),
+      ...(raw.length > 0 ? [`Files and streams are raw, for a proxy() route: ${raw.join(', ')}`] : []),
+    ]),
+    ...section('Settings, for .env:', [...urlSettingOf(api, prefix), ...settings]),
+    ...section('Declare it in a file beside that one:', [
+      `import { upstream } from 'braid-bff'`,
+      `import { operations } from './${basename(out).replace(/ts$/, 'js')}'`,
+      `export const ${name}Api = upstream('${name}', operations)`,
+    ]),
+  ]
+  return lines.map(printable).join('\n')
+}
+
+/** `pet-store.api.ts` gives `petStore`. */
+function upstreamNameOf(out: string): string {
+  const stem = basename(out).split('.')[0]!.normalize('NFD').replace(/\p{M}/gu, '')
+  return camelCase(stem.replace(/[^\w-]/g, ' ').replace(/^[^a-z]+|[-_]api$/gi, '')) || 'service'
+}
+
+function urlSettingOf({ baseUrl, document }: Api, prefix: string): string[] {
+  const { url: source } = document.top.file
+  // A relative URL starts from where the document is served.
+  const isAbsolute = /^https?:\/\//i.test(baseUrl ?? '')
+  const canResolve = !isAbsolute && source.protocol !== 'file:' && URL.canParse(baseUrl || '/', source.href)
+  const url = canResolve ? new URL(baseUrl || '/', source).href.replace(/\/$/, '') : baseUrl
+  if (isAbsolute || canResolve) return [`${prefix}URL=${url}`]
+  return ['# The document names no host.', `${prefix}URL=https://<host>${url?.startsWith('/') ? url : ''}`]
+}
+
+function credentialOf(scheme: Part, prefix: string): string[] {
+  const [type, name = '', place] = [scheme.text('type'), scheme.text('name'), scheme.text('in')]
+  const header = (name: string, value: string) => `${prefix}HEADERS=${JSON.stringify({ [name]: value })}`
+  const bearer = header('authorization', 'Bearer <token>')
+  const word =
+    type === 'basic' ? type : type === 'http' ? (scheme.text('scheme') ?? 'bearer').toLowerCase() : undefined
+  if (word === 'basic') return [header('authorization', 'Basic <user:password in Base64>')]
+  if (word) return [word === 'bearer' ? bearer : header('authorization', `${word} <credentials>`)]
+  if (type === 'apiKey' && place === 'header') return [header(name.toLowerCase(), '<key>')]
+  if (type === 'apiKey' && place === 'cookie') return [header('cookie', `${name}=<key>`)]
+  if (type === 'apiKey')
+    return [
+      `# No setting puts a key in the query. Give it in each call: { query: { ${JSON.stringify(name)}: key } }`,
+    ]
+  if (type === 'mutualTLS') return ['# Braid sends no client certificate. Call through a proxy that does.']
+  return [
+    "# Braid fetches no OAuth token. It passes on the caller's Authorization, unless you set one that you fetched:",
+    bearer,
+  ]
+}

@@ -1,0 +1,98 @@
+import type { ApiDocument } from '../document/document.js'
+import type { Part } from '../document/part.js'
+import { attempt, type Fault, UnsupportedError } from '../errors.js'
+import { SchemaReader } from './reader.js'
+import { type Direction, referencesIn, type Schema } from './schema.js'
+
+/** A schema that gets a name, as it is in one direction. */
+export interface Definition {
+  readonly key: string
+  readonly direction: Direction
+  /** Where the document has it. */
+  readonly part: Part
+  readonly schema: Schema
+  readonly fault: Fault | undefined
+  /** The definitions that it refers to. */
+  readonly uses: readonly Definition[]
+}
+
+interface Draft extends Definition {
+  readonly parts: readonly Part[]
+  schema: Schema
+  fault: Fault | undefined
+  uses: Definition[]
+}
+
+/** The schemas that are referred to. They are read from a queue, since references may run in long chains and in circles. */
+export class Definitions {
+  readonly readers: Record<Direction, SchemaReader>
+  readonly #drafts = { request: new Map<string, Draft>(), response: new Map<string, Draft>() }
+  readonly #unread: Draft[] = []
+
+  constructor(document: ApiDocument) {
+    const readerOf = (direction: Direction) =>
+      new SchemaReader(document, direction, (parts) => this.define(parts, direction).key)
+    this.readers = { request: readerOf('request'), response: readerOf('response') }
+  }
+
+  get all(): Definition[] {
+    return [...this.#drafts.response.values(), ...this.#drafts.request.values()]
+  }
+
+  find(key: string, direction: Direction): Definition | undefined {
+    return this.#drafts[direction].get(key)
+  }
+
+  usedBy(schema: Schema, direction: Direction, only?: 'same value'): Definition[] {
+    return [...new Set(referencesIn(schema, only))].map((key) => this.find(key, direction)!)
+  }
+
+  define(given: readonly Part[], direction: Direction): Definition {
+    const parts = given.map(homeOf)
+    const key = keyOf(given)
+    let draft = this.#drafts[direction].get(key)
+    if (!draft) {
+      draft = { key, direction, parts, part: given.at(-1)!, schema: {}, fault: undefined, uses: [] }
+      this.#drafts[direction].set(key, draft)
+      this.#unread.push(draft)
+    }
+    return draft
+  }
+
+  /** Reads all that have been referred to so far, and those that they refer to. */
+  complete(): void {
+    for (const draft of this.#unread) {
+      const schema = attempt(() => this.readers[draft.direction].readDefinition(draft.parts))
+      if (schema instanceof Error) draft.fault = schema
+      else Object.assign(draft, { schema, uses: this.usedBy(schema, draft.direction) })
+    }
+    const sameValue = ({ schema, direction }: Definition) => this.usedBy(schema, direction, 'same value')
+    for (const draft of this.#unread.splice(0)) {
+      if (!closureOf(sameValue(draft), sameValue).has(draft)) continue
+      draft.fault = new UnsupportedError(
+        `the schema ${draft.part.key} refers to itself with no member or item in between`,
+      )
+    }
+  }
+}
+
+/** `Pet: { $ref: './pet.yaml' }` gives that file's schema a name; the two are one definition. */
+function homeOf(part: Part): Part {
+  const isOnlyReference = part.has('$ref') && Object.keys(part.value as object).length === 1
+  const target = isOnlyReference ? attempt(() => part.target) : undefined
+  return target && !(target instanceof Error) && target.file !== part.file ? target : part
+}
+
+export function keyOf(parts: readonly Part[]): string {
+  return parts.map((part) => homeOf(part).id).join()
+}
+
+/** `starts` and all that they lead to. */
+export function closureOf(
+  starts: Iterable<Definition>,
+  next = (definition: Definition) => definition.uses,
+): Set<Definition> {
+  const found = new Set(starts)
+  for (const definition of found) for (const used of next(definition)) found.add(used)
+  return found
+}

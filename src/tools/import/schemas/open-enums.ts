@@ -1,0 +1,42 @@
+import type { Definitions } from './definitions.js'
+import { type Schema, within } from './schema.js'
+
+/**
+ * Lets the enums of answers take any value of their type, since services add values without notice.
+ * A member whose one value tells the records of a union apart stays closed.
+ */
+export function openEnums(answers: readonly Schema[], definitions: Definitions): void {
+  const schemas = answers.flatMap((answer) => within(answer))
+  /** What is sure to apply to a value of `schema`, or of its one alternative beside `null`. */
+  const partsOf = (schema: Schema): Schema[] => {
+    const parts = new Set([schema])
+    for (const { $ref, allOf = [], anyOf = [] } of parts) {
+      const alternatives = anyOf.filter(({ type }) => type !== 'null')
+      if ($ref !== undefined) parts.add(definitions.find($ref, 'response')!.schema)
+      for (const part of [...allOf, ...(alternatives.length === 1 ? alternatives : [])]) parts.add(part)
+    }
+    return [...parts]
+  }
+  const membersOf = (schema: Schema) =>
+    partsOf(schema).flatMap(({ properties = {} }) => Object.entries(properties))
+
+  const tags = new Set<Schema>()
+  for (const { anyOf = [] } of schemas) {
+    const singles = anyOf
+      .flatMap(membersOf)
+      .flatMap(([name, member]) => partsOf(member).map((part) => ({ name, part, values: valuesOf(part) })))
+      .filter(({ values }) => values?.length === 1)
+    for (const { name, part, values } of singles) {
+      if (singles.some((other) => other.name === name && other.values![0] !== values![0])) tags.add(part)
+    }
+  }
+  for (const schema of schemas) {
+    if (!schema.enum || tags.has(schema)) continue
+    if (![schema.type].flat().includes('boolean')) schema.knownValues = valuesOf(schema)
+    delete schema.enum
+  }
+}
+
+function valuesOf(schema: Schema): unknown[] | undefined {
+  return 'const' in schema ? [schema.const] : schema.enum?.filter((value) => value !== null)
+}

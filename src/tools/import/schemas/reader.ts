@@ -1,0 +1,103 @@
+import type { ApiDocument } from '../document/document.js'
+import type { Part } from '../document/part.js'
+import { Applying } from './applying.js'
+import { hiddenMembersOf, listOf, type Reading, recordOf } from './containers.js'
+import { LIMITS, scalarOf } from './scalars.js'
+import { allowsAnything, type Direction, NULL, type Schema, unionOf } from './schema.js'
+import { Discriminator } from './subtypes.js'
+import { addsNull, allowsNull, isOfType, typesOf } from './value-types.js'
+
+const HOLD_SCHEMAS = [
+  ...['properties', 'patternProperties', 'additionalProperties', 'unevaluatedProperties'],
+  ...['items', 'prefixItems', 'oneOf', 'anyOf', 'then', 'else', 'dependentSchemas'],
+]
+const ANY_LIMIT = Object.values(LIMITS).flat()
+
+/** Reads a document's schemas, of any version, as those of requests or of answers. */
+export class SchemaReader implements Reading {
+  readonly direction: Direction
+  readonly #document: ApiDocument
+  readonly #define: (parts: readonly Part[]) => string
+
+  /** `define` gives the key of the definition that `parts` make up, which is read later. */
+  constructor(document: ApiDocument, direction: Direction, define: (parts: readonly Part[]) => string) {
+    this.#document = document
+    this.direction = direction
+    this.#define = define
+  }
+
+  read(parts: readonly Part[], hiddenAround?: readonly string[]): Schema {
+    const schemas = new Applying(parts)
+    const isInherited = (part: Part) =>
+      !schemas.inline.includes(part) && HOLD_SCHEMAS.some((key) => part.has(key))
+    // Copying in what a named schema holds might never end, so such a merger becomes a definition too.
+    const schema =
+      this.#reference(schemas) ??
+      (schemas.all.some(isInherited) ? { $ref: this.#define(parts) } : this.#merged(schemas, hiddenAround))
+    return { ...schema, ...schemas.notes() }
+  }
+
+  /** A parent with a discriminator stands for any of its subtypes, whose members would otherwise be stripped. */
+  readDefinition(parts: readonly Part[]): Schema {
+    const schemas = new Applying(parts)
+    const [own] = parts as [Part]
+    const holder = schemas.under('discriminator').at(-1)?.parent
+    const discriminator = holder && Discriminator.of(holder, this.#document)
+    const isSubtype = !!holder && holder !== own && schemas.unions().length === 0 && !own.has('$ref')
+    const schema = (isSubtype ? undefined : this.#reference(schemas)) ?? this.#merged(schemas)
+    const isParent = discriminator && parts.length === 1 && schemas.unions().length === 0 && !own.has('$ref')
+    const subtypes = (isParent ? discriminator.subtypesOf(own) : []).map((subtype) =>
+      discriminator!.tagged({ $ref: this.#define([subtype]) }, subtype, this.direction),
+    )
+    return { ...unionOf([...subtypes, schema]), ...schemas.notes() }
+  }
+
+  /** For schemas that say no more than "that one", or "that one or null". */
+  #reference(schemas: Applying): Schema | undefined {
+    const narrowing = [...HOLD_SCHEMAS, 'enum', 'const', ...(this.direction === 'request' ? ANY_LIMIT : [])]
+    const narrows = (part: Part) =>
+      narrowing.some((key) => part.has(key)) || Array.isArray(part.at('required'))
+    if (schemas.targets.length !== 1 || schemas.inline.some(narrows)) return undefined
+    const reference = { $ref: this.#define(schemas.targets) }
+    return addsNull(schemas) ? unionOf([reference, NULL]) : reference
+  }
+
+  #merged(schemas: Applying, hiddenAround?: readonly string[]): Schema {
+    const types = typesOf(schemas)
+    const values = schemas.values()
+    const listed = types?.filter((type) => values?.some((value) => isOfType(value, type)))
+    const choices = (listed?.length ? listed : types)?.map((type) => {
+      if (type === 'object') return recordOf(schemas, this, hiddenAround)
+      return type === 'array' ? listOf(schemas, this) : scalarOf(type, schemas, this.direction)
+    })
+    if (choices?.length === 0) return NULL
+    const schema = this.#withUnions(choices ? unionOf(choices) : {}, schemas, hiddenAround)
+    return allowsNull(schemas) ? unionOf([schema, NULL]) : schema
+  }
+
+  /** `oneOf` is read as `anyOf`: alternatives often overlap, and more so once a value has been stripped. */
+  #withUnions(own: Schema, schemas: Applying, hiddenAround?: readonly string[]): Schema {
+    const parts = schemas.unions()
+    if (parts.length === 0) return own
+    const hasMembers = schemas.members().size > 0
+    const hidden = hasMembers
+      ? [...hiddenMembersOf(schemas, this.direction), ...(hiddenAround ?? [])]
+      : hiddenAround
+    const unions = parts
+      .map((union) => {
+        const discriminator = Discriminator.of(union.parent!, this.#document)
+        const alternatives = union.items().map((alternative) => {
+          const schema = this.read([alternative], hidden)
+          return discriminator?.tagged(schema, alternative, this.direction) ?? schema
+        })
+        return unionOf(alternatives)
+      })
+      .filter((union) => !allowsAnything(union))
+
+    const isBareObject =
+      own.type === 'object' && !own.properties && !own.additionalProperties && !own.patternProperties
+    if (unions.length === 0) return isBareObject && !hidden ? { ...own, additionalProperties: true } : own
+    const allOf = allowsAnything(own) || isBareObject ? unions : [own, ...unions]
+    return allOf.length === 1 ? allOf[0]! : { allOf }
+  }
+}

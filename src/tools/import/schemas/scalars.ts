@@ -1,0 +1,94 @@
+import { exactNumber } from '../../../schema/json.js'
+import { hasEffect } from '../../../schema/keywords.js'
+import type { Applying } from './applying.js'
+import type { Direction, Schema } from './schema.js'
+import { isFile, isOfType } from './value-types.js'
+
+const MAX_EXAMPLES = 3
+const MAX_EXAMPLE_LENGTH = 80
+
+const NUMBER_LIMITS = ['minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum', 'multipleOf']
+/** What a request is held to and an answer is not, for each type. */
+export const LIMITS: Record<string, string[]> = {
+  string: ['minLength', 'maxLength', 'pattern'],
+  number: NUMBER_LIMITS,
+  integer: NUMBER_LIMITS,
+  array: ['minItems', 'maxItems', 'uniqueItems'],
+  object: ['minProperties', 'maxProperties'],
+}
+
+export function scalarOf(type: string, schemas: Applying, direction: Direction): Schema {
+  if (type === 'string' && direction === 'request' && isFile(schemas)) return { type, format: 'binary' }
+  const listed = (schemas.values() ?? []).map((value) => asType(value, type))
+  const values = [...new Set(listed.filter((value) => isOfType(value, type)))]
+  const schema: Schema = { type }
+  if (type === 'integer' && isLong(schemas, values)) schema.format = 'int64'
+  if (values.length === 1 && schemas.last('const') !== undefined) return { ...schema, const: values[0] }
+  if (values.length > 0) return { ...schema, enum: values }
+
+  const examples = examplesOf(schemas, type)
+  const format = schemas.last('format')
+  if (type === 'string' && typeof format === 'string' && format !== 'int64') {
+    if (direction === 'request') schema.format = format
+    else if (!examples) schema['x-format'] = format
+  }
+  return { ...schema, ...limitsOf(type, schemas, direction), examples }
+}
+
+/** The tightest of each bound. One that could not be checked, such as a pattern for another language, is left out. */
+export function limitsOf(type: string, schemas: Applying, direction: Direction): object {
+  if (direction === 'response') return {}
+  const limits: Record<string, unknown> = {}
+  for (const part of schemas.all) {
+    for (const given of LIMITS[type] ?? []) {
+      const value = part.at(given)
+      if (!hasEffect(given, value) || !isWorthChecking(given, value)) continue
+      // Before OpenAPI 3.1, a flag makes a bound exclusive.
+      const flag = given.replace(/^m(?=..imum)/, 'exclusiveM')
+      const keyword = part.at(flag) === true ? flag : given
+      const [old, next] = [limits[keyword] as number, value as number]
+      const isLooser = /min/i.test(keyword) ? next < old : /max/i.test(keyword) && next > old
+      if (!isLooser) limits[keyword] = value
+    }
+  }
+  return limits
+}
+
+function isWorthChecking(keyword: string, value: unknown): boolean {
+  if (keyword === 'pattern') return isPattern(value as string)
+  if (keyword === 'multipleOf') return (value as number) > 0
+  return value !== false && !(value === 0 && /^min[LIP]/.test(keyword))
+}
+
+export function isPattern(pattern: string): boolean {
+  try {
+    return !!new RegExp(pattern, 'u')
+  } catch {
+    return false
+  }
+}
+
+/** It may hold more than a `number` does. */
+function isLong(schemas: Applying, values: unknown[]): boolean {
+  const bounds = NUMBER_LIMITS.map((keyword) => schemas.last(keyword))
+  const isBig = (value: unknown) => Math.abs(Number(value)) > Number.MAX_SAFE_INTEGER
+  if (values.length > 0) return values.some(isBig)
+  return (
+    ['int64', 'uint64'].includes(schemas.last('format') as string) ||
+    schemas.last('type') === 'long' ||
+    [...bounds, schemas.last('example')].some(isBig)
+  )
+}
+
+/** Documents often quote a number, or leave a string unquoted. */
+function asType(value: unknown, type: string): unknown {
+  if (type === 'string' && ['number', 'bigint', 'boolean'].includes(typeof value)) return String(value)
+  const isNumeric = typeof value === 'string' && /^-?\d+(\.\d+)?$/.test(value)
+  return isNumeric && (type === 'integer' || type === 'number') ? exactNumber(value) : value
+}
+
+function examplesOf(schemas: Applying, type: string): unknown[] | undefined {
+  const given = [schemas.last('example'), schemas.last('examples'), schemas.last('x-example')].flat()
+  const short = given.filter((value) => isOfType(value, type) && String(value).length <= MAX_EXAMPLE_LENGTH)
+  return short.length > 0 ? [...new Set(short)].slice(0, MAX_EXAMPLES) : undefined
+}

@@ -1,0 +1,52 @@
+import { mapSubschemas, type JsonSchema, type Place } from '../../../schema/json-schema.js'
+import { literalOf } from '../../emit/literals.js'
+import type { Schema as TypedSchema } from '../../emit/types.js'
+
+/** A request is checked as the document says. An answer is relaxed, since documents are often wrong about theirs. */
+export type Direction = 'request' | 'response'
+
+/** A schema as it is imported. Its `$ref` is the key of a definition. */
+export interface Schema extends TypedSchema {
+  examples?: unknown[]
+  'x-format'?: string
+  /** A default that is to be inserted. A plain `default` only goes into a comment. */
+  preset?: string
+}
+
+export const NULL: Schema = { type: 'null' }
+
+export function mapInner(schema: Schema, change: (inner: Schema, place: Place) => unknown): Schema {
+  return mapSubschemas(schema as JsonSchema, (inner, place) => change(inner as Schema, place)) as Schema
+}
+
+/** `schema` and all the schemas in it, or those that apply to the same value. References are not followed. */
+export function within(schema: Schema, only?: Place): Schema[] {
+  const found = [schema]
+  for (const one of found) mapInner(one, (inner, place) => (only ?? place) === place && found.push(inner))
+  return found
+}
+
+export function referencesIn(schema: Schema, only?: Place): string[] {
+  return within(schema, only).flatMap(({ $ref }) => $ref ?? [])
+}
+
+export function allowsAnything({ $ref, type, anyOf, allOf, enum: values }: Schema): boolean {
+  return ($ref ?? type ?? anyOf ?? allOf ?? values) === undefined
+}
+
+/** The shortest way to say "any of these". */
+export function unionOf(given: readonly Schema[]): Schema {
+  if (given.length === 1) return given[0]!
+  const flat = given.flatMap((one): Schema[] => (one.anyOf && !one.type && !one.allOf ? one.anyOf : [one]))
+  const anyOf = [...new Map(flat.map((one) => [one.type === 'null' ? '' : literalOf(one), one])).values()]
+  if (anyOf.some(allowsAnything)) return {}
+  const [only, ...others] = anyOf.filter(({ type }) => type !== 'null')
+  if (!only || anyOf.length === 1) return anyOf[0]!
+  if (others.length > 0 || !only.type || only.type === 'object' || only.anyOf || only.allOf) return { anyOf }
+  const { const: value, enum: values = value === undefined ? undefined : [value], ...rest } = only
+  return {
+    ...rest,
+    type: [...new Set([only.type, 'null'].flat())],
+    ...(values && { enum: [...new Set([...values, null])] }),
+  }
+}

@@ -1,0 +1,72 @@
+import { memoized } from '../../../util/memoized.js'
+import type { ApiDocument } from '../document/document.js'
+import type { Part } from '../document/part.js'
+import { attempt } from '../errors.js'
+import { Applying } from './applying.js'
+import type { Direction, Schema } from './schema.js'
+
+/** The member that says which alternative or subtype a value is. */
+export class Discriminator {
+  readonly #member: string
+  readonly #mapping: [tag: string, schema: Part][]
+  readonly #document: ApiDocument
+
+  private constructor(member: string, mapping: Part[], document: ApiDocument) {
+    this.#member = member
+    this.#document = document
+    this.#mapping = mapping.flatMap((entry) => {
+      const named = document.schemas.find(({ key }) => key === entry.value)
+      const target = named ?? (typeof entry.value === 'string' && attempt(() => entry.file.follow(entry)))
+      return !target || target instanceof Error ? [] : [[entry.key, target.resolved()]]
+    })
+  }
+
+  /** Swagger 2.0 gives only the member's name. */
+  static of(holder: Part, document: ApiDocument): Discriminator | undefined {
+    const part = holder.get('discriminator')
+    const member = holder.text('discriminator') ?? part.text('propertyName')
+    if (member === undefined || member === '__proto__') return undefined
+    return new Discriminator(member, part.get('mapping').members(), document)
+  }
+
+  /** The schemas that extend `parent`. One that only wraps it, as to allow `null`, is none. */
+  subtypesOf(parent: Part): Part[] {
+    const mapped = this.#mapping.map(([, schema]) => schema)
+    const extending = extensionsOf(this.#document).filter(({ all }) => all.includes(parent))
+    const candidates = [
+      ...mapped.filter((schema) => new Applying([schema]).all.includes(parent)),
+      ...extending.flatMap(({ roots }) => roots),
+    ]
+    return [...new Set(candidates)].filter((schema) => schema !== parent)
+  }
+
+  /**
+   * `schema`, which was read from `alternative`, held to its tag so that the type can be narrowed by it. Where there is
+   * no mapping the tag should be the schema's name, but too often is not for an answer to be refused over it.
+   */
+  tagged(schema: Schema, alternative: Part, direction: Direction): Schema {
+    const target = alternative.resolved()
+    const tags = this.#mapping.filter(([, mapped]) => mapped === target).map(([tag]) => tag)
+    const name = target.text('x-discriminator-value') ?? target.text('x-ms-discriminator-value')
+    if (tags.length === 0 && name !== undefined) tags.push(name)
+    if (tags.length === 0 && direction === 'request' && this.#document.schemas.includes(target)) {
+      tags.push(target.key)
+    }
+    const member = new Applying(new Applying([target]).members().get(this.#member) ?? [])
+    const own = member.values()
+    const isSaidOtherwise = own && (own.length === 1 || !tags.every((tag) => own.includes(tag)))
+    if (tags.length === 0 || isSaidOtherwise || (member.last('type') ?? 'string') !== 'string') return schema
+    const choices = tags.map((tag) => ({ type: 'string', const: tag }))
+    const properties = { [this.#member]: choices.length === 1 ? choices[0]! : { anyOf: choices } }
+    return { allOf: [schema, { type: 'object', required: [this.#member], properties }] }
+  }
+}
+
+/** The named schemas that add members to another. */
+const extensionsOf = memoized((document: ApiDocument): Applying[] =>
+  document.schemas.flatMap((part) => {
+    const schemas = attempt(() => new Applying([part.resolved()]))
+    if (schemas instanceof Error || schemas.targets.length === 0) return []
+    return schemas.inline.some((own) => own.has('properties')) ? [schemas] : []
+  }),
+)

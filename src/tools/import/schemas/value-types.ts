@@ -1,0 +1,80 @@
+import { JSON_TYPES } from '../../../schema/keywords.js'
+import type { Part } from '../document/part.js'
+import type { Applying } from './applying.js'
+
+/** What people write for a type, besides its name. */
+const OTHER_NAMES = new Map([
+  ...['int', 'long'].map((name) => [name, 'integer'] as const),
+  ...['float', 'double'].map((name) => [name, 'number'] as const),
+  ['bool', 'boolean'],
+  ['file', 'string'],
+])
+
+const IMPLIED_BY = {
+  object: ['properties', 'additionalProperties', 'patternProperties'],
+  array: ['items', 'prefixItems'],
+}
+
+export function typeOfValue(value: unknown): string {
+  if (value === null) return 'null'
+  return typeof value === 'bigint' || Number.isInteger(value) ? 'integer' : typeof value
+}
+
+export function isOfType(value: unknown, type: string): boolean {
+  if (typeof value === 'number' && !Number.isFinite(value)) return false
+  return typeOfValue(value) === type || (type === 'number' && typeOfValue(value) === 'integer')
+}
+
+/** The types that a part names. YAML reads an unquoted `null` among them as no word. */
+function namedBy(part: Part): string[] {
+  const names = part.has('type') ? [part.at('type')].flat() : []
+  return names
+    .map((name) => (typeof name === 'string' ? name.toLowerCase() : name === null ? 'null' : ''))
+    .map((name) => OTHER_NAMES.get(name) ?? name)
+    .filter((name) => JSON_TYPES.includes(name))
+}
+
+function saysNullable(part: Part): boolean {
+  return part.at('nullable') === true || part.at('x-nullable') === true || namedBy(part).includes('null')
+}
+
+/** The types other than `null` that the value may have, or `undefined` if nothing is said or implied. */
+export function typesOf(schemas: Applying): string[] | undefined {
+  const lists = schemas.all.map(namedBy).filter((list) => list.length > 0)
+  if (lists.length > 0) {
+    const allows = (list: string[], type: string) =>
+      list.includes(type) || (type === 'integer' && list.includes('number'))
+    const common = [...new Set(lists.flat())].filter((type) => lists.every((list) => allows(list, type)))
+    return (common.length > 0 ? common : lists.at(-1)!).filter((type) => type !== 'null')
+  }
+  const values = schemas.values()
+  if (values) {
+    const types = new Set(values.map(typeOfValue))
+    return [...types].filter((type) => type !== 'null' && !(type === 'integer' && types.has('number')))
+  }
+  const implied = Object.entries(IMPLIED_BY).find(([, keywords]) =>
+    keywords.some((keyword) => schemas.last(keyword) !== undefined),
+  )
+  if (implied) return [implied[0]]
+  if (isFile(schemas)) return ['string']
+  return Array.isArray(schemas.last('required')) ? ['object'] : undefined
+}
+
+/** Whether `null` is allowed here, whatever a reference's target says. */
+export function addsNull({ inline, roots }: Applying): boolean {
+  const speaksForAll = (part: Part) => roots.includes(part) || !part.has('type')
+  return inline.some((part) => speaksForAll(part) && saysNullable(part))
+}
+
+export function allowsNull(schemas: Applying): boolean {
+  const typed = schemas.all.filter((part) => namedBy(part).length > 0)
+  if (addsNull(schemas)) return true
+  if (typed.length > 0) return typed.every(saysNullable)
+  return schemas.all.some(saysNullable) || (schemas.values()?.includes(null) ?? false)
+}
+
+export function isFile(schemas: Applying): boolean {
+  const [mediaType, encoding] = [schemas.last('contentMediaType'), schemas.last('contentEncoding')]
+  if ([schemas.last('format'), encoding].includes('binary') || schemas.last('type') === 'file') return true
+  return typeof mediaType === 'string' && !/^text\/|json|xml|jwt/.test(mediaType) && encoding === undefined
+}
