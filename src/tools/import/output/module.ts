@@ -6,9 +6,10 @@ import type { Api } from '../api.js'
 import { type Operation, SCHEMA_KEYS, type SchemaKey } from '../operations/operation.js'
 import type { Definition } from '../schemas/definitions.js'
 import { type Direction, type Schema, within } from '../schemas/schema.js'
+import { HELPER_NAMES, Helpers } from './helpers.js'
 import { inOrderOfUse } from './order.js'
 import { nameDefinitions, standInsOf } from './schema-names.js'
-import { HELPER_NAMES, isPlainRecord, RECORD_HELPER, typed, valueOf } from './values.js'
+import { isPlainRecord, valueOf } from './values.js'
 
 /** Compilers write these into a module, or refuse to have them declared. */
 const COMPILER_NAMES = ['Promise', 'Symbol', 'Reflect', 'Infinity', 'NaN']
@@ -22,8 +23,7 @@ export class ModuleWriter {
   readonly #ownNames: Map<string, string>
   readonly #groups: Definition[][]
   readonly #declarations: string[] = []
-  #usesType = false
-  #usesRecord = false
+  readonly #helpers = new Helpers()
 
   constructor(api: Api) {
     this.#api = api
@@ -47,8 +47,7 @@ export class ModuleWriter {
     const operations = this.#api.operations.map((operation) => this.#memberOf(operation))
     const title = this.#api.document.top.get('info').text('title')
     return [
-      this.#usesType ? `import { Type } from 'braid-bff'\n` : '',
-      this.#usesRecord ? RECORD_HELPER : '',
+      this.#helpers.code,
       ...this.#declarations,
       `${commentOf({ description: title })}export const operations = {\n${operations.join('')}} as const\n`,
     ].join('\n')
@@ -68,12 +67,6 @@ export class ModuleWriter {
       const name = this.#namer(direction)(key)
       return circle.includes(this.#find(key, direction)) ? { $ref: name } : new Code(name)
     })
-  }
-
-  #typed(type: string, value: object, asRecord: boolean): Code {
-    this.#usesType = true
-    this.#usesRecord ||= asRecord
-    return typed(type, value, asRecord)
   }
 
   #declare(name: string, schema: Schema, direction: Direction, value: Code): void {
@@ -101,7 +94,7 @@ export class ModuleWriter {
         name,
         schema,
         direction,
-        value instanceof Code ? value : this.#typed(name, whole, isPlainRecord(schema)),
+        value instanceof Code ? value : this.#helpers.typed(name, whole, isPlainRecord(schema)),
       )
     }
   }
@@ -128,11 +121,11 @@ export class ModuleWriter {
     const value = this.#valueOf(schema, direction)
     if (value instanceof Code) return value
     if (!within(schema).some(({ properties }) => properties)) {
-      return this.#typed(typeOf(schema, this.#namer(direction)), value, false)
+      return this.#helpers.typed(typeOf(schema, this.#namer(direction)), value, false)
     }
     const name = this.#ownNames.get(`${operation} ${key}`)!
     const asRecord = key === 'query' || isPlainRecord(schema)
-    this.#declare(name, schema, direction, this.#typed(name, value, asRecord))
+    this.#declare(name, schema, direction, this.#helpers.typed(name, value, asRecord))
     return new Code(name)
   }
 }

@@ -1,0 +1,53 @@
+import { Code, literalOf } from '../../emit/literals.js'
+
+/**
+ * The functions that give a schema its type. TypeBox's builders take several times as long to load as plain JSON Schema
+ * does, so only the top of a record is built. The types are exported so that a declaration file can name them.
+ */
+const HELPERS = {
+  schema: `
+export interface SchemaOf<T> extends Type.TUnsafe<T> { $defs?: object }
+
+const schema = <T,>(json: object): SchemaOf<T> => Type.Unsafe<T>(json)
+`,
+  record: `
+export interface RecordOf<T> {
+  '~kind': 'Object'
+  type: 'object'
+  properties: { [K in keyof T]-?: Type.TUnsafe<Required<T>[K]> & (object extends Pick<T, K> ? { '~optional': true } : unknown) }
+  required: never
+  $defs?: object
+}
+
+/** Makes a \`Type.Object\` of plain JSON Schema, so that \`Type.Pick\` and its like work on it. */
+function record<T>(json: { properties: object; required?: string[]; [keyword: string]: unknown }) {
+  const { properties, required, ...options } = json
+  const members = Object.entries(properties).map(([name, member]) => [
+    name,
+    required?.includes(name) ? member : Object.defineProperty({ ...member }, '~optional', { value: true }),
+  ])
+  return Type.Object(Object.fromEntries(members), options) as unknown as RecordOf<T>
+}
+`,
+}
+
+/** What that code means by these names, which no schema may take. */
+export const HELPER_NAMES = ['Type', 'SchemaOf', 'RecordOf', 'Record', 'Required', 'Pick', 'Object']
+
+/** Writes calls of the helpers, and then those that were called: `noUnusedLocals` would refuse any other. */
+export class Helpers {
+  readonly #used = new Set<string>()
+
+  /** The expression that gives `value` the type `type`. */
+  typed(type: string, value: object, asRecord: boolean): Code {
+    const helper = asRecord ? 'record' : 'schema'
+    this.#used.add(helper)
+    const json = asRecord && !(value instanceof Code) ? { ...value, type: undefined } : value
+    return new Code(`${helper}<${type}>(${literalOf(json)})`)
+  }
+
+  get code(): string {
+    const used = Object.entries(HELPERS).flatMap(([name, code]) => (this.#used.has(name) ? code : []))
+    return used.length > 0 ? `import { Type } from 'braid-bff'\n${used.join('')}` : ''
+  }
+}
