@@ -1,0 +1,127 @@
+import assert from 'node:assert/strict'
+import Ajv from 'ajv/dist/2020.js'
+import { upstream } from 'braid-bff'
+import t from 'tap'
+import { compileShape } from '#dist/src/schema/shape.js'
+import { holds } from '../laws/holds.js'
+import { compile, documentOf, imported, json, project, ref } from './documents/importing.js'
+
+const NAMES = ['Pet', 'pet', 'Type', 'constructor', 'Record', 'Blob', 'operations', 'été', '2 b', 'PetInput']
+const MEMBERS = ['a', 'b', 'a-b', 'type', 'properties', '$ref', "it's"]
+const TEXTS = ['plain', '*/ throw 1 /*', 'a\u2028throw 2', '@ts-expect-error', '`${1}`\\']
+const SCALARS = [
+  [{ type: 'string', maxLength: 3 }, 'abc'],
+  [{ type: 'integer', minimum: 1 }, 2],
+  [{ type: 'number' }, 1.5],
+  [{ type: ['boolean', 'null'] }, null],
+  [{ type: ['string', 'integer'] }, 7],
+  [{ enum: ['x', 'y', 3, null] }, 3],
+  [{ type: 'string', enum: ['x'] }, 'x'],
+  [{ const: 'k' }, 'k'],
+  [{ oneOf: [{ const: 1 }, { const: 2 }] }, 2],
+  [{ type: 'object' }, { any: [1] }],
+  [{}, [{ any: 1 }]],
+]
+
+/** A schema, and a value of it that has only declared members. `named` are those that it may refer to. */
+function randomCase(dice, named, self, depth) {
+  const inner = () => randomCase(dice, named, self, depth - 1)
+  const record = (names) => {
+    const members = [...new Set(dice.some(2, () => dice.pick(names)))].map((name) => [name, ...inner()])
+    const properties = Object.fromEntries(members.map(([name, schema]) => [name, schema]))
+    // Back to itself, or on to one that comes later.
+    if (dice.chance(30)) properties.next = ref(dice.pick(self))
+    const required = members.filter(() => dice.chance(50)).map(([name]) => name)
+    return [
+      { type: 'object', properties, required },
+      Object.fromEntries(members.map(([name, , value]) => [name, value])),
+    ]
+  }
+  const both = (combine) => {
+    const [[one, first], [other, second]] = [record(MEMBERS.slice(0, 3)), record(MEMBERS.slice(3))]
+    return [combine(one, other), { ...first, ...second }]
+  }
+  const wrapped = (schemaOf, valueOf) => {
+    const [schema, value] = inner()
+    return [schemaOf(schema), valueOf(value)]
+  }
+  const makers = [
+    () => dice.pick(SCALARS),
+    () => dice.pick(named.length > 0 ? named.map(([name, , value]) => [ref(name), value]) : SCALARS),
+    () => record(MEMBERS),
+    () =>
+      wrapped(
+        (items) => ({ type: 'array', items }),
+        (value) => [value],
+      ),
+    () =>
+      wrapped(
+        (other) => ({ type: 'object', additionalProperties: other }),
+        (value) => ({ key: value }),
+      ),
+    () =>
+      wrapped(
+        (schema) => ({ anyOf: [inner()[0], schema] }),
+        (value) => value,
+      ),
+    () =>
+      wrapped(
+        (schema) => ({ anyOf: [schema, { type: 'null' }] }),
+        () => null,
+      ),
+    () => both((one, other) => ({ allOf: [one, other] })),
+    () => both((one, other) => ({ ...one, anyOf: [other, record(['c'])[0]] })),
+    () => {
+      const [name, , value] = named.findLast(([, schema]) => schema.properties) ?? []
+      if (!name) return record(MEMBERS)
+      const member = `more${named.length}${depth}`
+      const [schema, more] = inner()
+      return [{ allOf: [ref(name), { properties: { [member]: schema } }] }, { ...value, [member]: more }]
+    },
+  ]
+  const [schema, value] = dice.pick(depth > 0 ? makers : makers.slice(0, 2))()
+  return [dice.chance(30) ? { ...schema, description: dice.pick(TEXTS) } : schema, value]
+}
+
+function generate(dice) {
+  const names = [...new Set([dice.pick(NAMES), ...dice.some(3, () => dice.pick(NAMES))])]
+  const named = []
+  for (const name of names) named.push([name, ...randomCase(dice, [...named], names, 2)])
+  const [schema, value] = randomCase(dice, named, names, 2)
+  const post = {
+    operationId: dice.pick(NAMES),
+    description: dice.pick(TEXTS),
+    requestBody: json(schema),
+    responses: { 200: json(schema) },
+  }
+  return { document: documentOf({ '/a': { post } }, Object.fromEntries(named)), schema, value }
+}
+
+t.test(
+  'the output loads and compiles, and a value that fits the document passes whole, both ways',
+  async (t) => {
+    const cwd = project(t)
+    await holds(t, {
+      runs: 150,
+      generate,
+      expected: ['recursive', 'plain'],
+      async law({ document, schema, value }, saw) {
+        const fits = new Ajv({ strict: false, ownProperties: true }).compile({
+          ...schema,
+          components: document.components,
+        })
+        assert.ok(fits(value), 'the case is sound')
+        const { module, code } = await imported(cwd, document)
+        upstream('api', module.operations)
+        const [{ body, response }] = Object.values(module.operations)
+        for (const shape of [compileShape(body), compileShape(response, 'upstream')]) {
+          const kept = shape.normalize(value)
+          assert.deepEqual(kept, value)
+          assert.ok(shape.passes(kept))
+        }
+        saw(code.includes('$defs: ') ? 'recursive' : 'plain')
+      },
+    })
+    t.equal(await compile(cwd), '')
+  },
+)
