@@ -208,3 +208,26 @@ t.test('no member that some part of a schema declares is stripped', async (t) =>
   })
   t.strictSame((await exchange(api.get(), make({ secret: 1 }))).value, make())
 })
+
+t.test(
+  'a wrapper of a parent still stands for its subtypes, and a default beside a redirect is an error',
+  async (t) => {
+    const schemas = {
+      Pet: {
+        properties: { kind: { type: 'string' } },
+        discriminator: { propertyName: 'kind', mapping: { yak: 'Yak' } },
+      },
+      Cat: { allOf: [ref('Pet'), { properties: { lives: { type: 'integer' } } }] },
+      Yak: { allOf: [ref('Pet')] },
+      MaybePet: { allOf: [ref('Pet')], nullable: true },
+    }
+    const paths = {
+      '/pets': { get: { responses: { default: json({ items: ref('MaybePet') }) } } },
+      '/away': { get: { responses: { 302: {}, default: json(ref('Cat')) } } },
+    }
+    const { api, exchange, module } = await apiOf(t, documentOf(paths, schemas))
+    const pets = [{ kind: 'Cat', lives: 9 }, { kind: 'yak' }, null]
+    t.strictSame((await exchange(api.getPets(), pets)).value, pets)
+    t.strictSame(module.operations.getAway, { path: '/away' })
+  },
+)

@@ -47,8 +47,9 @@ t.test('a broken document gets its place and its cause', async (t) => {
     ['o.yaml', 'openapi: 3.1.0', /has no operations/],
   ]
   const cwd = project(t, Object.fromEntries(cases))
-  for (const [name, , message] of cases)
+  for (const [name, , message] of cases) {
     await t.rejects(imported(cwd, join(cwd, name)), { name: 'StartError', message }, name)
+  }
 })
 
 t.test('a fault outside what is chosen is passed over', async (t) => {
@@ -112,4 +113,14 @@ t.test('a reference may go by $id or by an anchor', async (t) => {
   }
   const { module } = await imported(project(t), answering(ref('Outer'), schemas))
   t.match(module.Outer.properties, { a: { type: 'integer' }, b: { type: 'boolean' } })
+})
+
+t.test("an $id that a generator left behind does not hide the document's top", async (t) => {
+  const schemas = {
+    A: { $id: 'https://a.example/a', properties: { b: ref('B') } },
+    B: { $id: '#/properties/b', properties: { c: { $ref: '#/components/schemas/C' } } },
+    C: { $id: '', type: 'integer' },
+  }
+  const { module } = await imported(project(t), answering(ref('A'), schemas))
+  t.equal(module.A.properties.b.properties.c.type, 'integer')
 })

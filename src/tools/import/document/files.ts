@@ -49,13 +49,12 @@ export class Files {
 
   #scan(part: Part, wanted: Set<string>): void {
     const isMapping = part.key === 'mapping' && part.parent?.key === 'discriminator'
-    for (const [key, value] of Object.entries(typeof part.value === 'object' ? (part.value ?? {}) : {}) as [
-      string,
-      unknown,
-    ][]) {
+    const members: [string, unknown][] =
+      typeof part.value === 'object' ? Object.entries(part.value ?? {}) : []
+    for (const [key, value] of members) {
       if (typeof value === 'object') this.#scan(part.get(key), wanted)
       if (typeof value !== 'string') continue
-      if (key === '$id') this.#named.set(withoutFragment(baseOf(part)), part)
+      if (key === '$id' && /^[^#]/.test(value)) this.#named.set(withoutFragment(baseOf(part)), part)
       if (key === '$anchor') this.#named.set(`${withoutFragment(baseOf(part))}#${value}`, part)
       if (key === '$ref' || (isMapping && /\/|\.(json|ya?ml)/.test(value))) {
         const url = urlOf(value, part.file.url)
@@ -70,16 +69,19 @@ export class Files {
     if (!url) throw holder.broken('is not a well-formed reference')
     const fragment = unescape(url.hash.slice(1))
     const resource = byId && this.#named.get(withoutFragment(byId))
-    // Many documents give a schema an `$id`, and still mean their own top by `#/components`.
-    const start = resource && !fragment.startsWith('/components/') ? resource : this.#fileAt(url, holder)
+    const steps = fragment
+      .split('/')
+      .slice(1)
+      .map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'))
+    // Many documents give a schema an `$id`, and still mean their own top by `#/definitions`.
+    const start =
+      resource && (steps.length === 0 || resource.has(steps[0]!)) ? resource : this.#fileAt(url, holder)
     if (fragment !== '' && !fragment.startsWith('/')) {
       const anchored = this.#named.get(`${withoutFragment(baseOf(start))}#${fragment}`)
       if (anchored) return anchored
       throw holder.broken(`leads nowhere: there is no anchor ${fragment}, and a pointer starts with #/`)
     }
-    const steps = fragment.split('/').slice(1)
-    return steps.reduce((part, step) => {
-      const key = step.replaceAll('~1', '/').replaceAll('~0', '~')
+    return steps.reduce((part, key) => {
       if (part.has(key)) return part.get(key)
       const meant = spellingOf(key, Object.keys(part.value ?? {}))
       throw holder.broken(

@@ -66,8 +66,9 @@ export class Origin {
     }
     await answer.body?.cancel()
     const location = answer.status < 400 && answer.headers.get('location')
-    if (!location || !URL.canParse(location, url.href))
+    if (!location || !URL.canParse(location, url.href)) {
       throw new Error(`the server answered ${answer.status}`)
+    }
     const next = new URL(location, url)
     if (!this.includes(next)) {
       throw new Error(
@@ -82,8 +83,9 @@ export class Origin {
     const chunks = []
     for await (const chunk of stream) {
       this.#bytes += chunk.length
-      if (this.#bytes > this.#limits.bytes)
+      if (this.#bytes > this.#limits.bytes) {
         throw new Error(`the document has over ${this.#limits.bytes} bytes`)
+      }
       chunks.push(chunk)
     }
     return Buffer.concat(chunks)

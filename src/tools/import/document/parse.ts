@@ -16,8 +16,9 @@ const MAX_ALIASES = 10_000
 export function parse(name: string, bytes: Buffer, contentType?: string): Parsed {
   const text = decode(name, bytes, contentType).replace(/\r\n?/g, '\n')
   const at = (offset: number) => `${name}:${lineAndColumn(text, offset)}`
-  if (/^\s*</.test(text))
+  if (/^\s*</.test(text)) {
     throw new DocumentError(name, 'is HTML or XML, not an OpenAPI document in JSON or YAML')
+  }
 
   let tree: Document | undefined
   const treeOf = () =>

@@ -25,8 +25,9 @@ export class Part {
     readonly key = '',
   ) {
     this.#depth = parent ? parent.#depth + 1 : 0
-    if (this.#depth > MAX_DEPTH)
+    if (this.#depth > MAX_DEPTH) {
       throw new DocumentError(file.placeOf([]), `nests deeper than ${MAX_DEPTH} levels`)
+    }
   }
 
   get path(): string[] {

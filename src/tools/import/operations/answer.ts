@@ -14,8 +14,9 @@ export interface Answer {
 
 /** One value for all the successful answers. The first that has a body says what kind of body it is. */
 export function answerOf(responses: Described['responses'], reading: Reading): Answer {
-  const listed = responses.filter(({ status }) => status.startsWith('2'))
-  const successes = listed.length > 0 ? listed : responses.filter(({ status }) => status === 'default')
+  const successes = responses.filter(
+    ({ status }) => status.startsWith('2') || (status === 'default' && !namesSuccess(responses)),
+  )
   const choices = successes.map(({ status, content }) =>
     status === '204' || status === '205' ? undefined : bestOf(content, 'response'),
   )
@@ -43,12 +44,16 @@ export function errorsOf(
   responses: Described['responses'],
   reading: Reading,
 ): [status: string, schema: Schema][] {
-  const hasSuccess = responses.some(({ status }) => status.startsWith('2'))
   return responses.flatMap(({ status, content }) => {
-    const isError = status.startsWith('4') || (status === 'default' && hasSuccess)
+    const isError = status.startsWith('4') || (status === 'default' && namesSuccess(responses))
     const choice = isError ? bestOf(content, 'response') : undefined
     const schema =
       choice?.kind === 'json' && choice.schema?.has('$ref') ? reading.read([choice.schema]) : undefined
     return schema?.$ref === undefined ? [] : [[status, schema]]
   })
+}
+
+/** If so, the `default` answer is an error. */
+function namesSuccess(responses: Described['responses']): boolean {
+  return responses.some(({ status }) => /^[23]/.test(status))
 }

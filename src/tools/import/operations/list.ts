@@ -1,5 +1,5 @@
-import { StartError } from '../../../settings/setting.js'
 import { distance } from 'fastest-levenshtein'
+import { StartError } from '../../../settings/setting.js'
 import { looseName } from '../../../util/spelling.js'
 import { camelCase, Names } from '../../emit/identifiers.js'
 import { printable } from '../../emit/text.js'
@@ -57,8 +57,9 @@ export function choose(operations: readonly Listed[], only: string): Listed[] {
     .split(',')
     .map((word) => word.trim())
     .filter(Boolean)
-  if (words.length === 0)
+  if (words.length === 0) {
     throw new StartError('--only takes names or tags of operations, such as getPet,orders.')
+  }
   const known = [...new Set(operations.flatMap(({ name, tags }) => [name, ...tags]))]
   const chosen = words.flatMap((word) => {
     const named = operations.filter(({ name, tags }) => name === word || tags.includes(word))

@@ -4,7 +4,7 @@ import type { Listed } from './list.js'
 
 /** The base URL as the document writes it, which may be relative. With none at its top, that of its first operation. */
 export function baseUrlOf({ top, version }: ApiDocument, [first]: readonly Listed[]): string | undefined {
-  if (version !== '2.0') return serverOf(top) ?? (first && ownServerOf(first))
+  if (version !== '2.0') return serversOf(top)[0] ?? (first && ownServerOf(first))
   const [host, path = ''] = [top.text('host'), top.text('basePath')]
   const schemes = [top.at('schemes') ?? 'https'].flat()
   const origin = host ? `${schemes.includes('https') ? 'https' : 'http'}://${host}` : ''
@@ -15,10 +15,6 @@ export function baseUrlOf({ top, version }: ApiDocument, [first]: readonly Liste
 export function ownServerOf({ part, item }: Listed, base?: string): string | undefined {
   const urls = [part, item].map(serversOf).find((list) => list.length > 0) ?? []
   return base !== undefined && urls.includes(base) ? undefined : urls[0]
-}
-
-function serverOf(owner: Part): string | undefined {
-  return serversOf(owner)[0]
 }
 
 function serversOf(owner: Part): string[] {

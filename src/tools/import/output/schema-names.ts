@@ -20,8 +20,9 @@ export function standInsOf(definitions: Definitions): (definition: Definition) =
   const twins = new Map<Definition, Definition>()
   for (const own of definitions.all.filter(({ direction }) => direction === 'request')) {
     const twin = definitions.find(own.key, 'response')
-    if (twin && !twin.fault && !own.fault && literalOf(twin.schema) === literalOf(own.schema))
+    if (twin && !twin.fault && !own.fault && literalOf(twin.schema) === literalOf(own.schema)) {
       twins.set(own, twin)
+    }
   }
   for (let size = -1; size !== twins.size;) {
     size = twins.size

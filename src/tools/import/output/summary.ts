@@ -69,10 +69,11 @@ function credentialOf(scheme: Part, prefix: string): string[] {
   if (word) return [word === 'bearer' ? bearer : header('authorization', `${word} <credentials>`)]
   if (type === 'apiKey' && place === 'header') return [header(name.toLowerCase(), '<key>')]
   if (type === 'apiKey' && place === 'cookie') return [header('cookie', `${name}=<key>`)]
-  if (type === 'apiKey')
+  if (type === 'apiKey') {
     return [
       `# No setting puts a key in the query. Give it in each call: { query: { ${JSON.stringify(name)}: key } }`,
     ]
+  }
   if (type === 'mutualTLS') return ['# Braid sends no client certificate. Call through a proxy that does.']
   return [
     "# Braid fetches no OAuth token. It passes on the caller's Authorization, unless you set one that you fetched:",

@@ -65,7 +65,8 @@ export class Applying {
 
   /** Each `oneOf` and `anyOf` that is still open. A subtype that includes its parent has settled the parent's. */
   unions(): Part[] {
-    const isSettled = (union: Part) => union.items().some(({ target }) => target && this.all.includes(target))
+    const isSettled = (union: Part) =>
+      union.items().some((one) => one.has('$ref') && this.all.includes(one.resolved()))
     return [...this.under('oneOf'), ...this.under('anyOf')].filter(
       (union) => union.items().length > 0 && !constantsOf(union.parent!) && !isSettled(union),
     )

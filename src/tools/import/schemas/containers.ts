@@ -51,8 +51,9 @@ export function recordOf(schemas: Applying, reading: Reading, hiddenAround?: rea
   const required = [...new Set(demanded)].filter((name) => !hidden.includes(name))
   const { additionalProperties: other, patternProperties } = others
   for (const name of required) {
-    if (!members.has(name))
+    if (!members.has(name)) {
       members.set(name, () => (typeof other === 'object' && !patternProperties ? other : {}))
+    }
   }
   const shown = [...members].filter(([name]) => !hidden.includes(name))
   return {

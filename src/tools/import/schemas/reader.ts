@@ -42,14 +42,27 @@ export class SchemaReader implements Reading {
     const schemas = new Applying(parts)
     const [own] = parts as [Part]
     const holder = schemas.under('discriminator').at(-1)?.parent
-    const discriminator = holder && Discriminator.of(holder, this.#document)
-    const isSubtype = !!holder && holder !== own && schemas.unions().length === 0 && !own.has('$ref')
-    const schema = (isSubtype ? undefined : this.#reference(schemas)) ?? this.#merged(schemas)
-    const isParent = discriminator && parts.length === 1 && schemas.unions().length === 0 && !own.has('$ref')
-    const subtypes = (isParent ? discriminator.subtypesOf(own) : []).map((subtype) =>
-      discriminator!.tagged({ $ref: this.#define([subtype]) }, subtype, this.direction),
-    )
+    const isInHierarchy = holder && parts.length === 1 && !own.has('$ref') && schemas.unions().length === 0
+    const discriminator = isInHierarchy && Discriminator.of(holder, this.#document)
+    if (!discriminator) return { ...(this.#reference(schemas) ?? this.#merged(schemas)), ...schemas.notes() }
+
+    const subtypes = discriminator
+      .subtypesOf(own)
+      .map((subtype) => discriminator.tagged({ $ref: this.#define([subtype]) }, subtype, this.direction))
+    // A subtype that referred to its parent would be its own alternative.
+    const isMember =
+      holder === own || discriminator.subtypesOf(holder).includes(own) || this.#isListedBy(holder, own)
+    const schema = (isMember ? undefined : this.#reference(schemas)) ?? this.#merged(schemas)
     return { ...unionOf([...subtypes, schema]), ...schemas.notes() }
+  }
+
+  #isListedBy(parent: Part, schema: Part): boolean {
+    return ['oneOf', 'anyOf'].some((key) =>
+      parent
+        .get(key)
+        .items()
+        .some((one) => one.resolved() === schema),
+    )
   }
 
   /** For schemas that say no more than "that one", or "that one or null". */

@@ -16,7 +16,7 @@ export interface Schema extends TypedSchema {
 export const NULL: Schema = { type: 'null' }
 
 export function mapInner(schema: Schema, change: (inner: Schema, place: Place) => unknown): Schema {
-  return mapSubschemas(schema as JsonSchema, (inner, place) => change(inner as Schema, place)) as Schema
+  return mapSubschemas(schema, (inner, place) => change(inner as Schema, place)) as Schema
 }
 
 /** `schema` and all the schemas in it, or those that apply to the same value. References are not followed. */
