@@ -1,7 +1,8 @@
 import { join } from 'node:path'
-import { upstream } from 'braid-bff'
+import { proxy, upstream } from 'braid-bff'
 import t from 'tap'
 import { failureOf, valueOf } from '../helpers/apis.js'
+import { startApp } from '../helpers/app.js'
 import { launch, ROOT } from '../helpers/processes.js'
 import { imported, LIBRARY, project } from '../tools/documents/importing.js'
 
@@ -37,6 +38,18 @@ t.test('Prism, serving the same document, accepts each request, and its answers 
     Object.keys(operations).filter((name) => !operations[name].raw),
   )
   for (const [name, args] of Object.entries(calls)) await t.resolves(valueOf(library[name](...args)), name)
+
+  const { ask } = await startApp(t, {
+    routes: [
+      proxy({ path: '/cover' }, () => library.getCover(1)),
+      proxy({ method: 'PUT', path: '/cover' }, () => library.putCover(1)),
+    ],
+  })
+  t.match(await ask('/cover'), { status: 200, headers: { 'content-type': 'image/png' } })
+  t.equal(
+    (await ask('/cover', { method: 'PUT', headers: { 'content-type': 'image/png' }, body: 'png' })).status,
+    204,
+  )
 
   const careless = upstream('careless', { add: { ...operations.addBook, headers: undefined } }, options)
   t.equal((await failureOf(careless.add({ body: book }))).status, 422, 'it does refuse a bad request')

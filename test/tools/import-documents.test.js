@@ -40,6 +40,7 @@ t.test('a broken document gets its place and its cause', async (t) => {
     ['h.yaml', yaml('      requestBody: { $ref: "#/paths/~1a/get/requestBody" }\n'), /circle/],
     ['i.yaml', yaml('      x: &x [*x]\n'), /i.yaml:5:14: .*its own anchor/],
     ['j.json', JSON.stringify(answering(ref('Bok'), { Book: {} })), /j.json:1:\d+ .*The nearest is Book/],
+    ['p.json', '// note\n{}', /p.json:1:1: is not JSON/],
     ['k.yaml', 'openapi: 4.0.0', /version 4.0.0 is not read/],
     ['l.yaml', 'name: app', /not an OpenAPI document/],
     ['m.yaml', '', /is empty/],

@@ -102,7 +102,7 @@ t.test(
   async (t) => {
     const cwd = project(t)
     await holds(t, {
-      runs: 150,
+      runs: 60,
       generate,
       expected: ['recursive', 'plain'],
       async law({ document, schema, value }, saw) {

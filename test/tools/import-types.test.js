@@ -1,14 +1,18 @@
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { Validator } from '@seriousme/openapi-schema-validator'
 import t from 'tap'
 import { mockUpstream } from '../helpers/mock-upstream.js'
-import { runCli, startCli } from '../helpers/processes.js'
+import { CLI, runCli, startCli, succeed } from '../helpers/processes.js'
 import { blocksOf } from '../helpers/guide.js'
 import { compile, documentOf, json, LIBRARY, project, ref, textOf, ZOO } from './documents/importing.js'
 
 const TYPES = `
-import { type Source, type Static, type Stream, Type, upstream } from 'braid-bff'
+import { composite, type Source, type Static, type Stream, Type, upstream } from 'braid-bff'
 import { expectTypeOf } from 'expect-type'
-import { type Author, Book, type Holding, operations } from './routes/parts/library.api.js'
+import { operations as bare } from './bare.js'
+import { operations as free } from './free.js'
+import { AddBookHeaders, type Author, Book, BookInput, type Holding, ListBooksQuery, operations } from './routes/parts/library.api.js'
 import { library } from './routes/parts/library.js'
 
 expectTypeOf(operations.retitleBook.path).toEqualTypeOf<'/books/{bookId}'>()
@@ -23,6 +27,16 @@ expectTypeOf(library.makeReport({ body: 'a' })).toEqualTypeOf<Source<string>>()
 
 export const Brief = Type.Pick(Book, ['title', 'author'])
 expectTypeOf<Static<typeof Brief>>().toEqualTypeOf<{ title: string; author?: Author | null }>()
+export const Draft = Type.Partial(Type.Omit(Brief, ['author']))
+expectTypeOf<Static<typeof Draft>>().toEqualTypeOf<{ title?: string }>()
+export const Headers = Type.Object({ ...AddBookHeaders.properties, 'x-more': Type.String() })
+expectTypeOf<Static<typeof Headers>>().toEqualTypeOf<{ 'X-Branch': number; 'x-more': string }>()
+export const route = composite(
+  { method: 'POST', path: '/books', query: ListBooksQuery, body: BookInput, response: Book },
+  ({ body, query }) => library.addBook({ body, headers: { 'X-Branch': query.page ?? 1 } }),
+)
+upstream('bare', bare).get()
+upstream('free', free).get({ query: { any: 1 } })
 export const sizeOf = (holding: Holding) => (holding.kind === 'film' ? holding.minutes : holding.pages)
 export const plain = upstream('plain', operations)
 
@@ -85,12 +99,23 @@ const cwd = project(t, {
   'types.ts': TYPES,
   'routes/shelves.ts': SHELF_ROUTE,
   'odd.json': JSON.stringify(ODD),
+  'free.json': JSON.stringify(
+    documentOf({ '/': { get: { parameters: [{ name: 'all', in: 'query', schema: { type: 'object' } }] } } }),
+  ),
   'bare.json': JSON.stringify(documentOf({ '/': { get: {} } })),
 })
-const sources = { 'routes/parts/library.api': LIBRARY, zoo: ZOO, odd: 'odd.json', bare: 'bare.json' }
-for (const [name, source] of Object.entries(sources)) {
-  t.match(await runCli(t, ['import', source, '--out', `${name}.ts`], {}, cwd), { code: 0 }, name)
+const sources = {
+  'routes/parts/library.api': LIBRARY,
+  zoo: ZOO,
+  odd: 'odd.json',
+  bare: 'bare.json',
+  free: 'free.json',
 }
+t.before(async () => {
+  for (const [name, source] of Object.entries(sources)) {
+    await succeed(process.execPath, [CLI, 'import', source, '--out', `${name}.ts`], { cwd })
+  }
+})
 
 t.test(
   'the output compiles strictly and types exactly, whatever its names and descriptions are',
@@ -99,7 +124,8 @@ t.test(
     const declared = textOf(cwd, 'out/odd.d.ts')
     t.equal(declared.match(/@deprecated\s+\*\/\nexport declare const/g).length, NAMES.length)
     t.notMatch(textOf(cwd, 'odd.ts'), /[\u2028\u202e]/)
-    const { operations } = await import(`file://${cwd}/out/odd.js`)
+    const load = (name) => import(pathToFileURL(join(cwd, 'out', name)))
+    const { operations } = await load('odd.js')
     t.equal(Object.keys(operations).length, NAMES.length)
   },
 )

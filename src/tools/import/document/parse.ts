@@ -26,7 +26,7 @@ export function parse(name: string, bytes: Buffer, contentType?: string): Parsed
   const placeOf = (path: readonly string[]) => (path.length > 0 ? at(offsetOf(treeOf(), path)) : name)
 
   // The JSON parser is many times faster, but would lose a member named __proto__.
-  if (/^\s*\{/.test(text)) {
+  if (/^\s*(\{|\/[/*])/.test(text)) {
     try {
       const value = parseJson(text, null, exactNumber)
       if (!text.includes('"__proto__"')) return { value, placeOf }

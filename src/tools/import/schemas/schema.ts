@@ -1,4 +1,4 @@
-import { mapSubschemas, type JsonSchema, type Place } from '../../../schema/json-schema.js'
+import { mapSubschemas, type Place } from '../../../schema/json-schema.js'
 import { literalOf } from '../../emit/literals.js'
 import type { Schema as TypedSchema } from '../../emit/types.js'
 
