@@ -81,7 +81,9 @@ export class ModuleWriter {
       const { schema, direction } = definition
       const name = this.#names.get(definition)!
       const value = this.#valueOf(schema, direction, group)
-      return { name, schema, direction, value: value instanceof Code ? value : { $id: name, ...value } }
+      // In a circle the keywords keep the order of a `Type.Object`'s, so that OpenAPI takes the two for one component.
+      const named = isCircle ? { ...value, $id: name } : { $id: name, ...value }
+      return { name, schema, direction, value: value instanceof Code ? value : named }
     })
     const circle = `circleOf${members[0]!.name}`
     if (isCircle) {

@@ -56,11 +56,12 @@ export function recordOf(schemas: Applying, reading: Reading, hiddenAround?: rea
     }
   }
   const shown = [...members].filter(([name]) => !hidden.includes(name))
+  const properties = Object.fromEntries(shown.map(([name, read]) => [name, read()]))
   return {
     type: 'object',
-    required: required.length > 0 ? required : undefined,
-    properties:
-      shown.length > 0 ? Object.fromEntries(shown.map(([name, read]) => [name, read()])) : undefined,
+    required:
+      required.length > 0 ? Object.keys(properties).filter((name) => required.includes(name)) : undefined,
+    properties: shown.length > 0 ? properties : undefined,
     ...others,
     ...(hidden.length === 1 && limitsOf('object', schemas, reading.direction)),
   }
