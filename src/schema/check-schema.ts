@@ -1,31 +1,73 @@
 import { isRecord } from '../util/is-record.js'
-import { holdsSchemas, type JsonSchema, referenceOf, subschemasOf } from './json-schema.js'
-import { checkKeywords, hasEffect } from './keywords.js'
+import { memoized } from '../util/memoized.js'
+import { type JsonSchema, referenceOf, subschemasOf } from './json-schema.js'
+import { checkKeywords } from './keywords.js'
 import { neighboursOf, reachable, SchemaNode } from './node.js'
+import { isWellFormed } from './well-formed.js'
 
 /** Those that are sure to compile. Operations share most of their schemas, so each is looked at once. */
-const sound = new WeakSet<JsonSchema | SchemaNode>()
+const sound = new WeakSet<SchemaNode>()
 
 /**
  * Refuses a schema that cannot work, without compiling it. Gives false if it is written so oddly that only compiling it
  * can tell.
  */
 export function checkSchema(schema: JsonSchema): boolean {
-  return (isRecord(schema) && isPlain(schema)) || checkNodes(SchemaNode.root(schema))
+  return (isRecord(schema) && openNamesOf(schema) === NONE) || checkNodes(SchemaNode.root(schema))
 }
 
-/** Most schemas have no reference, and so need no nodes. */
-function isPlain(schema: JsonSchema): boolean {
-  if (sound.has(schema)) return true
-  if (referenceOf(schema) !== undefined || !isWellFormed(schema)) return false
+type Definitions = NonNullable<JsonSchema['$defs']>
+
+/** Of each set of definitions, the names of those that are sound. The records of a recursive API all hold the same set. */
+const soundNamesOf = memoized<Definitions, Set<string>>(() => new Set())
+
+const NONE: readonly string[] = []
+
+/**
+ * Checks a schema without nodes, which cost more. That can be done if each reference is a name in the nearest `$defs`.
+ * Gives the names that a schema around it must define, or `null` if it cannot tell.
+ */
+const openNamesOf: (schema: JsonSchema) => readonly string[] | null = memoized((schema: JsonSchema) => {
+  if (!isWellFormed(schema) || 'definitions' in schema) return null
   checkKeywords(schema)
-  if (!subschemasOf(schema).every(isPlain)) return false
-  sound.add(schema)
+  const inner = subschemasOf(schema).map(openNamesOf)
+  if (inner.includes(null)) return null
+  const names = [referenceOf(schema) ?? [], ...(inner as string[][])].flat()
+  if (names.length === 0) return NONE
+  if (schema.$id !== undefined && leadsOnTo(schema).includes(schema.$id)) return null
+  if (!schema.$defs) return [...new Set(names)]
+  return defines(schema.$defs, names) ? NONE : null
+})
+
+function defines(definitions: Definitions, names: string[]): boolean {
+  const known = soundNamesOf(definitions)
+  const found = new Set<string>()
+  for (const name of names) {
+    if (known.has(name) || found.has(name)) continue
+    found.add(name)
+    const isDefined = !name.includes('#') && Object.hasOwn(definitions, name) && isRecord(definitions[name])
+    const further = isDefined && openNamesOf(definitions[name]!)
+    if (!further) return false
+    names.push(...further)
+  }
+  for (const name of found) {
+    const next = new Set(leadsOnTo(definitions[name]))
+    for (const other of next) for (const further of leadsOnTo(definitions[other])) next.add(further)
+    if (next.has(name)) return false
+  }
+  for (const name of found) known.add(name)
   return true
 }
 
+/** The references that apply to the same value as `schema` does. */
+function leadsOnTo(schema: JsonSchema | undefined): string[] {
+  return schema
+    ? [referenceOf(schema) ?? [], ...subschemasOf(schema, 'same value').map(leadsOnTo)].flat()
+    : []
+}
+
 function checkNodes(root: SchemaNode): boolean {
-  const isNew = (node: SchemaNode) => !sound.has(node) && !sound.has(node.schema)
+  const isNew = (node: SchemaNode) => !sound.has(node)
   const nodes = [...reachable([root].filter(isNew), (node) => neighboursOf(node).filter(isNew))]
   for (const node of nodes) checkKeywords(node.schema)
   const sameValue = (node: SchemaNode) => neighboursOf(node, 'same value')
@@ -37,39 +79,4 @@ function checkNodes(root: SchemaNode): boolean {
   if (!nodes.every(({ schema }) => isWellFormed(schema))) return false
   for (const node of nodes) sound.add(node)
   return true
-}
-
-const isSchema = (value: unknown) => isRecord(value) || typeof value === 'boolean'
-const isList = (value: unknown) => Array.isArray(value) && value.every(isSchema)
-const isNamed = (value: unknown) => isRecord(value) && Object.values(value).every(isSchema)
-const isScalar = (value: unknown) => value === null || ['string', 'number', 'boolean'].includes(typeof value)
-
-function isPattern(value: unknown): boolean {
-  try {
-    return typeof value === 'string' && !!new RegExp(value, 'u')
-  } catch {
-    return false
-  }
-}
-
-const FORMS = new Map<string, (value: unknown) => boolean>([
-  ...['allOf', 'anyOf', 'oneOf', 'prefixItems'].map((keyword) => [keyword, isList] as const),
-  ...['properties', 'dependentSchemas', 'dependencies', '$defs'].map(
-    (keyword) => [keyword, isNamed] as const,
-  ),
-  ['patternProperties', (value) => isNamed(value) && Object.keys(value as object).every(isPattern)],
-  ['dependentRequired', () => false],
-  ['items', (value) => isSchema(value) || isList(value)],
-  ['pattern', isPattern],
-  ['const', isScalar],
-  ['enum', (value) => Array.isArray(value) && value.every(isScalar)],
-])
-
-function isWellFormed(schema: JsonSchema): boolean {
-  for (const keyword in schema) {
-    const value = schema[keyword as keyof JsonSchema]
-    const form = FORMS.get(keyword) ?? (holdsSchemas(keyword) ? isSchema : undefined)
-    if (value !== undefined && !(form ? form(value) : hasEffect(keyword, value))) return false
-  }
-  return isRecord(schema)
 }
