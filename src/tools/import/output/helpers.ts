@@ -8,7 +8,10 @@ const HELPERS = {
   schema: `
 export interface SchemaOf<T> extends Type.TUnsafe<T> { $defs?: object }
 
-const schema = <T,>(json: object): SchemaOf<T> => Type.Unsafe<T>(json)
+/** Gives plain JSON Schema its type. */
+function schema<T>(json: object): SchemaOf<T> {
+  return Type.Unsafe<T>(json)
+}
 `,
   record: `
 export interface RecordOf<T> {
@@ -46,8 +49,14 @@ export class Helpers {
     return new Code(`${helper}<${type}>(${literalOf(json)})`)
   }
 
+  get imports(): string {
+    return this.#used.size > 0 ? `import { Type } from 'braid-bff'\n` : ''
+  }
+
+  /** For the end of the file, so that a reader meets the API first. */
   get code(): string {
-    const used = Object.entries(HELPERS).flatMap(([name, code]) => (this.#used.has(name) ? code : []))
-    return used.length > 0 ? `import { Type } from 'braid-bff'\n${used.join('')}` : ''
+    return Object.entries(HELPERS)
+      .flatMap(([name, code]) => (this.#used.has(name) ? code : []))
+      .join('')
   }
 }

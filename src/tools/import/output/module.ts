@@ -47,9 +47,10 @@ export class ModuleWriter {
     const operations = this.#api.operations.map((operation) => this.#memberOf(operation))
     const title = this.#api.document.top.get('info').text('title')
     return [
-      this.#helpers.code,
+      this.#helpers.imports,
       ...this.#declarations,
       `${commentOf({ description: title })}export const operations = {\n${operations.join('')}} as const\n`,
+      this.#helpers.code,
     ].join('\n')
   }
 
