@@ -1,6 +1,6 @@
 import type { Static, TSchema } from 'typebox'
 
-const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
+export const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
 export const FAILURE_KINDS = [...OUTAGES, 'not-found', 'denied', 'rejected'] as const
 
 /**

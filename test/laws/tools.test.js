@@ -126,10 +126,12 @@ t.test('check and the test kit tell what a server answers over sockets', async (
         Object.fromEntries(graph.flatMap((node) => callsOf(node))),
       )
       for (const [label, row] of rows) {
-        assert.equal(row.perItem !== undefined, row.calls > 1)
+        if (!row.only) assert.equal(row.perItem !== undefined, row.calls > 1)
         if (row.perItem) saw('per item')
-        if (row.onlyAfter) saw('fallback')
-        const before = [...(row.onlyAfter ?? '').matchAll(/api\.(\w) (\S+)/g)].map(([, name, way]) => [
+        if (row.only) saw('fallback')
+        // The server fails all the calls of an operation, and by a status.
+        if (/alone|timeout|invalid|circuit|overloaded/.test(row.only)) continue
+        const before = [...(row.only ?? '').matchAll(/api\.(\w) ([\w-]+)/g)].map(([, name, way]) => [
           name,
           way,
         ])
@@ -144,7 +146,11 @@ t.test('check and the test kit tell what a server answers over sockets', async (
           }
           const [real, stubbed] = [await ask(url), await kit.request('/')]
           const degraded = real.degraded?.split(', ').map((pair) => pair.split('=')[0])
-          assert.deepEqual(outcome, { status: real.status, ...(degraded && { degraded }) }, `${label} ${way}`)
+          assert.deepEqual(
+            { status: outcome.status, ...(outcome.degraded && { degraded: outcome.degraded }) },
+            { status: real.status, ...(degraded && { degraded }) },
+            `${label} ${way}`,
+          )
           assert.deepEqual([stubbed.status, Object.keys(stubbed.degraded)], [real.status, degraded ?? []])
           if (real.status === 200) assert.deepEqual(stubbed.body, real.body)
           saw(degraded ? 'degraded' : real.status)

@@ -76,6 +76,8 @@ export default [
     if (thing.ownerId !== user.id) throw new Problem(403, 'Not yours.')
     return thing
   }), b: 1 }), { hooks: { onRequest: async () => ran() } }),
+  route('/admin', ({ user, headers }) => ({ a: user.roles.includes('admin') && api.get(headers.authorization.split(' ')[1].trim()), b: 1 })),
+  route('/either', ({ query }) => ({ a: query.q ? api.get(1) : api.copy(1), b: 1 }), { query: Type.Object({ q: Type.Optional(Type.String()) }) }),
   route('/bug', () => ({ a: api.get(1).optional().map((thing) => thing.id), b: 1 })),
   route('/never', () => { throw new Problem(409, 'Closed today.') }),
   stream({ path: '/lines', item: Thing }, () => concat([api.get(1), api.copy(1)])),
@@ -98,13 +100,13 @@ t.test('routes of every kind, with nothing real called or run', async (t) => {
   const { routes } = JSON.parse(json.stdout)
   const rows = (name) => routes[name].operations
   const required = { outage: { status: 502 }, notFound: { status: 404 } }
-  const inPlace = (status, field) => ({
-    outage: { status, degraded: [field] },
-    notFound: { status, degraded: [field] },
+  const inPlace = (status, field, more) => ({
+    outage: { status, degraded: [field], ...more },
+    notFound: { status, degraded: [field], ...more },
   })
   t.strictSame(rows('GET /fallback'), {
-    'api.get': { calls: 1, ...inPlace(200, 'a') },
-    'api.copy': { calls: 0, onlyAfter: 'api.get outage', ...required },
+    'api.get': { calls: 1, ...inPlace(200, 'a', { alsoCalls: ['api.copy'] }) },
+    'api.copy': { calls: 0, only: 'after api.get outage', ...required },
   })
   t.strictSame(rows('GET /twice'), { 'api.get': { calls: 2, ...required } })
   t.strictSame(rows('POST /write')['api.charge'], { calls: 3, perItem: 'no batch form', ...required })
@@ -114,6 +116,8 @@ t.test('routes of every kind, with nothing real called or run', async (t) => {
   })
   t.strictSame(routes['GET /has-source'].healthy, { status: 200 })
   t.strictSame(routes['GET /mine'].healthy, { status: 200 })
+  t.strictSame(rows('GET /admin'), { 'api.get': { calls: 1, ...required } })
+  t.strictSame(rows('GET /either')['api.copy'], { calls: 0, only: 'with no optional input', ...required })
   t.strictSame(rows('GET /bug')['api.get'].notFound, { status: 500 })
   t.strictSame(rows('GET /lines')['api.copy'].outage, { status: 200, endsIn: 502 })
   t.strictSame(rows('GET /endless')['api.copy'].outage, { status: 502 })
@@ -124,9 +128,39 @@ t.test('routes of every kind, with nothing real called or run', async (t) => {
     'api.charge is called for each item, and has no batch form',
     'The source() named db is not run',
     'request.user is made up',
-    "With api.get failing as not-found: Cannot read properties of null (reading 'id')",
+    "A failure of api.get leads to a bug: Cannot read properties of null (reading 'id')",
     'it fails even when nothing else does: Closed today.',
     'The stream does not end',
   ]
   for (const note of notes) t.match(stdout, note)
+})
+
+t.test('--expect sees a default that covers less, the second of two calls, and a lost refund', async (t) => {
+  const routes = (kinds, fallback, refund) => `
+    import { composite, Type, upstream } from 'braid-bff'
+    const api = upstream('api', { get: { path: '/{id}', response: Type.Number() }, add: { method: 'POST', path: '/{id}' } })
+    const response = Type.Object({ a: Type.Unknown(), b: Type.Unknown() })
+    const refund = (failure) => api.add(1).map(() => { throw failure })
+    export default [
+      composite({ path: '/kinds', response }, () => ({ a: 1, b: api.get(1).orElse(null${kinds}) })),
+      composite({ path: '/twice', response }, () => ({ a: api.get(1), b: api.get(2)${fallback} })),
+      composite({ path: '/gift', method: 'POST' }, () => api.add(1).flatMap(() => api.add(2)${refund})),
+    ]`
+  const cwd = scratch(t, {
+    'before/all.js': routes('', '.orElse(null)', '.orElse(refund)'),
+    'routes/all.js': routes(", 'unavailable', 'not-found'", '', ''),
+  })
+  writeFileSync(
+    join(cwd, 'check.json'),
+    (await runCli(t, ['check', '--routes', 'before', '--json'], {}, cwd)).stdout,
+  )
+  const { code, stderr } = await runCli(t, ['check', '--expect', 'check.json'], {}, cwd)
+  t.equal(code, 1)
+  t.match(stderr, 'GET /kinds: api.get timeout was [200 degraded: b] and is now [504]')
+  t.match(stderr, 'GET /twice: api.get outage of call 2 alone was [200 degraded: b] and is now [502]')
+  t.match(stderr, 'POST /gift: api.add outage of call 2 alone was [502, calls api.add] and is now [502]')
+  t.match(
+    (await runCli(t, ['check'], {}, cwd)).stdout,
+    /but api\.get timeout: 504\n.* circuit-open, or overloaded: 503/s,
+  )
 })

@@ -38,6 +38,8 @@ t.test('it overwrites nothing, and says what a package.json of your own lacks', 
   t.equal(code, 0)
   for (const [file, content] of Object.entries(files)) t.equal(read(cwd, file), content)
   t.match(stdout, /kept +routes.profile\.ts.*made +tsconfig\.json/s)
+  t.match(stdout, '.gitignore does not list .env')
+  t.notMatch(stdout, '.dockerignore does not')
   const lacking = JSON.parse(/^\{.*^\}/ms.exec(stdout)[0])
   t.match(lacking, { type: 'module', scripts: { dev: String, test: undefined }, dependencies: undefined })
 })

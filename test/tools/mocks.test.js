@@ -25,6 +25,8 @@ t.test('formats, patterns and bounds are met', async (t) => {
     ...formats.split(' ').map((format) => Type.String({ format })),
     Type.String({ pattern: '^[A-Z]{2}\\d{2}-[a-f0-9]{8}$' }),
     Type.String({ pattern: '^\\d+$', minLength: 12, maxLength: 14 }),
+    Type.String({ pattern: '^\\p{Lu}\\p{L}+$' }),
+    Type.String({ format: 'email', maxLength: 12 }),
     Type.String({ minLength: 200 }),
     Type.String({ maxLength: 1 }),
     Type.TemplateLiteral('item-${number}'),
@@ -121,6 +123,21 @@ t.test('recursion ends, and definitions that all refer to each other give a boun
     'Tree',
   )
   t.match(JSON.stringify(sampleOf(Tree)), /^(\{"parent":){2,3}null\}+$/)
+})
+
+t.test('a recursive union soon takes the alternative that ends', async (t) => {
+  const node = (op, members) => Type.Object({ op: Type.Literal(op), ...members })
+  const pair = { l: Type.Ref('E'), r: Type.Ref('E') }
+  const list = { args: Type.Array(Type.Ref('E'), { minItems: 1 }) }
+  for (const members of [pair, list]) {
+    const E = Type.Cyclic({ E: Type.Union([node('and', members), node('or', members), node('leaf')]) }, 'E')
+    const values = await mocked({ response: Type.Array(E) })
+    t.strictSame(
+      values.map(({ op }) => op),
+      ['and', 'or', 'leaf'],
+    )
+    t.ok(JSON.stringify(values).length < 1500)
+  }
 })
 
 t.test('a schema for which nothing is found is named', async (t) => {

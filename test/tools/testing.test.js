@@ -1,4 +1,5 @@
 import { subscribe } from 'node:diagnostics_channel'
+import formbody from '@fastify/formbody'
 import t from 'tap'
 import { composite, each, Failure, Id, Problem, proxy, run, stream, Type, upstream } from 'braid-bff'
 import { testApp } from 'braid-bff/testing'
@@ -228,6 +229,12 @@ t.test('text, files and uploads', async (t) => {
   })
   t.equal((await app.request('/files/1', { method: 'PUT', body: bytes })).status, 201)
   t.strictSame(app.calls(users.upload)[0].body, bytes)
+})
+
+t.test('a form is sent as one', async (t) => {
+  const route = answering(({ body }) => body.n, { method: 'POST', body: Type.Object({ n: Type.Number() }) })
+  const app = await testApp({ routes: [formbody, route] })
+  t.equal((await app.request('/', { body: new URLSearchParams({ n: '5' }) })).body, 5)
 })
 
 t.test('the cache works as declared, and env turns other policies on', async (t) => {

@@ -1,15 +1,14 @@
 import type { Definition } from '../../server/route.js'
+import { OUTAGES } from '../../source/failure.js'
 import type { TracedCall } from '../trace.js'
 import { STAND_INS } from './stand-ins.js'
-import { isProblem, type OperationRow, type RouteTable } from './table.js'
-import type { Trial, Trials } from './trials.js'
+import { inWords, isProblem, type OperationRow, type Outcome, type RouteTable } from './table.js'
+import type { Fault, Trial, TrialResult, Trials } from './trials.js'
 
 const ITEMS = 3
 const MORE_ITEMS = 5
-const WAYS = [
-  { name: 'outage', kind: 'unavailable', words: 'outage' },
-  { name: 'notFound', kind: 'not-found', words: 'not-found' },
-] as const
+/** Of an operation's calls, this many are also failed alone. */
+const MAX_CALLS_ALONE = 10
 
 export interface CheckedRoute {
   readonly table: RouteTable
@@ -17,64 +16,123 @@ export interface CheckedRoute {
   readonly notes: readonly string[]
 }
 
-/** An operation to fail, and what must fail beside it for it to be called at all. */
-interface Target {
-  readonly failing: Trial['failing']
-  readonly onlyAfter?: string
+/** A trial in which an operation is called, and what it takes beyond the usual for that. */
+interface Setting {
+  readonly trial: Trial
+  readonly result: TrialResult
+  readonly only?: string
 }
 
-export async function checkRoute(route: Definition, trials: Trials): Promise<CheckedRoute> {
-  const { trial, healthy } = await findHealthy(route, trials)
-  const counts = countsOf(healthy.calls)
-  const moreCounts = countsOf((await trials.run({ ...trial, items: MORE_ITEMS })).calls)
-  const notes = new Set(healthy.caveats)
-  if (isProblem(healthy.outcome)) {
-    notes.add(`On mock data it fails even when nothing else does: ${healthy.cause}`)
+export function checkRoute(route: Definition, trials: Trials): Promise<CheckedRoute> {
+  return new RouteCheck(trials).run(route)
+}
+
+class RouteCheck {
+  readonly #trials: Trials
+  readonly #notes = new Set<string>()
+  /** By operation. It grows while it is read, as failures lead to fallbacks. */
+  readonly #settings = new Map<string, Setting>()
+
+  constructor(trials: Trials) {
+    this.#trials = trials
   }
 
-  // It grows while it is read, as failures lead to fallbacks.
-  const targets = new Map<string, Target>([...counts.keys()].map((label) => [label, { failing: new Map() }]))
-  const operations: Record<string, OperationRow> = {}
-  for (const [label, { failing: others, onlyAfter }] of targets) {
-    const outcomes = []
-    for (const { name, kind, words } of WAYS) {
-      const failing = new Map(others).set(label, kind)
-      const result = await trials.run({ ...trial, failing })
-      outcomes.push([name, result.outcome])
-      for (const caveat of result.caveats) notes.add(caveat)
-      if (result.outcome.status === 500) notes.add(`With ${label} failing as ${kind}: ${result.cause}`)
-      for (const found of countsOf(result.calls).keys()) {
-        const cause = [onlyAfter ?? [], `${label} ${words}`].flat().join(' and ')
-        if (!targets.has(found)) targets.set(found, { failing, onlyAfter: cause })
+  async run(route: Definition): Promise<CheckedRoute> {
+    const [full, spare] = [await this.#findHealthy(route, false), await this.#findHealthy(route, true)]
+    const usual = progressOf(spare) > progressOf(full) ? spare : full
+    const { outcome, calls, cause } = usual.result
+    this.#learnFrom(usual)
+    if (usual === full) this.#learnFrom({ ...spare, only: 'with no optional input' })
+    if (isProblem(outcome)) {
+      this.#notes.add(`On mock data it fails even when nothing else does: ${cause}`)
+      this.#notes.add('What follows that failure is not checked. Examples in its schemas can lead it past.')
+    }
+
+    const counts = countsOf(calls)
+    const operations: Record<string, OperationRow> = {}
+    for (const [label, setting] of this.#settings) {
+      operations[label] = { calls: counts.get(label) ?? 0, ...(await this.#rowOf(label, setting)) }
+    }
+    return {
+      table: { healthy: outcome, longestChain: longestChainOf(calls), operations },
+      notes: [...this.#notes],
+    }
+  }
+
+  /** With the first stand-in that lets the route succeed; failing that, the one with which it gets furthest. */
+  async #findHealthy(route: Definition, isSpare: boolean): Promise<Setting> {
+    let best: Setting | undefined
+    for (const standIn of STAND_INS) {
+      const trial: Trial = { route, items: ITEMS, isSpare, standIn, faults: [] }
+      const setting = { trial, result: await this.#trials.run(trial) }
+      if (!best || progressOf(setting) > progressOf(best)) best = setting
+      if (!isProblem(best.result.outcome)) break
+    }
+    return best!
+  }
+
+  #learnFrom(setting: Setting): void {
+    for (const caveat of setting.result.caveats) this.#notes.add(caveat)
+    for (const label of countsOf(setting.result.calls).keys()) {
+      if (!this.#settings.has(label)) this.#settings.set(label, setting)
+    }
+  }
+
+  async #rowOf(label: string, setting: Setting): Promise<Omit<OperationRow, 'calls'>> {
+    const count = countsOf(setting.result.calls).get(label)!
+    const longer = await this.#trials.run({ ...setting.trial, items: MORE_ITEMS })
+    const isPerItem = (countsOf(longer.calls).get(label) ?? 0) > count
+    const outage = await this.#fail(setting, { label, kind: 'unavailable' })
+    const notFound = await this.#fail(setting, { label, kind: 'not-found' })
+
+    const but: Record<string, Outcome> = {}
+    const others: Fault[] = OUTAGES.filter((kind) => kind !== 'unavailable').map((kind) => ({ label, kind }))
+    for (let nth = 1; count > 1 && nth <= Math.min(count, MAX_CALLS_ALONE); nth++) {
+      others.push({ label, kind: 'unavailable', nth }, { label, kind: 'not-found', nth })
+    }
+    for (const fault of others) {
+      const outcome = await this.#fail(setting, fault)
+      if (gistOf(outcome) !== gistOf(fault.kind === 'not-found' ? notFound : outage)) {
+        but[nameOf(fault)] = outcome
       }
     }
-    const calls = counts.get(label) ?? 0
-    const isPerItem = calls > 0 && (moreCounts.get(label) ?? 0) > calls
-    operations[label] = {
-      calls,
-      ...(isPerItem && { perItem: trials.batched.has(label) ? 'has a batch form' : 'no batch form' }),
-      ...(onlyAfter && { onlyAfter }),
-      ...(Object.fromEntries(outcomes) as Pick<OperationRow, 'outage' | 'notFound'>),
+    return {
+      ...(isPerItem && { perItem: this.#trials.batched.has(label) ? 'has a batch form' : 'no batch form' }),
+      ...(setting.only && { only: setting.only }),
+      outage,
+      notFound,
+      ...(Object.keys(but).length > 0 && { but }),
     }
   }
-  return {
-    table: { healthy: healthy.outcome, longestChain: longestChainOf(healthy.calls), operations },
-    notes: [...notes],
+
+  async #fail({ trial: before, result: unharmed, only }: Setting, fault: Fault): Promise<Outcome> {
+    const trial = { ...before, faults: [...before.faults, fault] }
+    const result = await this.#trials.run(trial)
+    const cause = `${fault.label} ${nameOf(fault)}`
+    this.#learnFrom({ trial, result, only: `${only ? `${only}, ` : ''}after ${cause}` })
+    if (result.outcome.status === 500 && unharmed.outcome.status !== 500) {
+      this.#notes.add(`A failure of ${fault.label} leads to a bug: ${result.cause}`)
+    }
+    // An endless stream is left at no certain call.
+    const [usual, now] = [countsOf(unharmed.calls), countsOf(unharmed.hasEnded ? result.calls : [])]
+    const alsoCalls = [...now.keys()].filter((label) => now.get(label)! > (usual.get(label) ?? 0))
+    return { ...result.outcome, ...(alsoCalls.length > 0 && { alsoCalls }) }
   }
 }
 
-/** The first inputs with which the route succeeds; failing that, those with which it gets furthest. */
-async function findHealthy(route: Definition, trials: Trials) {
-  const tried = []
-  for (const isSpare of [false, true]) {
-    for (const standIn of STAND_INS) {
-      const trial: Trial = { route, items: ITEMS, isSpare, standIn, failing: new Map() }
-      const healthy = await trials.run(trial)
-      if (!isProblem(healthy.outcome)) return { trial, healthy }
-      tried.push({ trial, healthy })
-    }
-  }
-  return tried.reduce((best, one) => (one.healthy.calls.length > best.healthy.calls.length ? one : best))
+function nameOf({ kind, nth }: Fault): string {
+  return `${kind === 'unavailable' ? 'outage' : kind}${nth ? ` of call ${nth} alone` : ''}`
+}
+
+/** Each kind of outage has a status of its own, and a stream tells of one in its status or in its last line. */
+function gistOf(outcome: Outcome): string {
+  const status = outcome.endsIn ?? outcome.status ?? 0
+  if (!isProblem(outcome)) return inWords(outcome)
+  return inWords({ status: status > 500 ? 502 : status, alsoCalls: outcome.alsoCalls })
+}
+
+function progressOf({ result: { outcome, calls } }: Setting): number {
+  return isProblem(outcome) ? calls.length + (outcome.status === 500 ? 0 : 0.5) : Infinity
 }
 
 const labelOf = ({ upstream, operation }: TracedCall) => `${upstream}.${operation}`

@@ -4,7 +4,15 @@ import { decodeText } from '../../schema/text.js'
 import { StartError } from '../../settings/setting.js'
 import { messageOf } from '../../util/misuse.js'
 import { callsInWords, chainInWords } from './print.js'
-import { inWords, isProblem, type OperationRow, type RouteTable, TABLE, type Table } from './table.js'
+import {
+  inWords,
+  isProblem,
+  type OperationRow,
+  type Outcome,
+  type RouteTable,
+  TABLE,
+  type Table,
+} from './table.js'
 
 export function readTable(file: string): Table {
   const refusal = (why: string) =>
@@ -50,6 +58,11 @@ function changesOfOperation(label: string, before?: OperationRow, now?: Operatio
       inWords(now.outage),
     ),
     ...change(`a not-found of ${label}`, inWords(before.notFound), inWords(now.notFound)),
+    ...compared(before.but ?? {}, now.but ?? {}, (name, was, is) => {
+      const usual = name.startsWith('not-found') ? 'notFound' : 'outage'
+      const words = (outcome: Outcome | undefined, row: OperationRow) => inWords(outcome ?? row[usual])
+      return change(`${label} ${name}`, words(was, before), words(is, now))
+    }),
     ...change(`the count of calls of ${label}`, cost(before), cost(now)),
   ]
 }

@@ -1,5 +1,5 @@
 import type { CheckedRoute } from './check-route.js'
-import { inWords, type OperationRow } from './table.js'
+import { inWords, type OperationRow, type Outcome } from './table.js'
 
 export const LIMITS = `This shows only the branches that the mock data takes, with lists of three.
 No upstream was called, and no hook or source() function was run.`
@@ -28,14 +28,24 @@ function linesOf({ table: { healthy, longestChain, operations }, notes }: Checke
   return [
     `${inWords(healthy)} with ${calls} ${calls === 1 ? 'call' : 'calls'}${chain}`,
     ...(rows.length > 0 ? aligned([['operation', 'calls', 'outage', 'not found'], ...cells]) : []),
+    ...rows.flatMap(([label, { but = {} }]) => exceptionsInWords(but).map((line) => `but ${label} ${line}`)),
     ...unbatched.map(([label]) => `! ${label} is called for each item, and has no batch form`),
     ...notes.map((note) => `! ${note.replace(/\s+/g, ' ')}`),
     ...(isUnknown ? ['? depends on what a source() function does'] : []),
   ]
 }
 
-export function callsInWords({ calls, perItem, onlyAfter }: OperationRow): string {
-  return onlyAfter ? `after ${onlyAfter}` : perItem ? `${calls}, per item` : String(calls)
+/** Those with the same outcome share a line. */
+function exceptionsInWords(but: Record<string, Outcome>): string[] {
+  const names = new Map<string, string[]>()
+  for (const [name, outcome] of Object.entries(but)) {
+    names.set(inWords(outcome), [...(names.get(inWords(outcome)) ?? []), name])
+  }
+  return [...names].map(([outcome, all]) => `${all.join(', or ')}: ${outcome}`)
+}
+
+export function callsInWords({ calls, perItem, only }: OperationRow): string {
+  return `${only ?? calls}${perItem ? ', per item' : ''}`
 }
 
 /** A run of one operation, such as the pages of a list, is named once. */

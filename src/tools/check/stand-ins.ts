@@ -7,10 +7,18 @@ export interface StandIn {
   readonly header?: string
 }
 
+/** A list of roles or scopes that holds whichever is asked for. */
+const ALL_RIGHTS = Object.assign(['1'], { includes: () => true, some: () => true, has: () => true })
+
 const recordOf = (value: unknown): object =>
   new Proxy(
     {},
-    { get: (_, name) => (typeof name === 'string' && !/^(then|toJSON)$/.test(name) ? value : undefined) },
+    {
+      get(_, name) {
+        if (typeof name !== 'string' || /^(then|toJSON)$/.test(name)) return undefined
+        return /(role|scope|group|permission|right)s$/i.test(name) ? ALL_RIGHTS : value
+      },
+    },
   )
 
 /** Its type is not known, so each is tried. Mock ids begin at 1, which lets a check of ownership pass. */
@@ -36,7 +44,7 @@ export function withStandIn(
           return Reflect.get(target, name)
         }
         onUse(`${path}.${name}`)
-        return value
+        return name === 'authorization' ? `Bearer ${value as string}` : value
       },
     })
   const headers = filled(request.headers, 'request.headers', standIn.header)

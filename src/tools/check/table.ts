@@ -10,17 +10,21 @@ const Outcome = Type.Object({
   degraded: Type.Optional(Type.Array(Type.String())),
   /** Of a stream that has begun: the status of the error line that ends it. */
   endsIn: Type.Optional(Status),
+  /** The operations that are called more than when nothing fails: fallbacks, and writes that undo others. */
+  alsoCalls: Type.Optional(Type.Array(Type.String())),
 })
 
 const OperationRow = Type.Object({
-  /** 0 if it is called only after another has failed. */
+  /** 0 if it has `only`. */
   calls: Type.Integer(),
   /** Set if longer lists mean more calls. */
   perItem: Type.Optional(Type.Enum(['has a batch form', 'no batch form'])),
-  /** Of a fallback: the failure that leads to it, and which its outcomes include. */
-  onlyAfter: Type.Optional(Type.String()),
+  /** What it takes to be called, such as another's failure. Its outcomes include that. */
+  only: Type.Optional(Type.String()),
   outage: Outcome,
   notFound: Outcome,
+  /** Where another kind of outage, or the failure of one call alone, makes a difference. */
+  but: Type.Optional(Type.Record(Type.String(), Outcome)),
 })
 
 const RouteTable = Type.Object({
@@ -42,7 +46,8 @@ export function isProblem({ status, endsIn }: Outcome): boolean {
   return (endsIn ?? status ?? 0) >= 400
 }
 
-export function inWords({ status, degraded, endsIn }: Outcome): string {
+export function inWords({ status, degraded, endsIn, alsoCalls }: Outcome): string {
+  const calls = alsoCalls?.length ? `, calls ${alsoCalls.join(' and ')}` : ''
   const defaults = degraded?.length ? ` degraded: ${degraded.join(', ')}` : ''
-  return `${status ?? '?'}${defaults}${endsIn === undefined ? '' : `, ends in ${endsIn ?? '?'}`}`
+  return `${status ?? '?'}${defaults}${endsIn === undefined ? '' : `, ends in ${endsIn ?? '?'}`}${calls}`
 }

@@ -8,7 +8,7 @@ import type { Instruments } from '../../upstream/client/instruments.js'
 import { messageOf } from '../../util/misuse.js'
 import { mockReply, operationOf } from '../mock/mock-answer.js'
 import { degradedOf, type OfflineApp, openOfflineApp } from '../mock/offline-app.js'
-import { replay } from '../mock/replay.js'
+import { MADE_TO_FAIL, replay } from '../mock/replay.js'
 import { sampleRequestOf, urlOf } from '../mock/sample-request.js'
 import { CallTrace, type TracedCall } from '../trace.js'
 import { Lockstep } from './lockstep.js'
@@ -23,13 +23,21 @@ export interface Trial {
   /** Leaves out the optional inputs. */
   readonly isSpare: boolean
   readonly standIn: StandIn
-  /** By operation. */
-  readonly failing: ReadonlyMap<string, FailureKind>
+  readonly faults: readonly Fault[]
+}
+
+export interface Fault {
+  /** The operation's. */
+  readonly label: string
+  readonly kind: FailureKind
+  /** Which of its calls fails, from 1; all unless given. */
+  readonly nth?: number
 }
 
 export interface TrialResult {
   readonly outcome: Outcome
   readonly calls: readonly TracedCall[]
+  readonly hasEnded: boolean
   /** Why the answer is a problem. */
   readonly cause: string | undefined
   /** What the trial could not do as production does. */
@@ -39,6 +47,8 @@ export interface TrialResult {
 /** The failure of a `source()`, whose value cannot be known. */
 class NotRun extends Failure {}
 
+/** Not worth a retry, whose random wait would change the order of the calls. */
+const LASTING_OUTAGE = { status: 503, headers: { 'retry-after': '9999999' } }
 const MAX_STREAM_LINES = 500
 const MAX_STREAM_MS = 3000
 const TRIES = 3
@@ -52,17 +62,21 @@ export class Trials {
   #app: OfflineApp | undefined
   #trial: Trial | undefined
   #caveats = new Set<string>()
+  /** The calls of this trial so far, by operation. */
+  readonly #counts = new Map<string, number>()
 
   readonly instruments = {
     calls: this.#trace.calls,
     wire: (_socket, endpoint) => (call, done) => {
       const { label, spec } = operationOf(call)
-      const { items, failing } = this.#trial ?? {}
+      const { items, faults = [] } = this.#trial ?? {}
+      const nth = (this.#counts.get(label) ?? 0) + 1
+      this.#counts.set(label, nth)
+      const fault = faults.find((one) => one.label === label && (one.nth ?? nth) === nth)
       if (spec.batch) this.batched.add(label)
       const answer = async () => {
         await this.#lockstep.nextRound()
-        const failure = failing?.get(label)
-        if (failure) return failure
+        if (fault) return fault.kind === 'unavailable' ? LASTING_OUTAGE : fault.kind
         try {
           // No trial may be answered from the cache of the one before.
           const reply = mockReply(call, items)
@@ -100,13 +114,16 @@ export class Trials {
   async run(trial: Trial): Promise<TrialResult> {
     for (let tries = 1; ; tries++) {
       const result = await this.#runOnce(trial)
-      const wasCut = result.calls.some(({ outcome }) => outcome === 'timeout')
+      const wasCut = result.calls.some(
+        ({ outcome, message }) => outcome === 'timeout' && !message?.includes(MADE_TO_FAIL),
+      )
       if (!wasCut || tries === TRIES) return result
     }
   }
 
   async #runOnce(trial: Trial): Promise<TrialResult> {
     this.#trial = trial
+    this.#counts.clear()
     const caveats = (this.#caveats = new Set())
     const requestId = randomUUID()
     const { response, report } = await this.#app!.send(injectionOf(trial, requestId))
@@ -117,6 +134,7 @@ export class Trials {
     return {
       outcome: outcomeOf(response.statusCode, report),
       calls: this.#trace.of(requestId),
+      hasEnded,
       cause: problem && messageOf(problem.cause ?? problem),
       caveats,
     }

@@ -38,6 +38,13 @@ async function makeProject(directory: string): Promise<string[]> {
     lines.push(`  ${isThere ? 'kept' : 'made'}  ${name}`)
   }
 
+  for (const name of ['.gitignore', '.dockerignore']) {
+    const file = join(directory, name)
+    if (existsSync(file) && !/^\W*\.env\*?\s*$|^\*\s*$/m.test(readFileSync(file, 'utf8'))) {
+      lines.push(`  note  ${name} does not list .env, which may hold secrets`)
+    }
+  }
+
   if (isOnlyAnInstall(own)) {
     lines.push(existsSync(manifestFile) ? '  added to package.json' : '  made  package.json')
     writeFileSync(manifestFile, asJson(merged(own, missing)))

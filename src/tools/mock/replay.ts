@@ -11,6 +11,8 @@ export interface Reply {
   readonly body?: string | Uint8Array
 }
 
+export const MADE_TO_FAIL = 'was made to fail as'
+
 /** For each kind of failure: the status that means it, or else what it would leave known of a write. */
 const FAILURES: Record<FailureKind, number | WriteOutcome> = {
   'not-found': 404,
@@ -53,7 +55,7 @@ export function replay(
     if (isAborted) return
     exchange.cancel()
     if (call.write) call.write.outcome = meaning
-    done(new UpstreamFailure(endpoint.name, kind, `${call.operation.name} was made to fail as ${kind}`))
+    done(new UpstreamFailure(endpoint.name, kind, `${call.operation.name} ${MADE_TO_FAIL} ${kind}`))
   }
 
   Promise.all([answer, uploadOf(call, false)])

@@ -55,7 +55,7 @@ export function* textsOf(schema: Conjunction, name: string, n: number): Generato
 
   const [least, most] = [largest(schema, 'minLength') ?? 0, smallest(schema, 'maxLength')]
   if (least <= MAX_TEXT_LENGTH) yield plain.padEnd(least, isIdName(name) ? '0' : 'x').slice(0, most)
-  yield String(n)
+  yield* [String(n), wordOf(n), wordOf(n).toLowerCase(), `u${n}@a.test`]
   for (const { pattern } of keywords) {
     if (pattern !== undefined) yield* matchesOf(pattern as string | RegExp, n, least)
   }

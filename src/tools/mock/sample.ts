@@ -1,7 +1,7 @@
 import { isUnion, namedTypesOf } from '../../schema/branches.js'
 import { Conjunction } from '../../schema/conjunction.js'
 import type { JsonSchema } from '../../schema/json-schema.js'
-import { SchemaNode } from '../../schema/node.js'
+import { reachable, SchemaNode } from '../../schema/node.js'
 import { shapeOf } from '../../schema/shape.js'
 import { deepCopy } from '../../util/copy.js'
 import { isRecord } from '../../util/is-record.js'
@@ -30,6 +30,7 @@ interface Spot {
 /** Optional parts stop here, or a schema whose definitions all refer to each other would fill memory. */
 const FULL_DEPTH = 6
 const FULL_VALUES = 3000
+const MAX_VISITS = 2
 const MAX_DEPTH = 40
 const MAX_VALUES = 50_000
 /** These say that something went wrong, or that more is to be fetched. A sample says neither. */
@@ -106,6 +107,8 @@ class Sampler {
 
   /** The fullest first. A rule such as `oneOf` of two `required` may allow only one optional member. */
   *#records(schema: Conjunction, spot: Spot): Generator<object> {
+    // Giving up here makes a recursive union take an alternative that ends.
+    if (spot.around.filter((outer) => outer === schema).length > MAX_VISITS) return
     const memberOf = (name: string, isBare = spot.isBare) => {
       const value = this.valueOf(schema.member(name), { ...spot, name, isBare })
       return value === undefined ? [] : [[name, value] as const]
@@ -181,14 +184,17 @@ function otherNamesOf(schema: Conjunction, declared: string[]): string[] {
   return names.filter((name): name is string => typeof name === 'string' && memberOf(name) !== undefined)
 }
 
-/** Items take turns among the kinds of record that they may be. `null` is the last resort, but ends a recursion. */
+/** Items take turns among the kinds of record that they may be. `null` is the last resort, but it and a leaf end a recursion. */
 function inOrderOfUse(alternatives: readonly SchemaNode[], { n, isBare }: Spot): SchemaNode[][] {
   const isNull = (node: SchemaNode) => namedTypesOf(node)?.every((type) => type === 'null') ?? false
   const isPlain = (node: SchemaNode) => !('const' in node.schema) && !Conjunction.of([node]).admits('object')
   const others = alternatives.filter((node) => !isNull(node))
   const turns = others.some(isPlain) ? others : rotated(others, n)
   const nulls = alternatives.filter(isNull)
-  return (isBare ? [...nulls, ...turns] : [...turns, ...nulls]).map((node) => [node])
+  const refers = (node: SchemaNode) => Number([...reachable([node])].some(({ target }) => target))
+  return (isBare ? [...nulls, ...turns.toSorted((a, b) => refers(a) - refers(b))] : [...turns, ...nulls]).map(
+    (node) => [node],
+  )
 }
 
 function rotated<T>(values: readonly T[], n: number): T[] {

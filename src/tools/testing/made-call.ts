@@ -32,9 +32,14 @@ function argumentsOf({ spec, paging, argumentNames }: DeclaredOperation, page: I
   if (page.bodyValue !== undefined) extras = withValueAt(extras, ['body'], page.bodyValue) as object
   for (const [name, text] of parametersIn(page.path)) {
     if (!page.isAbsolute && name !== paging?.parameter?.name) continue
+    const isCounted = !page.isAbsolute && paging?.parameter?.kind !== 'cursor'
     const place = name.split(/[[\]]+/).filter(Boolean)
     const read = spec.query && compileShape(spec.query, 'text').normalize(withValueAt({}, place, text))
-    extras = withValueAt(extras, ['query', ...place], valueAt(read, place) ?? text) as object
+    extras = withValueAt(
+      extras,
+      ['query', ...place],
+      valueAt(read, place) ?? (isCounted ? Number(text) : text),
+    ) as object
   }
   return [...page.args.slice(0, argumentNames.length), extras]
 }

@@ -7,7 +7,7 @@ import { checkKeys } from '../../util/spelling.js'
 import { degradedOf } from '../mock/offline-app.js'
 import type { TestRequest, TestResponse } from './types.js'
 
-export function injectionOf(url: string, init: TestRequest): InjectOptions {
+export async function injectionOf(url: string, init: TestRequest): Promise<InjectOptions> {
   if (typeof url !== 'string' || !url.startsWith('/')) {
     throw new TypeError(`request takes a path, such as /users/1; received ${describe(url)}`)
   }
@@ -15,6 +15,11 @@ export function injectionOf(url: string, init: TestRequest): InjectOptions {
   const { body, method = body === undefined ? 'GET' : 'POST' } = init
   const headers = Object.fromEntries(new Headers(init.headers))
   if (body === undefined) return { method, url, headers }
+  if (body instanceof URLSearchParams || body instanceof FormData || body instanceof Blob) {
+    const encoded = new Response(body)
+    headers['content-type'] ??= encoded.headers.get('content-type') ?? 'application/octet-stream'
+    return { method, url, headers, payload: Buffer.from(await encoded.arrayBuffer()) }
+  }
   const isBytes = body instanceof Uint8Array
   const isAsIs = isBytes || (typeof body === 'string' && 'content-type' in headers)
   headers['content-type'] ??= isBytes ? 'application/octet-stream' : 'application/json'

@@ -55,9 +55,10 @@ export async function testApp(options: TestAppOptions): Promise<TestApp> {
       return { next: () => hold.next() }
     },
     async request(url: string, init: TestRequest = {}) {
-      const injection = injectionOf(url, init)
       inProgress++
-      const { response, report } = await app.send(injection).finally(() => inProgress--)
+      const { response, report } = await injectionOf(url, init)
+        .then((injection) => app.send(injection))
+        .finally(() => inProgress--)
       // A turn later, by when the test may have sent the request that it waits for.
       setImmediate(() => {
         if (inProgress > 0 || app.hasUnfinishedWrites()) return

@@ -45,7 +45,7 @@ export interface TestRequest {
   /** `GET`, or `POST` if there is a body. */
   method?: 'GET' | 'HEAD' | 'OPTIONS' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'
   headers?: Record<string, string>
-  /** Sent as JSON, unless it is bytes, or a string with a `content-type` among the headers. */
+  /** Sent as JSON, unless it is bytes, a form, or a string with a `content-type` among the headers. */
   body?: unknown
 }
 
