@@ -1,4 +1,4 @@
-import { element, showAnswer, showTimeline } from './views.js'
+import { choice, element, moodSwitch, showAnswer, showTimeline } from './views.js'
 
 const PRODUCT_FIELDS = ['id', 'name', 'price', 'colors', 'sizes']
 const COMBINED_FIELDS = ['user', 'order', 'product']
@@ -32,7 +32,6 @@ const ROUTES = [
     path: '/combined-data/rows?userIds=1,2,3&orderIds=101,102,103&productIds=201,999,203',
   },
 ]
-const MOODS = ['healthy', 'slow', 'frozen', 'failing']
 
 const byId = (id) => document.getElementById(id)
 let route = ROUTES[0]
@@ -129,15 +128,6 @@ async function send() {
   showAnswer(run)
 }
 
-function choice(name, checked, onchange, ...content) {
-  return element(
-    'label',
-    {},
-    element('input', { type: 'radio', name, checked, onchange }),
-    element('span', {}, ...content),
-  )
-}
-
 function chooseRoute(chosen) {
   route = chosen
   byId('path').value = route.path
@@ -162,11 +152,7 @@ for (const one of ROUTES) {
   )
 }
 for (const [service, current] of Object.entries(await (await fetch('playground/moods')).json())) {
-  const moods = MOODS.map((mood) => choice(service, mood === current, () => setMood(service, mood), mood))
-  moods.forEach((label, index) => (label.dataset.mood = MOODS[index]))
-  byId('services').append(
-    element('fieldset', { id: service }, element('legend', {}, service), element('div', {}, ...moods)),
-  )
+  byId('services').append(Object.assign(moodSwitch(service, current, setMood), { id: service }))
 }
 byId('strict').onchange = send
 byId('request').onsubmit = (event) => (event.preventDefault(), send())

@@ -1,6 +1,7 @@
 // Everything is built from nodes and text, so that no answer can become markup.
 
 const AXIS_STEPS_MS = [100, 200, 250, 500, 1000, 2000, 5000]
+const MOODS = ['healthy', 'slow', 'frozen', 'failing']
 const TOKENS = /("(?:[^"\\]|\\.)*")(:)?|(-?\d[\d.e+-]*|true|false|null)/g
 
 export function element(tag, properties, ...children) {
@@ -9,9 +10,26 @@ export function element(tag, properties, ...children) {
   return node
 }
 
-function stated(node, state) {
+export function stated(node, state) {
   node.dataset.state = state
   return node
+}
+
+export function choice(name, checked, onchange, ...content) {
+  return element(
+    'label',
+    {},
+    element('input', { type: 'radio', name, checked, onchange }),
+    element('span', {}, ...content),
+  )
+}
+
+export function moodSwitch(service, current, setMood) {
+  const moods = MOODS.map((mood) =>
+    choice(`mood of ${service}`, mood === current, () => setMood(service, mood), mood),
+  )
+  moods.forEach((label, index) => (label.dataset.mood = MOODS[index]))
+  return element('fieldset', {}, element('legend', {}, service), element('div', {}, ...moods))
 }
 
 function verdictOf({ rows, problem, isOver, ms }) {
@@ -30,16 +48,21 @@ function verdictOf({ rows, problem, isOver, ms }) {
   ]
 }
 
-export function showTimeline(run) {
-  const step = AXIS_STEPS_MS.find((one) => one * 4 >= run.ms * 1.05) ?? run.ms / 3
+/** Draws an axis with room for `ms`, and gives the time that it spans. */
+export function showAxis(ms, steps = AXIS_STEPS_MS) {
+  const step = steps.find((one) => one * 4 >= ms * 1.05) ?? ms / 3
   const ticks = [0, 1, 2, 3, 4].map((index) =>
     element('span', {}, `${Math.round(index * step)}${index === 4 ? ' ms' : ''}`),
   )
   document.getElementById('axis').replaceChildren(...ticks)
+  return 4 * step
+}
 
+export function showTimeline(run) {
+  const spanMs = showAxis(run.ms)
   const rows = run.rows.map(({ name, state, cause, ms = run.ms }) => {
     const bar = element('span', { className: 'bar' })
-    bar.style.width = `${(100 * ms) / (4 * step)}%`
+    bar.style.width = `${(100 * ms) / spanMs}%`
     const label = element(
       'span',
       { className: 'label' },
@@ -69,7 +92,7 @@ function highlighted(json) {
   return [...nodes, json.slice(from)]
 }
 
-function block(json, state, badge) {
+export function block(json, state, badge) {
   const mark = badge ? [element('mark', {}, badge)] : []
   return stated(element('span', { className: 'block' }, ...mark, ...highlighted(json)), state)
 }

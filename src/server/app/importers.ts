@@ -12,6 +12,13 @@ export interface Importer {
   import(file: string): Promise<unknown>
 }
 
+export interface ImporterOptions {
+  /** Where to keep compiled files. A server keeps none, since its disk may be read-only. */
+  readonly cacheDirectory?: string
+  /** Hears of each file that an import leads to, before it is read. */
+  readonly onFile?: (file: string) => void
+}
+
 /** For files that have been compiled. */
 export const nativeImporter = (): Importer => ({
   project: new ProjectFiles((specifier, from) => {
@@ -33,13 +40,12 @@ const START_OF_CODE = /^(?:#!.*\n)?(?:\s*['"]use strict['"];?)?/
  * jiti would leave JavaScript to Node, which may find another copy of Braid, and makes its own instance of each
  * TypeScript module. So a JavaScript file that would lead to either is compiled too.
  */
-export async function teamImporter(): Promise<Importer> {
+export async function teamImporter({ cacheDirectory, onFile }: ImporterOptions = {}): Promise<Importer> {
   const { createJiti } = await import('jiti')
   const { transform: compiler, extensions } = createJiti(import.meta.url, { fsCache: false }).options
   const options: JitiOptions = {
     virtualModules: { [BRAID]: await import('../../index.js'), [LOADER]: { loaderFor } },
-    // No cache on disk, which may be read-only.
-    fsCache: false,
+    fsCache: cacheDirectory ?? false,
     extensions: [...extensions!, '.jsx'],
     interopDefault: false,
     sourceMaps: true,
@@ -60,7 +66,9 @@ export async function teamImporter(): Promise<Importer> {
     try {
       const url = resolved.get(key) ?? by(false) ?? by(true)
       if (url) resolved.set(key, url)
-      return url?.startsWith('file:') ? fileURLToPath(url) : undefined
+      const file = url?.startsWith('file:') ? fileURLToPath(url) : undefined
+      if (file) onFile?.(file)
+      return file
     } catch (error) {
       return void warnOnce(`The paths of tsconfig.json are not used: ${(error as Error).message}`)
     }

@@ -129,7 +129,9 @@ export async function registerPlugins(app: FastifyInstance, { plugins, fileOf }:
       await app.register(new Proxy(fastifyPlugin(plugin), REJECTS_INSTEAD_OF_THROWING))
     } catch (error) {
       const file = fileOf?.get(plugin) ?? plugin.name
-      throw new StartError(`${file} failed as a Fastify plugin: ${messageOf(error)}\n${HINT}`)
+      throw new StartError(`${file} failed as a Fastify plugin: ${messageOf(error)}\n${HINT}`, {
+        cause: error,
+      })
     }
   }
 }
@@ -143,6 +145,7 @@ async function importModule(name: string, load: () => Promise<unknown>): Promise
   const exported = await load().catch((error: unknown) => {
     throw new StartError(
       `${name} cannot be loaded: ${messageOf(error)}${ending.endsWith('x') ? `\nJSX is not compiled. ${HINT}` : ''}`,
+      { cause: error },
     )
   })
   // Node gives the exports of a CommonJS file as its default. They may be those of a compiled ES module.

@@ -1,0 +1,54 @@
+import { buildApp } from '../server/app/app.js'
+import type { LoadedFiles } from '../server/app/load-routes.js'
+import { readEnv, SERVER_SETTINGS } from '../settings/service.js'
+import { type Env, refuseBadSettings } from '../settings/setting.js'
+import { hasUrl } from '../settings/upstream.js'
+import { createLogger } from '../telemetry/logger.js'
+import { readTraceExport } from '../telemetry/trace-export.js'
+import { checkSettings } from '../upstream/client/clients.js'
+import { declarationsOf } from '../upstream/declare/upstream.js'
+import { PLACEHOLDER_URLS, usesDemo } from './demo-mode.js'
+
+interface ServerOptions<Demo> {
+  readonly env: Env
+  readonly hasOwnRoutes: boolean
+  /** Called only if the demo services are to stand in for the upstreams. */
+  readonly startDemo: () => Demo | Promise<Demo>
+}
+
+/** Checks every setting, and builds the server of these files. It is not yet listening. */
+export async function openServer<Demo extends { readonly env: Env }>(
+  files: LoadedFiles,
+  { env, hasOwnRoutes, startDemo }: ServerOptions<Demo>,
+) {
+  const idle = await idleUpstreams(files, env)
+  const declarations = declarationsOf().filter((declaration) => !idle.includes(declaration))
+
+  const complaints: string[] = []
+  const settings = readEnv(SERVER_SETTINGS, env, complaints)
+  const isDemo = usesDemo(settings.demo, hasOwnRoutes, declarations, env, complaints)
+  checkSettings(declarations, isDemo ? { ...env, ...PLACEHOLDER_URLS } : env, complaints)
+  readTraceExport(env, complaints)
+  refuseBadSettings(complaints)
+
+  const log = await createLogger(settings.logLevel)
+  for (const { file, message, isIntended } of files.unused) {
+    log[isIntended ? 'info' : 'warn']({ file }, message)
+  }
+  for (const { name } of idle) {
+    log.info({ upstream: name }, `No route reaches upstream ${name}, so it needs no URL`)
+  }
+  const demo = isDemo ? await startDemo() : undefined
+  if (demo) log.warn(demo.env, 'No upstream URL is set, so the answers come from the demo services')
+  const built = await buildApp({ ...files, declarations, settings, log, env: { ...env, ...demo?.env } })
+  return { ...built, declarations, settings, log, demo }
+}
+
+/** Those that have no URL and need none. */
+async function idleUpstreams(files: LoadedFiles, env: Env) {
+  const withoutUrl = declarationsOf().filter(({ name, options }) => !hasUrl(name, options, env))
+  const unreached = withoutUrl.length > 0 ? await files.findUnreachedUpstreams() : new Set()
+  // A second of that name may have been made by a function, where the text does not show it.
+  const isOnly = (name: string) => declarationsOf().filter((other) => other.name === name).length === 1
+  return withoutUrl.filter(({ name }) => unreached.has(name) && isOnly(name))
+}
