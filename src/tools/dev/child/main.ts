@@ -1,0 +1,38 @@
+// A server process. It loads Braid at once, and the team's files when the supervisor says so.
+import { Worker } from 'node:worker_threads'
+import { faultOf } from '../fault.js'
+import type { ServerOptions, ToChild } from '../messages.js'
+import { warmServer } from './server.js'
+import { tell } from './tell.js'
+
+// Enough to get from deep in Braid or a library back to the team's own line.
+Error.stackTraceLimit = 100
+new Worker(new URL('watchdog.js', import.meta.url), { execArgv: [] }).unref()
+// A terminal sends Ctrl-C to every process, but it is for the supervisor to end this one.
+process.on('SIGINT', () => {})
+
+let crash: unknown
+process.on('uncaughtExceptionMonitor', (error) => {
+  crash = error
+  // A handler of the team's own may let the process live.
+  setImmediate(() => (crash = undefined))
+})
+process.on('exit', (code) => {
+  tell({ type: 'fault', fault: faultOf(crash ?? new Error(`process.exit(${code}) was called`)) })
+})
+
+const server = await warmServer(JSON.parse(process.argv[2]!) as ServerOptions)
+const exit = () => process.exit()
+
+process.on('message', (message: ToChild) => {
+  if (message.type === 'load') {
+    server.load(message).then(
+      (loaded) => tell({ type: 'loaded', loaded }),
+      (error: unknown) => tell({ type: 'fault', fault: server.explain(error) }, exit),
+    )
+  } else if (message.type === 'moods') {
+    server.switches.set(message.moods)
+    tell({ type: 'moods' })
+  } else if (message.type === 'stop') server.stop().then(exit, exit)
+})
+tell({ type: 'warm' })

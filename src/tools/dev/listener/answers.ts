@@ -1,0 +1,18 @@
+import type { ServerResponse } from 'node:http'
+import { requestIdOf } from '../../../server/request/request-state.js'
+import { documentOf, PROBLEM_TYPE } from '../../../server/response/problem.js'
+import { Problem } from '../../../source/problem.js'
+
+export function answerProblem(response: ServerResponse, status: number, detail: string): void {
+  const requestId = requestIdOf(response.req)
+  response.writeHead(status, {
+    'content-type': PROBLEM_TYPE,
+    'cache-control': 'no-store',
+    'x-request-id': requestId,
+  })
+  response.end(documentOf(new Problem(status, detail), requestId))
+}
+
+export function redirect(response: ServerResponse, location: string): void {
+  response.writeHead(302, { location, 'cache-control': 'no-store' }).end()
+}

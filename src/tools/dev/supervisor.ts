@@ -1,0 +1,157 @@
+import { EventEmitter } from 'node:events'
+import { setTimeout as delay } from 'node:timers/promises'
+import { faultOf } from './fault.js'
+import { Inputs } from './inputs.js'
+import type { Fault, LoadOrder, Mood, Moods, RequestReport, ServerOptions } from './messages.js'
+import { ServerProcess } from './server-process.js'
+import { watchFolders } from './watcher.js'
+
+/** An editor saves in several steps, and a formatter may follow it. */
+const SETTLE_MS = 40
+/** After this long, a load is shown as a fault and no longer holds requests up. It may still come to serve. */
+const STALL_MS = 5000
+const STOP_MS = 1000
+
+interface Events {
+  /** Anything that the playground shows. */
+  change: []
+  reloaded: [cause: string, ms: number]
+  fault: [fault: Fault]
+  report: [report: RequestReport]
+}
+
+/**
+ * Decides which process serves. A save hands the files to a spare that has loaded Braid already; requests wait for it,
+ * and it takes over only if it loads. The one before it ends with its last request.
+ */
+export class Supervisor extends EventEmitter<Events> {
+  readonly moods: Moods = {}
+  /** The last that loaded. It may have crashed since. */
+  current: ServerProcess | undefined
+  fault: Fault | undefined
+  /** Counts the saves that have come to be served. */
+  version = 0
+  readonly #options: ServerOptions
+  readonly #prepare: () => Promise<Omit<LoadOrder, 'moods'>>
+  readonly #inputs: Inputs
+  readonly #watch = watchFolders(() => this.#reloadIfChanged())
+  readonly #processes = new Set<ServerProcess>()
+  #spare: ServerProcess | undefined
+  #loading: ServerProcess | undefined
+  #attempts = 0
+  #held: (() => void)[] | undefined
+  #restartsOnRequest = false
+  #isStopping = false
+
+  /** `prepare` gives the settings of each load, or throws its fault. */
+  constructor(options: ServerOptions, prepare: () => Promise<Omit<LoadOrder, 'moods'>>) {
+    super()
+    this.setMaxListeners(0)
+    this.#options = options
+    this.#prepare = prepare
+    this.#inputs = new Inputs(options.routes)
+  }
+
+  get isLoading(): boolean {
+    return this.#held !== undefined
+  }
+
+  /** The process with the newest code that loads, if there is one. */
+  async serving(): Promise<ServerProcess | undefined> {
+    // A request may be quicker than the news of the save before it.
+    this.#reloadIfChanged()
+    if (this.#restartsOnRequest) void this.reload()
+    while (this.#held) await new Promise<void>((resolve) => this.#held!.push(resolve))
+    return this.current?.hasEnded ? undefined : this.current
+  }
+
+  async setMood(upstream: string, mood: Mood): Promise<void> {
+    this.moods[upstream] = mood
+    await Promise.all(
+      [...this.#processes].map((one) => (one === this.#spare ? Promise.resolve() : one.setMoods(this.moods))),
+    )
+    this.emit('change')
+  }
+
+  /** `cause` is the file that has changed. A later reload takes the place of this one. */
+  async reload(cause?: string): Promise<void> {
+    if (this.#isStopping) return
+    const [attempt, began] = [++this.#attempts, Date.now()]
+    const isLatest = () => attempt === this.#attempts
+    this.#held ??= []
+    this.#restartsOnRequest = false
+    this.#loading?.retire()
+    this.#loading = undefined
+    this.#inputs.beginLoad()
+    this.emit('change')
+
+    if (!this.#spare || this.#spare.hasEnded) this.#spare = this.#spawn()
+    const next = this.#spare
+    await Promise.all([next.warm, delay(SETTLE_MS)])
+    if (!isLatest()) return
+    const settings = await this.#prepare().catch(faultOf)
+    if (!isLatest()) return
+    if ('message' in settings) return this.#settle(settings)
+
+    this.#spare = undefined
+    this.#loading = next
+    const stallCheck = setInterval(() => {
+      void next
+        .findStall(STALL_MS)
+        .then((stall) => stall && this.#loading === next && this.#held && this.#settle(stall))
+    }, STALL_MS)
+    const fault = await next.load({ ...settings, moods: this.moods })
+    clearInterval(stallCheck)
+    if (!isLatest()) return
+    this.#loading = undefined
+    if (!fault) this.#promote(next, cause, Date.now() - began)
+    else this.#inputs.missing = fault.missing
+    this.#settle(fault)
+  }
+
+  async stop(): Promise<void> {
+    this.#isStopping = true
+    this.#attempts++
+    await Promise.all([...this.#processes].map((one) => one.stop(STOP_MS)))
+  }
+
+  #reloadIfChanged(): void {
+    const changed = this.#attempts > 0 && this.#inputs.findChange()
+    if (changed) void this.reload(changed)
+  }
+
+  #promote(next: ServerProcess, cause: string | undefined, ms: number): void {
+    this.current?.retire()
+    this.current = next
+    this.#inputs.forgetUnused()
+    if (cause || this.version === 0) this.version++
+    if (cause) this.emit('reloaded', cause, ms)
+    void next.ended.then((fault) => {
+      if (this.current !== next || this.#isStopping) return
+      // Not at once, or code that crashes by itself would be started without end.
+      this.#restartsOnRequest = !this.#loading && !this.isLoading
+      this.emit('fault', (this.fault = fault))
+      this.emit('change')
+    })
+  }
+
+  #settle(fault: Fault | undefined): void {
+    this.fault = fault
+    if (fault) this.emit('fault', fault)
+    for (const release of this.#held ?? []) release()
+    this.#held = undefined
+    this.emit('change')
+    this.#watch(this.#inputs.directories())
+    // Only now, so that it takes no processor from the load.
+    if (!this.#isStopping) this.#spare ??= this.#spawn()
+  }
+
+  #spawn(): ServerProcess {
+    const server = new ServerProcess(this.#options)
+    this.#processes.add(server)
+    void server.ended.then(() => this.#processes.delete(server))
+    server.on('uses', (file, stamp) => this.#inputs.add(file, stamp))
+    server.on('report', (report) => this.emit('report', report))
+    return server
+  }
+}
