@@ -92,9 +92,12 @@ function highlighted(json) {
   return [...nodes, json.slice(from)]
 }
 
-export function block(json, state, badge) {
+export function block(json, state, badge, isColoured = true) {
   const mark = badge ? [element('mark', {}, badge)] : []
-  return stated(element('span', { className: 'block' }, ...mark, ...highlighted(json)), state)
+  return stated(
+    element('span', { className: 'block' }, ...mark, ...(isColoured ? highlighted(json) : [json])),
+    state,
+  )
 }
 
 export function showAnswer({ rows, problem, isStream }) {

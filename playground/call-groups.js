@@ -1,0 +1,43 @@
+/** More calls of one kind than this share a row. */
+const MAX_APART = 3
+
+export const nameOf = ({ upstream, operation }) => `${upstream}.${operation}`
+
+/**
+ * The rows of a waterfall, each a list of calls. The calls of one operation belong together, as those for a list's items
+ * or pages do, except that those which start a request stand apart from those which wait for another operation.
+ */
+export function rowsOf(calls) {
+  const groups = new Map()
+  const keys = []
+  for (const call of calls) {
+    const before = calls[call.after]
+    const isNext = before && nameOf(before) === nameOf(call)
+    const key = (keys[call.id] = isNext ? keys[before.id] : `${before ? 'later' : 'first'} ${nameOf(call)}`)
+    if (!groups.has(key)) groups.set(key, [])
+    groups.get(key).push(call)
+  }
+  return [...groups.values()]
+    .flatMap((group) => (group.length > MAX_APART ? [group] : group.map((call) => [call])))
+    .sort(([one], [other]) => one.id - other.id)
+}
+
+/** The call that ended last, after all that it waited for. */
+export function longestChainOf(calls) {
+  const ended = calls.filter(({ outcome }) => outcome !== 'cancelled')
+  const chain = []
+  let call = ended.reduce((last, one) => (one.endedAt >= last.endedAt ? one : last), ended[0])
+  for (; call; call = calls[call.after]) chain.unshift(call)
+  return chain
+}
+
+/** Such as `order.ofUser × 3 → product.byId`. */
+export function textOfChain(chain) {
+  const runs = []
+  for (const name of chain.map(nameOf)) {
+    if (runs.at(-1)?.name === name) runs.at(-1).count++
+    else runs.push({ name, count: 1 })
+  }
+  const steps = runs.map(({ name, count }) => (count > 1 ? `${name} × ${count}` : name))
+  return (steps.length > 6 ? [...steps.slice(0, 3), '…', ...steps.slice(-2)] : steps).join(' → ')
+}

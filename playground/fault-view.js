@@ -1,0 +1,25 @@
+import { element } from './dom.js'
+
+/** A fault's place, cause and lines, or nothing. */
+export function showFault(container, fault, note) {
+  container.hidden = !fault
+  if (!fault) return container.replaceChildren()
+  const { message, file, line, excerpt = [] } = fault
+  const lines = excerpt.map((one) =>
+    element(
+      'span',
+      { className: one.line === line ? 'culprit' : '' },
+      `${String(one.line).padStart(4)}  ${one.text}\n`,
+    ),
+  )
+  container.replaceChildren(
+    element(
+      'p',
+      { className: 'place' },
+      element('b', {}, [file, line].filter(Boolean).join(':') || 'Error'),
+      note,
+    ),
+    element('p', { className: 'cause' }, message),
+    ...(lines.length > 0 ? [element('pre', { tabIndex: 0 }, ...lines)] : []),
+  )
+}

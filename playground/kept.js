@@ -1,0 +1,9 @@
+// What was typed, for as long as the tab lives. No longer, since it may be a token.
+
+export function kept(key, fallback) {
+  return JSON.parse(sessionStorage.getItem(`braid ${key}`)) ?? fallback
+}
+
+export function keep(key, value) {
+  sessionStorage.setItem(`braid ${key}`, JSON.stringify(value))
+}

@@ -1,0 +1,126 @@
+import { longestChainOf, nameOf, rowsOf, textOfChain } from './call-groups.js'
+import { byId, counted, element, showAxis, stated } from './dom.js'
+
+const AXIS_STEPS_MS = [1, 2, 5, 10, 25, 50, 100, 150, 200, 250, 400, 600, 1000, 1500, 2500, 5000, 15_000]
+const STATES = { undefined: 'pending', ok: 'ok', stale: 'degraded', cancelled: 'cancelled' }
+const WORST_FIRST = ['failed', 'pending', 'degraded', 'ok', 'cancelled']
+
+/** The groups that are unfolded, by their first call. */
+const unfolded = new Set()
+
+const stateOf = ({ outcome }) => STATES[outcome] ?? 'failed'
+const timeOf = (ms) => `${ms < 10 ? ms.toFixed(1) : Math.round(ms)} ms`
+const span = (className, ...content) => element('span', { className }, ...content)
+
+function tally(words) {
+  const counts = new Map()
+  for (const word of words) counts.set(word, (counts.get(word) ?? 0) + 1)
+  return [...counts]
+}
+
+function remarksOf({ outcome, status, tries }) {
+  const isAnswered = outcome === 'ok' || outcome === 'stale'
+  return [
+    outcome && outcome !== 'ok' && (status && !isAnswered ? `${outcome} ${status}` : outcome),
+    tries > 1 && `${tries} tries`,
+    tries === 0 && isAnswered && 'cached or shared',
+  ].filter(Boolean)
+}
+
+function placed(node, from, to, { spanMs }) {
+  Object.assign(node.style, { left: `${(100 * from) / spanMs}%`, width: `${(100 * (to - from)) / spanMs}%` })
+  return node
+}
+
+/** A bar for each call, each in a lane of its own, after a line for the time that they waited. */
+function trackOf(group, view) {
+  const bars = group.map((call, index) => {
+    const bar = placed(stated(span('bar'), stateOf(call)), call.startedAt, call.endedAt ?? view.ms, view)
+    bar.style.top = `${(100 * index) / group.length}%`
+    bar.style.height = `${100 / group.length}%`
+    return bar
+  })
+  const before = view.calls[group[0].after]
+  const wait = before ? [placed(span('wait'), before.startedAt, group[0].startedAt, view)] : []
+  return span('track', ...wait, ...bars)
+}
+
+function labelOf(group, name, remarks, view) {
+  const ms = Math.max(...group.map(({ endedAt = view.ms }) => endedAt)) - group[0].startedAt
+  return span('label', ...name, element('em', {}, remarks.join(' · ')), timeOf(ms))
+}
+
+function callRow(call, view) {
+  const { id, method, url, message, after } = call
+  const path = url.replace(/^\w+:\/\/[^/]+/, '')
+  const waited =
+    after === undefined ? [] : [span('after', `after #${after + 1} ${nameOf(view.calls[after])}`)]
+  const row = element(
+    'li',
+    {},
+    labelOf([call], [span('number', `#${id + 1}`), element('b', {}, nameOf(call))], remarksOf(call), view),
+    trackOf([call], view),
+    span('detail', element('span', { className: 'url', title: url }, `${method} ${path}`), ...waited),
+    ...(message ? [span('message', message)] : []),
+  )
+  return stated(row, stateOf(call))
+}
+
+function groupRow(group, view) {
+  const [first] = group
+  const remarks = tally(group.flatMap(remarksOf)).map(([remark, count]) => `${count} × ${remark}`)
+  const awaited = tally(group.flatMap(({ after }) => (after === undefined ? [] : nameOf(view.calls[after]))))
+  const summary = element(
+    'summary',
+    { id: `group-${first.id}` },
+    labelOf(
+      group,
+      [span('number fold'), element('b', {}, `${nameOf(first)} × ${group.length}`)],
+      remarks,
+      view,
+    ),
+    trackOf(group, view),
+    span(
+      'detail',
+      span('url', `${first.method}, ${counted(group.length, 'call')}`),
+      span('after', awaited.length > 0 ? `after ${awaited.map(([name]) => name).join(', ')}` : ''),
+    ),
+  )
+  const list = element('ol', {})
+  const details = element('details', { open: unfolded.has(first.id) }, summary, list)
+  // Its rows are made only when they are looked at.
+  const fill = () =>
+    details.open && !list.firstChild && list.append(...group.map((call) => callRow(call, view)))
+  details.ontoggle = () => (unfolded[details.open ? 'add' : 'delete'](first.id), fill())
+  fill()
+  return stated(
+    element('li', {}, details),
+    WORST_FIRST.find((state) => group.some((call) => stateOf(call) === state)),
+  )
+}
+
+function explanationOf({ calls, isOver }) {
+  if (!isOver) return ''
+  if (calls.length === 0) return 'No upstream was called.'
+  const chain = longestChainOf(calls)
+  if (chain.length > 1) return `The longest chain: ${textOfChain(chain)}.`
+  return calls.length > 1 && chain.length > 0
+    ? `The answer took as long as its slowest call, ${nameOf(chain[0])}.`
+    : ''
+}
+
+/** Draws a request's report. Without one, it is empty. */
+export function showWaterfall(report) {
+  if (!report) unfolded.clear()
+  const { calls = [], ms = 0 } = report ?? {}
+  const view = { calls, ms, spanMs: showAxis(ms, AXIS_STEPS_MS) }
+  const focused = document.activeElement?.id
+  const rows = rowsOf(calls).map((group) =>
+    group.length > 1 ? groupRow(group, view) : callRow(group[0], view),
+  )
+  byId('waterfall').replaceChildren(...rows)
+  if (focused?.startsWith('group-')) byId(focused)?.focus({ preventScroll: true })
+  byId('axis').hidden = calls.length === 0
+  byId('count').textContent = report ? counted(calls.length, 'call') : ''
+  byId('explanation').textContent = report ? explanationOf(report) : ''
+}
