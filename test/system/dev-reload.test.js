@@ -81,7 +81,7 @@ t.test('no request is refused through many saves, and no process is left', onLin
   await Promise.all(callers)
   t.strictSame([...statuses], [200])
   t.equal(sockets.size, 3, 'the same connections reached each version')
-  t.ok(await until(() => childrenOf(dev).length === 2), 'one serves and one is spare')
+  t.ok(await until(() => childrenOf(dev).length === 3), 'one serves and two are spare')
 })
 
 t.test('streams, uploads and writes finish on the code that they began on', async (t) => {
@@ -172,6 +172,8 @@ t.test('a fault is shown with its place, the last good code is served, and a sav
   dev.save('routes/bad.ts', "import '../lib/broken.mjs'")
   dev.save('lib/broken.mjs', '\nexport const = 1')
   t.ok(await dev.says(/lib\/broken.mjs:2: /), 'in JavaScript that another file imports')
+  dev.save('lib/broken.mjs', "\n\nimport 'no-such-package'")
+  t.ok(await dev.says(/lib\/broken.mjs:3: Cannot find module 'no-such-package'/))
   rmSync(join(dev.cwd, 'routes/bad.ts'))
 
   dev.save('.env', '# first\nLOG_LEVEL=loud')

@@ -3,7 +3,8 @@ import { setTimeout as delay } from 'node:timers/promises'
 import { faultOf } from './fault.js'
 import { Inputs } from './inputs.js'
 import type { Fault, LoadOrder, Mood, Moods, RequestReport, ServerOptions } from './messages.js'
-import { ServerProcess } from './server-process.js'
+import { ProcessPool } from './process-pool.js'
+import type { ServerProcess } from './server-process.js'
 import { watchFolders } from './watcher.js'
 
 /** An editor saves in several steps, and a formatter may follow it. */
@@ -31,12 +32,10 @@ export class Supervisor extends EventEmitter<Events> {
   fault: Fault | undefined
   /** Counts the saves that have come to be served. */
   version = 0
-  readonly #options: ServerOptions
   readonly #prepare: () => Promise<Omit<LoadOrder, 'moods'>>
   readonly #inputs: Inputs
   readonly #watch = watchFolders(() => this.#reloadIfChanged())
-  readonly #processes = new Set<ServerProcess>()
-  #spare: ServerProcess | undefined
+  readonly #pool: ProcessPool
   #loading: ServerProcess | undefined
   #attempts = 0
   #held: (() => void)[] | undefined
@@ -47,9 +46,12 @@ export class Supervisor extends EventEmitter<Events> {
   constructor(options: ServerOptions, prepare: () => Promise<Omit<LoadOrder, 'moods'>>) {
     super()
     this.setMaxListeners(0)
-    this.#options = options
     this.#prepare = prepare
     this.#inputs = new Inputs(options.routes)
+    this.#pool = new ProcessPool(options, (server) => {
+      server.on('uses', (file, stamp) => this.#inputs.add(file, stamp))
+      server.on('report', (report) => this.emit('report', report))
+    })
   }
 
   get isLoading(): boolean {
@@ -67,9 +69,7 @@ export class Supervisor extends EventEmitter<Events> {
 
   async setMood(upstream: string, mood: Mood): Promise<void> {
     this.moods[upstream] = mood
-    await Promise.all(
-      [...this.#processes].map((one) => (one === this.#spare ? Promise.resolve() : one.setMoods(this.moods))),
-    )
+    await Promise.all(this.#pool.taken().map((server) => server.setMoods(this.moods)))
     this.emit('change')
   }
 
@@ -85,15 +85,14 @@ export class Supervisor extends EventEmitter<Events> {
     this.#inputs.beginLoad()
     this.emit('change')
 
-    if (!this.#spare || this.#spare.hasEnded) this.#spare = this.#spawn()
-    const next = this.#spare
+    const next = this.#pool.next()
     await Promise.all([next.warm, delay(SETTLE_MS)])
     if (!isLatest()) return
     const settings = await this.#prepare().catch(faultOf)
     if (!isLatest()) return
     if ('message' in settings) return this.#settle(settings)
 
-    this.#spare = undefined
+    this.#pool.take(next)
     this.#loading = next
     const stallCheck = setInterval(() => {
       void next
@@ -112,7 +111,7 @@ export class Supervisor extends EventEmitter<Events> {
   async stop(): Promise<void> {
     this.#isStopping = true
     this.#attempts++
-    await Promise.all([...this.#processes].map((one) => one.stop(STOP_MS)))
+    await this.#pool.close(STOP_MS)
   }
 
   #reloadIfChanged(): void {
@@ -142,16 +141,7 @@ export class Supervisor extends EventEmitter<Events> {
     this.#held = undefined
     this.emit('change')
     this.#watch(this.#inputs.directories())
-    // Only now, so that it takes no processor from the load.
-    if (!this.#isStopping) this.#spare ??= this.#spawn()
-  }
-
-  #spawn(): ServerProcess {
-    const server = new ServerProcess(this.#options)
-    this.#processes.add(server)
-    void server.ended.then(() => this.#processes.delete(server))
-    server.on('uses', (file, stamp) => this.#inputs.add(file, stamp))
-    server.on('report', (report) => this.emit('report', report))
-    return server
+    // Only now, so that they take no processor from the load.
+    void this.#pool.refill()
   }
 }

@@ -69,7 +69,9 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
     await app.listen({ host: '127.0.0.1', port: 0, backlog: 4096, listenTextResolver })
     return {
       port: (app.server.address() as AddressInfo).port,
-      routes: files.routes.map((route) => describeRoute(Route.definitionOf(route))),
+      routes: files.routes
+        .map((route) => describeRoute(Route.definitionOf(route)))
+        .sort((one, other) => one.path.localeCompare(other.path, 'en')),
       upstreams: declarations.map(({ name }) => name),
       servesRoot: servesRoot(app),
       // By CORS_ORIGINS, or by a plugin of the team's.
@@ -114,5 +116,7 @@ function servesRoot(app: FastifyInstance): boolean {
 function explain(error: unknown): Fault {
   const fault = faultOf(error)
   const hint = /_SERVICE_URL is not set/.test(fault.message) ? `\n${MOCK_HINT}` : ''
-  return { ...placeOfSetting(fault.message), ...fault, message: fault.message + hint }
+  // With its line, the file at fault says more than the route file that led to it.
+  const message = fault.line ? fault.message.replace(/^\S+ cannot be loaded: /, '') : fault.message
+  return { ...placeOfSetting(message), ...fault, message: message + hint }
 }

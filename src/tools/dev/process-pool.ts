@@ -1,0 +1,55 @@
+import type { ServerOptions } from './messages.js'
+import { ServerProcess } from './server-process.js'
+
+/** Two, since a formatter or a quick correction often saves again while the first is loading. */
+const SPARES = 2
+
+/** Every server process that is running. The spares have loaded Braid, which takes longer than a team's files do. */
+export class ProcessPool {
+  readonly #options: ServerOptions
+  readonly #onSpawn: (server: ServerProcess) => void
+  readonly #all = new Set<ServerProcess>()
+  readonly #spares = new Set<ServerProcess>()
+  #isClosed = false
+
+  constructor(options: ServerOptions, onSpawn: (server: ServerProcess) => void) {
+    this.#options = options
+    this.#onSpawn = onSpawn
+  }
+
+  /** The spare that will be warm first. It stays one until it is taken. */
+  next(): ServerProcess {
+    return [...this.#spares][0] ?? this.#spawn()
+  }
+
+  take(spare: ServerProcess): void {
+    this.#spares.delete(spare)
+  }
+
+  taken(): ServerProcess[] {
+    return [...this.#all].filter((server) => !this.#spares.has(server))
+  }
+
+  /** One at a time, so that the first is ready as soon as it can be. */
+  async refill(): Promise<void> {
+    for (let round = 0; round < SPARES; round++) {
+      await Promise.all([...this.#spares].map(({ warm }) => warm))
+      if (!this.#isClosed && this.#spares.size < SPARES) this.#spawn()
+    }
+  }
+
+  async close(withinMs: number): Promise<void> {
+    this.#isClosed = true
+    await Promise.all([...this.#all].map((server) => server.stop(withinMs)))
+  }
+
+  #spawn(): ServerProcess {
+    const server = new ServerProcess(this.#options)
+    for (const set of [this.#all, this.#spares]) {
+      set.add(server)
+      void server.ended.then(() => set.delete(server))
+    }
+    this.#onSpawn(server)
+    return server
+  }
+}
