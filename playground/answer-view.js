@@ -66,8 +66,9 @@ function ofLines({ text }) {
   const nodes = shown.map(({ line, state, badge }) =>
     json(lines.length > MAX_INDENTED_LINES ? line : indented(line), state, badge),
   )
-  if (shown.length < lines.length)
+  if (shown.length < lines.length) {
     nodes.push(note(`${counted(lines.length - shown.length, 'more line')} not shown.`))
+  }
   const state = ['failed', 'degraded'].find((bad) => lines.some((line) => line.state === bad)) ?? 'ok'
   return { state, nodes, size: counted(lines.length, 'line') }
 }
@@ -82,8 +83,9 @@ function ofFile({ file, type, bytes }) {
 function contentOf(exchange) {
   const { response, text, type, bytes, isOver } = exchange
   if (!response) return { state: 'failed', nodes: [] }
-  if (response.type === 'opaqueredirect')
+  if (response.type === 'opaqueredirect') {
     return { state: 'ok', nodes: [note('A redirect, which was not followed.')] }
+  }
   if (type.endsWith('ndjson')) return ofLines(exchange)
   if (type.endsWith('json') && isOver && parsed(text) !== undefined) return ofJson(exchange)
   const degraded = response.headers.get('x-degraded-sources')

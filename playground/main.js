@@ -62,8 +62,8 @@ const drawRoutes = whenChanged((routes) => {
 })
 
 async function setMood(upstream, mood) {
-  await fetch(`moods/${upstream}/${mood}`, { method: 'PUT' })
-  refresh()
+  // If dev has gone, the status says so.
+  await fetch(`moods/${upstream}/${mood}`, { method: 'PUT' }).then(refresh, () => {})
 }
 
 const drawSwitches = whenChanged((upstreams) => {
@@ -93,11 +93,12 @@ function showStatus(state, text) {
 function onState({ routes, moods, fault, isLoading, isMocked, isServing, ...state }) {
   if (isLoading) showStatus('pending', 'Loading…')
   else if (fault) showStatus('failed', 'Waiting for a save')
-  else
+  else {
     showStatus(
       'ok',
       `${counted(routes.length, 'route')}${isMocked ? ' on mock upstreams' : ''}, reloaded on each save`,
     )
+  }
   drawFault({ fault, isServing })
   drawRoutes(routes)
   drawMoods(moods)

@@ -99,14 +99,16 @@ function groupRow(group, view) {
   )
 }
 
+/** Also names what failed, since its row may be folded or out of sight. */
 function explanationOf({ calls, isOver }) {
-  if (!isOver) return ''
-  if (calls.length === 0) return 'No upstream was called.'
-  const chain = longestChainOf(calls)
-  if (chain.length > 1) return `The longest chain: ${textOfChain(chain)}.`
-  return calls.length > 1 && chain.length > 0
-    ? `The answer took as long as its slowest call, ${nameOf(chain[0])}.`
-    : ''
+  if (!isOver) return []
+  if (calls.length === 0) return ['No upstream was called.']
+  const failed = new Set(calls.filter((call) => stateOf(call) === 'failed').map(nameOf))
+  const chain = calls.length > 1 ? longestChainOf(calls) : []
+  return [
+    failed.size > 0 && span('failures', `Failed: ${[...failed].join(', ')}. `),
+    chain.length > 0 && `${chain.length > 1 ? 'Longest chain' : 'Slowest call'}: ${textOfChain(chain)}.`,
+  ].filter(Boolean)
 }
 
 /** Draws a request's report. Without one, it is empty. */
@@ -122,5 +124,5 @@ export function showWaterfall(report) {
   if (focused?.startsWith('group-')) byId(focused)?.focus({ preventScroll: true })
   byId('axis').hidden = calls.length === 0
   byId('count').textContent = report ? counted(calls.length, 'call') : ''
-  byId('explanation').textContent = report ? explanationOf(report) : ''
+  byId('explanation').replaceChildren(...(report ? explanationOf(report) : []))
 }

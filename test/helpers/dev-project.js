@@ -27,7 +27,7 @@ export default composite(
     return { film, review: film.flatMap(({ id }) => club.review(id).orElse('No review')) }
   },
 )`,
-  'routes/others.ts': `import { composite, each, Id, proxy, stream, Type } from 'braid-bff'
+  'routes/others.ts': `import { composite, each, Id, proxy, stream, Type, zip } from 'braid-bff'
 import { club, Film, films } from './parts/upstreams.js'
 const params = Type.Object({ id: Id })
 const Search = Type.Object({
@@ -47,7 +47,7 @@ export default [
     { path: '/search', summary: 'Gives its query back', query: Search, queryStyle: { cities: 'repeat' }, response: Type.Object({ query: Search, who: Type.String() }) },
     ({ query, headers }) => ({ query, who: \`\${headers.authorization} \${headers['x-team']}\` }),
   ),
-  composite({ path: '/programme', response: Type.Array(Rated) }, () => films.all().flatMap((ids) => each(ids, rated))),
+  composite({ path: '/programme', response: Type.Array(Rated) }, () => films.all().flatMap((ids) => each(ids, (id) => zip(rated(id))))),
   composite({ method: 'POST', path: '/films/:id/bookings', params, body: Type.Object({ seats: Type.Integer({ examples: [2] }) }) }, ({ body }) => club.book({ body })),
   composite({ path: '/bug', response: Type.Object({ title: Type.String() }) }, ({ query }) => ({
     title: query.film.title,
