@@ -11,7 +11,7 @@ let fileUrl
 const note = (text) => element('span', { className: 'note' }, text)
 const plain = (text) => element('span', { className: 'block name' }, text)
 const json = (text, state, badge) => block(text, state, badge, text.length <= MAX_COLOURED_LENGTH)
-const badgeOf = (cause) => (cause === 'stale' ? cause : `default · ${cause}`)
+const badgeOf = (cause, what = 'default') => (cause === 'stale' ? cause : `${what} · ${cause}`)
 
 function parsed(text) {
   try {
@@ -33,7 +33,7 @@ function ofJson({ text, response, route }) {
   }))
   const state = header ? 'degraded' : 'ok'
   if (causes.has('item') && !parts.some(({ cause }) => cause)) {
-    return { state, nodes: [json(all, state, badgeOf(causes.get('item')))] }
+    return { state, nodes: [json(all, state, badgeOf(causes.get('item'), 'holds a default'))] }
   }
   const isColoured = all.length <= MAX_COLOURED_LENGTH
   const nodes = parts.map(({ text, cause }) =>

@@ -5,8 +5,6 @@ const TEXTUAL = /^text\/|json|xml|^$/
 
 /** One request, and as much of its answer as has come. */
 export class Exchange {
-  /** The server reports the calls of a request whose id begins like this. */
-  id = `playground-${crypto.randomUUID()}`
   text = ''
   bytes = 0
   isOver = false
@@ -14,7 +12,10 @@ export class Exchange {
   #ended
   #controller = new AbortController()
 
-  constructor(route) {
+  constructor(route, isAsked) {
+    // By its id, the server knows to report a request's calls, and to make no write for one that nobody asked for.
+    this.id = `playground-${isAsked ? '' : 'unasked-'}${crypto.randomUUID()}`
+    this.isAsked = isAsked
     this.route = route
   }
 

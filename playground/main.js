@@ -17,14 +17,14 @@ let events
 function begin(next) {
   exchange?.stop()
   exchange = next
-  showAnswer(next, `Press Send. A ${route.method} may change something, so it is never sent by itself.`)
+  showAnswer(next, 'Press Send. This route may change something, so it never runs by itself.')
   showWaterfall(undefined)
   showFault(byId('bug'), undefined)
   byId('stop').hidden = !next
 }
 
-function send() {
-  const mine = new Exchange(route)
+function send(isAsked = true) {
+  const mine = new Exchange(route, isAsked)
   begin(mine)
   let timer
   const draw = () => {
@@ -39,7 +39,7 @@ function send() {
 
 /** Asks again, where that changes nothing. */
 function refresh() {
-  if (route?.method === 'GET') send()
+  if (route?.method === 'GET') send(false)
 }
 
 const drawForm = whenChanged(showForm)
@@ -108,6 +108,7 @@ function onState({ routes, moods, fault, isLoading, isMocked, isServing, ...stat
 
 function onReport(report) {
   if (report.requestId !== exchange?.id) return
+  if (!exchange.isAsked && report.calls.some(({ isWrite }) => isWrite)) return begin(undefined)
   exchange.isReported = report.isOver
   showWaterfall(report)
   showFault(byId('bug'), report.bug, 'Only the log and this page show the cause.')

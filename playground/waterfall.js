@@ -47,7 +47,12 @@ function trackOf(group, view) {
 
 function labelOf(group, name, remarks, view) {
   const ms = Math.max(...group.map(({ endedAt = view.ms }) => endedAt)) - group[0].startedAt
-  return span('label', ...name, element('em', {}, remarks.join(' · ')), timeOf(ms))
+  return span(
+    'label',
+    ...name,
+    element('em', { title: remarks.join(' · ') }, remarks.join(' · ')),
+    timeOf(ms),
+  )
 }
 
 function callRow(call, view) {
@@ -69,7 +74,10 @@ function callRow(call, view) {
 function groupRow(group, view) {
   const [first] = group
   const remarks = tally(group.flatMap(remarksOf)).map(([remark, count]) => `${count} × ${remark}`)
-  const awaited = tally(group.flatMap(({ after }) => (after === undefined ? [] : nameOf(view.calls[after]))))
+  const before = view.calls[first.after]
+  // As pages are, or the items of a list that is longer than LIST_CONCURRENCY.
+  const isInTurns = group.some(({ after }) => group.includes(view.calls[after]))
+  const waited = [before && `after ${nameOf(before)}`, isInTurns && 'in turns'].filter(Boolean).join(', ')
   const summary = element(
     'summary',
     { id: `group-${first.id}` },
@@ -80,11 +88,7 @@ function groupRow(group, view) {
       view,
     ),
     trackOf(group, view),
-    span(
-      'detail',
-      span('url', `${first.method}, ${counted(group.length, 'call')}`),
-      span('after', awaited.length > 0 ? `after ${awaited.map(([name]) => name).join(', ')}` : ''),
-    ),
+    span('detail', span('url', `${first.method}, ${counted(group.length, 'call')}`), span('after', waited)),
   )
   const list = element('ol', {})
   const details = element('details', { open: unfolded.has(first.id) }, summary, list)

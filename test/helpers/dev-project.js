@@ -49,6 +49,7 @@ export default [
   ),
   composite({ path: '/programme', response: Type.Array(Rated) }, () => films.all().flatMap((ids) => each(ids, (id) => zip(rated(id))))),
   composite({ method: 'POST', path: '/films/:id/bookings', params, body: Type.Object({ seats: Type.Integer({ examples: [2] }) }) }, ({ body }) => club.book({ body })),
+  composite({ path: '/quick-booking' }, () => club.book({ body: { seats: 1 } })),
   composite({ path: '/bug', response: Type.Object({ title: Type.String() }) }, ({ query }) => ({
     title: query.film.title,
   })),

@@ -98,7 +98,7 @@ t.test('hundreds of calls fold into a row for each operation', async (t) => {
   await pick('GET /programme')
   await shows('#explanation', 'Failed: club.rating')
   await verdict('degraded')
-  t.match(await textOf('#json mark'), 'default · unavailable', 'one source is marked as a whole')
+  t.match(await textOf('#json mark'), 'holds a default · unavailable', 'one source is marked as a whole')
   t.strictSame(await page.locator('#waterfall b').allInnerTexts(), [
     'film.all',
     'film.byId × 200',
@@ -128,6 +128,16 @@ t.test('a write is sent only when asked for', async (t) => {
     writes().map(({ body }) => body),
     ['{"seats":2}'],
   )
+})
+
+t.test('nor does a GET write by itself', async (t) => {
+  const before = writes().length
+  await pick('GET /quick-booking')
+  await shows('#json', 'Press Send')
+  t.equal(writes().length, before)
+  await send()
+  await shows('#verdict', '204')
+  t.equal(writes().length, before + 1)
 })
 
 t.test('a proxy takes and gives a file', async (t) => {

@@ -20,6 +20,8 @@ import {
 const MAIN = new URL('child/main.js', import.meta.url)
 /** A process in an endless loop answers nothing. */
 const MAX_REPLY_MS = 1000
+const STALL_SECONDS = 5
+const COMPILER = /jiti[\\/]dist[\\/]babel/
 
 interface Events {
   uses: [file: string, stamp: string]
@@ -39,6 +41,7 @@ export class ServerProcess extends EventEmitter<Events> {
   readonly #replies = new EventEmitter()
   #fault: Fault | undefined
   #entry: string | undefined
+  #stalledSeconds = 0
   #requests = 0
   #isRetired = false
 
@@ -76,13 +79,18 @@ export class ServerProcess extends EventEmitter<Events> {
     await Promise.race([this.#next('moods'), this.ended, delay(MAX_REPLY_MS)])
   }
 
-  /** Where a load that has not ended is held up. Nothing, if it is only the compiler that takes long. */
-  async findStall(afterMs: number): Promise<Fault | undefined> {
-    this.#watchdog.write('?')
-    const stack = await Promise.race([this.#next('stack'), delay(MAX_REPLY_MS, '')])
-    if (/jiti[\\/]dist[\\/]babel/.test(String(stack))) return undefined
-    const message = `Still loading after ${afterMs / 1000} s. Is there an endless loop, or an await that never ends?`
-    return { message, file: this.#loadingFile, ...placeInStack(String(stack)) }
+  /** Resolves, with where it is held up, if the load stops getting on. Time in the compiler is not counted. */
+  async findStall(): Promise<Fault | undefined> {
+    for (;;) {
+      await delay(1000)
+      if (this.loaded || this.hasEnded) return undefined
+      this.#watchdog.write('?')
+      const stack = String(await Promise.race([this.#next('stack'), delay(MAX_REPLY_MS, '')]))
+      this.#stalledSeconds = COMPILER.test(stack) ? 0 : this.#stalledSeconds + 1
+      if (this.#stalledSeconds < STALL_SECONDS) continue
+      const message = `Still loading after ${STALL_SECONDS} s. Is there an endless loop, or an await that never ends?`
+      return { message, file: this.#loadingFile, ...placeInStack(stack) }
+    }
   }
 
   /** Keeps the process until the function that it gives is called. */
@@ -125,6 +133,7 @@ export class ServerProcess extends EventEmitter<Events> {
   }
 
   #receive(message: FromChild): void {
+    if (message.type === 'uses' || message.type === 'entry') this.#stalledSeconds = 0
     if (message.type === 'uses') this.emit('uses', message.file, message.stamp)
     else if (message.type === 'report') this.emit('report', message.report)
     else if (message.type === 'entry') this.#entry = message.file

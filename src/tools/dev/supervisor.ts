@@ -9,8 +9,6 @@ import { watchFolders } from './watcher.js'
 
 /** An editor saves in several steps, and a formatter may follow it. */
 const SETTLE_MS = 40
-/** After this long, a load is shown as a fault and no longer holds requests up. It may still come to serve. */
-const STALL_MS = 5000
 const STOP_MS = 1000
 
 interface Events {
@@ -94,13 +92,9 @@ export class Supervisor extends EventEmitter<Events> {
 
     this.#pool.take(next)
     this.#loading = next
-    const stallCheck = setInterval(() => {
-      void next
-        .findStall(STALL_MS)
-        .then((stall) => stall && this.#loading === next && this.#held && this.#settle(stall))
-    }, STALL_MS)
+    // A stalled load holds no request up any longer, though it may still come to serve.
+    void next.findStall().then((stall) => stall && this.#loading === next && this.#settle(stall))
     const fault = await next.load({ ...settings, moods: this.moods })
-    clearInterval(stallCheck)
     if (!isLatest()) return
     this.#loading = undefined
     if (!fault) this.#promote(next, cause, Date.now() - began)

@@ -16,6 +16,7 @@ import { describeRoute } from './describe-route.js'
 import { reportRequests } from './report-requests.js'
 import { Switches } from './switches.js'
 import { tell } from './tell.js'
+import { refuseUnaskedWrites } from './unasked-writes.js'
 
 const MOCK_HINT = 'Set it in .env, or run braid-bff dev --mock to answer every operation from its schema.'
 
@@ -39,7 +40,11 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
   const mocks = mock ? mockUpstreams() : undefined
   const instrumented: Instruments = {
     envOf: mocks?.envOf,
-    calls: (next, upstream) => trace.calls(switches.calls(next, upstream), upstream),
+    calls: (next, upstream) =>
+      [trace.calls, refuseUnaskedWrites, switches.calls].reduceRight(
+        (below, layer) => layer(below, upstream),
+        next,
+      ),
     wire: (next, endpoint) => trace.wire(switches.wire(mocks?.wire(next, endpoint) ?? next, endpoint)),
   }
   let stop = () => Promise.resolve()
