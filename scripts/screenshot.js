@@ -1,7 +1,8 @@
-// Retakes the README's picture of the playground. Needs Chromium.
+// Retakes the pictures of the shop's playground and of dev's. Needs Chromium.
+import { join } from 'node:path'
 import { openPage } from '../test/helpers/browser.js'
 import { withCleanup } from '../test/helpers/cleanup.js'
-import { startCli } from '../test/helpers/processes.js'
+import { ROOT, startCli } from '../test/helpers/processes.js'
 
 await withCleanup(async (scope) => {
   const braid = await startCli(scope, { USER_SERVICE_TIMEOUT_MS: '350' })
@@ -14,4 +15,17 @@ await withCleanup(async (scope) => {
   await page.locator('#verdict[data-state=pending]').waitFor()
   await page.locator('#verdict[data-state=degraded]').waitFor()
   await page.screenshot({ path: 'docs/playground.png' })
+})
+
+await withCleanup(async (scope) => {
+  const args = ['dev', '--routes', join(ROOT, 'routes')]
+  const dev = await startCli(scope, { DEMO: 'true', USER_SERVICE_TIMEOUT_MS: '350' }, { args })
+  const viewport = { width: 1280, height: 880 }
+  const { page } = await openPage(scope, dev.url, { viewport, deviceScaleFactor: 1.5 })
+  await page.locator('#routes').getByText('/orders/:orderId/details').click()
+  await page.getByLabel('orderId path').fill('101')
+  await page.getByRole('group', { name: 'user' }).getByText('frozen').click()
+  await page.locator('#verdict[data-state=degraded]').waitFor()
+  await page.getByText('Longest chain').waitFor()
+  await page.screenshot({ path: 'docs/dev.png' })
 })
