@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict'
+import { join } from 'node:path'
 import Ajv from 'ajv/dist/2020.js'
 import { upstream } from 'braid-bff'
 import t from 'tap'
 import { compileShape } from '#dist/src/schema/shape.js'
+import { GeneratedFile } from '#dist/src/tools/emit/generated-file.js'
 import { holds } from '../laws/holds.js'
-import { compile, documentOf, imported, json, project, ref } from './documents/importing.js'
+import { compile, documentOf, imported, json, project, ref, served } from './documents/importing.js'
 
 const NAMES = ['Pet', 'pet', 'Type', 'constructor', 'Record', 'Blob', 'operations', 'été', '2 b', 'PetInput']
 const MEMBERS = ['a', 'b', 'a-b', 'type', 'properties', '$ref', "it's"]
@@ -18,6 +20,7 @@ const SCALARS = [
   [{ enum: ['x', 'y', 3, null] }, 3],
   [{ type: 'string', enum: ['x'] }, 'x'],
   [{ const: 'k' }, 'k'],
+  [{ const: 'schema<"a\'>( as const Type.\u2028export /*' }, 'schema<"a\'>( as const Type.\u2028export /*'],
   [{ oneOf: [{ const: 1 }, { const: 2 }] }, 2],
   [{ type: 'object' }, { any: [1] }],
   [{}, [{ any: 1 }]],
@@ -101,6 +104,7 @@ t.test(
   'the output loads and compiles, and a value that fits the document passes whole, both ways',
   async (t) => {
     const cwd = project(t)
+    let count = 0
     await holds(t, {
       runs: 60,
       generate,
@@ -113,6 +117,9 @@ t.test(
         assert.ok(fits(value), 'the case is sound')
         const { module, code } = await imported(cwd, document)
         upstream('api', module.operations)
+        const file = new GeneratedFile(join(cwd, `.served/${count++}.ts`), 'import')
+        await file.write(code)
+        assert.deepEqual(await served(file.path), { module: { ...module }, isQuick: true })
         const [{ body, response }] = Object.values(module.operations)
         for (const shape of [compileShape(body), compileShape(response, 'upstream')]) {
           const kept = shape.normalize(value)

@@ -5,6 +5,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url'
 import type { Jiti, JitiOptions } from 'jiti'
 import { warnOnce } from '../../util/spelling.js'
 import { asModule } from './as-module.js'
+import { compileImportedApi } from './imported-api.js'
 import { BRAID, ProjectFiles } from './project-files.js'
 
 export interface Importer {
@@ -50,7 +51,8 @@ export async function teamImporter({ cacheDirectory, onFile }: ImporterOptions =
     interopDefault: false,
     sourceMaps: true,
     transform(source) {
-      const result = compiler!(source)
+      const api = compileImportedApi(source.source, (code) => compiler!({ ...source, source: code }).code)
+      const result = api ? { code: api } : compiler!(source)
       return { ...result, code: result.code.replace(START_OF_CODE, (start) => start + PRELUDE) }
     },
   }

@@ -2,6 +2,8 @@ import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import ts from 'typescript'
+import { compileImportedApi } from '#dist/src/server/app/imported-api.js'
+import { teamImporter } from '#dist/src/server/app/importers.js'
 import { readApi } from '#dist/src/tools/import/api.js'
 import { readDocument } from '#dist/src/tools/import/document/document.js'
 import { Origin } from '#dist/src/tools/import/document/origin.js'
@@ -50,6 +52,15 @@ export const json = (schema) => ({ content: { 'application/json': { schema } } }
 export const ref = (name) => ({
   $ref: `#/components/schemas/${encodeURIComponent(name.replaceAll('~', '~0').replaceAll('/', '~1'))}`,
 })
+
+/** The exports of a generated file as a server has them, and whether it was spared the compiler. */
+export async function served(file) {
+  const module = await (await teamImporter()).import(file)
+  return {
+    module: { ...module },
+    isQuick: compileImportedApi(readFileSync(file, 'utf8'), () => '') !== undefined,
+  }
+}
 
 let count = 0
 
