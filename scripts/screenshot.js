@@ -23,7 +23,8 @@ await withCleanup(async (scope) => {
   const viewport = { width: 1280, height: 880 }
   const { page } = await openPage(scope, dev.url, { viewport, deviceScaleFactor: 1.5 })
   await page.locator('#routes').getByText('/orders/:orderId/details').click()
-  await page.getByLabel('orderId path').fill('101')
+  // A request that is still in flight would share its calls with the next.
+  await page.getByText('Longest chain').waitFor()
   await page.getByRole('group', { name: 'user' }).getByText('frozen').click()
   await page.locator('#verdict[data-state=degraded]').waitFor()
   await page.getByText('Longest chain').waitFor()

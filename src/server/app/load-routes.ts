@@ -128,10 +128,13 @@ export async function registerPlugins(app: FastifyInstance, { plugins, fileOf }:
     try {
       await app.register(new Proxy(fastifyPlugin(plugin), REJECTS_INSTEAD_OF_THROWING))
     } catch (error) {
-      const file = fileOf?.get(plugin) ?? plugin.name
-      throw new StartError(`${file} failed as a Fastify plugin: ${messageOf(error)}\n${HINT}`, {
-        cause: error,
-      })
+      const file = fileOf?.get(plugin)
+      throw new StartError(
+        `${file ?? plugin.name} failed as a Fastify plugin: ${messageOf(error)}${file ? `\n${HINT}` : ''}`,
+        {
+          cause: error,
+        },
+      )
     }
   }
 }

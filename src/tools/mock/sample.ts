@@ -12,7 +12,7 @@ export interface SampleOptions {
   readonly seed?: number
   /** The length of each list, as far as its schema allows. Unless it is given, 3 or that of an example. */
   readonly items?: number
-  /** Leaves out optional members that have no example. */
+  /** Leaves out optional members that have no example, and takes defaults. */
   readonly isSpare?: boolean
 }
 
@@ -71,6 +71,7 @@ class Sampler {
     const isKey = isIdName(name) || examples.some((example) => typeof example === 'object')
     const fitsOptions = (example: unknown) => this.#options.items === undefined || !holdsList(example)
     if (n === 1 || !isKey) yield* rotated(examples, n).filter(fitsOptions)
+    if (this.#options.isSpare) yield deepCopy(schema.givenDefault())
     for (const { schema: own } of schema.nodes) {
       if ('const' in own) yield deepCopy(own.const)
       if (Array.isArray(own.enum)) yield* lastIfNull(rotated(own.enum, n)).map(deepCopy)
