@@ -1,26 +1,11 @@
 import t from 'tap'
-import { failureOf, mockApi, valueOf } from '../helpers/apis.js'
-import { documentOf, imported, json, LIBRARY, project, ref, ZOO } from './documents/importing.js'
+import { failureOf } from '../helpers/apis.js'
+import { apiOf, documentOf, imported, json, LIBRARY, project, ref, ZOO } from './documents/importing.js'
 
 const cwd = project(t)
 
-/** `exchange(source, reply)` gives the call that went out, and the value that `reply` became. */
-async function apiOf(t, source) {
-  const { module, api: read } = await imported(cwd, source)
-  const { mock, api } = await mockApi(t, module.operations)
-  async function exchange(source, reply) {
-    mock.answer = (call) =>
-      reply === undefined
-        ? call.send(204)
-        : call.send(200, typeof reply === 'string' ? reply : JSON.stringify(reply))
-    const value = await valueOf(source)
-    return { ...mock.calls.at(-1), value }
-  }
-  return { api, module, mock, read, exchange }
-}
-
 t.test('a request is written as the document says, checked strictly, and given no defaults', async (t) => {
-  const { api, exchange, module } = await apiOf(t, LIBRARY)
+  const { api, exchange, module } = await apiOf(t, cwd, LIBRARY)
   const query = { ids: [1, 2], genre: ['novel', 'poetry'], words: ['a', 'b'], filter: { language: 'no' } }
   const listed = await exchange(api.listBooks({ query }), { data: [] })
   t.equal(
@@ -58,7 +43,7 @@ t.test('a request is written as the document says, checked strictly, and given n
 })
 
 t.test('an answer is relaxed and stripped, but keeps its required members and its tags', async (t) => {
-  const { api, exchange, module } = await apiOf(t, LIBRARY)
+  const { api, exchange, module } = await apiOf(t, cwd, LIBRARY)
   const book = { title: 'x'.repeat(30), genre: 'saga', added: 'today', author: null, extras: { a: [1] } }
   const reply = JSON.stringify({ ...book, lockCode: 'x', other: 1 }).replace('{', '{"id":9007199254740993,')
   t.strictSame((await exchange(api.getBook(1), reply)).value, { id: 9007199254740993n, ...book })
@@ -90,7 +75,7 @@ t.test('an answer is relaxed and stripped, but keeps its required members and it
 })
 
 t.test('Swagger 2.0 in several files, where a parent stands for its subtypes', async (t) => {
-  const { api, exchange, module, mock } = await apiOf(t, ZOO)
+  const { api, exchange, module, mock } = await apiOf(t, cwd, ZOO)
   const animals = [
     { kind: 'Bird', name: null, wingspan: 2, mother: { kind: 'Bird', wingspan: 3 } },
     { kind: 'Yak' },
@@ -136,6 +121,7 @@ t.test('odd paths, parameters and servers', async (t) => {
   const schemas = { Loop: { anyOf: [{ type: 'string' }, { allOf: [ref('Loop')] }] } }
   const { api, exchange, read } = await apiOf(
     t,
+    cwd,
     documentOf(paths, schemas, { servers: [{ url: 'https://a.example/v1' }] }),
   )
   const { url, headers } = await exchange(
@@ -197,6 +183,7 @@ t.test('no member that some part of a schema declares is stripped', async (t) =>
   const all = { properties: Object.fromEntries(Object.keys(schemas).map((name) => [name, ref(name)])) }
   const { api, exchange } = await apiOf(
     t,
+    cwd,
     documentOf({ '/': { get: { responses: { 200: json(all) } } } }, schemas),
   )
   const make = (more) => ({
@@ -225,7 +212,7 @@ t.test(
       '/pets': { get: { responses: { default: json({ items: ref('MaybePet') }) } } },
       '/away': { get: { responses: { 302: {}, default: json(ref('Cat')) } } },
     }
-    const { api, exchange, module } = await apiOf(t, documentOf(paths, schemas))
+    const { api, exchange, module } = await apiOf(t, cwd, documentOf(paths, schemas))
     const pets = [{ kind: 'Cat', lives: 9 }, { kind: 'yak' }, null]
     t.strictSame((await exchange(api.getPets(), pets)).value, pets)
     t.strictSame(module.operations.getAway, { path: '/away' })

@@ -6,6 +6,8 @@ const MAX_TEXT_LENGTH = 10_000
 
 const dateOf = (n: number) => new Date(Date.UTC(2025, 0, 1 + (n % 365), 9, 30)).toISOString()
 const wordOf = (n: number) => WORDS[(n - 1) % WORDS.length]!
+const PRICE = /price|amount|cost|balance/i
+const priceOf = (n: number) => 10 * (n % 20) + 9.5
 const urlOf = (n: number) => `https://example.com/${n}`
 
 /** Addresses are those that are set aside for examples. */
@@ -21,6 +23,9 @@ const FORMATS: Record<string, (n: number) => string> = {
   ipv6: (n) => `2001:db8::${n % 10_000}`,
   'json-pointer': (n) => `/${n}`,
   byte: (n) => btoa(wordOf(n)),
+  int64: String,
+  uint64: String,
+  decimal: (n) => priceOf(n).toFixed(2),
   uri: urlOf,
   url: urlOf,
   iri: urlOf,
@@ -33,6 +38,7 @@ const NAMED: [RegExp, (n: number) => string][] = [
   [/([a-z]At|_at|[tT]imestamp)$/, FORMATS['date-time']!],
   [/(^d|_d|D)ate$/, FORMATS.date!],
   [/^(name|title|label)$/i, (n) => `${wordOf(n)} ${wordOf(Math.ceil(n / WORDS.length) + 6)}`],
+  [PRICE, FORMATS.decimal!],
   [/^currency(_?code)?$/i, () => 'EUR'],
   [/^(country(_?code)?)$/i, () => 'NO'],
   [/^(locale|lang(uage)?)$/i, () => 'en'],
@@ -79,7 +85,7 @@ function* matchesOf(pattern: string | RegExp, n: number, leastLength: number): G
 
 /** Numbers to try for the `n`th value of a member. */
 export function* numbersOf(schema: Conjunction, name: string, n: number): Generator<number> {
-  if (/price|amount|cost|balance/i.test(name)) yield 10 * (n % 20) + 9.5
+  if (PRICE.test(name)) yield priceOf(n)
   // An id must differ from all others. A count reads better if it is small.
   yield isIdName(name) ? n : ((n - 1) % 9) + 1
   const step = largest(schema, 'multipleOf') ?? 1

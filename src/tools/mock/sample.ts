@@ -1,4 +1,4 @@
-import { isUnion, namedTypesOf } from '../../schema/branches.js'
+import { isUnion, namedTypesOf, withParts } from '../../schema/branches.js'
 import { Conjunction } from '../../schema/conjunction.js'
 import type { JsonSchema } from '../../schema/json-schema.js'
 import { reachable, SchemaNode } from '../../schema/node.js'
@@ -190,7 +190,13 @@ function inOrderOfUse(alternatives: readonly SchemaNode[], { n, isBare }: Spot):
   const isNull = (node: SchemaNode) => namedTypesOf(node)?.every((type) => type === 'null') ?? false
   const isPlain = (node: SchemaNode) => !('const' in node.schema) && !Conjunction.of([node]).admits('object')
   const others = alternatives.filter((node) => !isNull(node))
-  const turns = others.some(isPlain) ? others : rotated(others, n)
+  // Such as the alternative for a tag that is not known yet.
+  const isLeftover = (node: SchemaNode) =>
+    withParts(node).some(({ schema }) =>
+      Object.values(schema.properties ?? {}).some((member) => 'not' in Object(member)),
+    )
+  const known = others.filter((node) => !isLeftover(node))
+  const turns = [...(others.some(isPlain) ? known : rotated(known, n)), ...others.filter(isLeftover)]
   const nulls = alternatives.filter(isNull)
   const refers = (node: SchemaNode) => Number([...reachable([node])].some(({ target }) => target))
   return (isBare ? [...nulls, ...turns.toSorted((a, b) => refers(a) - refers(b))] : [...turns, ...nulls]).map(

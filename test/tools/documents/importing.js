@@ -8,6 +8,7 @@ import { readApi } from '#dist/src/tools/import/api.js'
 import { readDocument } from '#dist/src/tools/import/document/document.js'
 import { Origin } from '#dist/src/tools/import/document/origin.js'
 import { ModuleWriter } from '#dist/src/tools/import/output/module.js'
+import { mockApi, valueOf } from '../../helpers/apis.js'
 import { execute, ROOT, scratch } from '../../helpers/processes.js'
 
 export const LIBRARY = join(ROOT, 'test/tools/documents/library.yaml')
@@ -77,4 +78,19 @@ export async function imported(cwd, source, only) {
   const { outputText } = ts.transpileModule(code, { compilerOptions: { target: 'es2022', module: 'es2022' } })
   writeFileSync(`${stem}.js`, outputText)
   return { api, code, module: await import(pathToFileURL(`${stem}.js`)) }
+}
+
+/** `exchange(source, reply)` gives the call that went out, and the value that `reply` became. */
+export async function apiOf(t, cwd, source) {
+  const { module, api: read } = await imported(cwd, source)
+  const { mock, api } = await mockApi(t, module.operations)
+  async function exchange(source, reply) {
+    mock.answer = (call) =>
+      reply === undefined
+        ? call.send(204)
+        : call.send(200, typeof reply === 'string' ? reply : JSON.stringify(reply))
+    const value = await valueOf(source)
+    return { ...mock.calls.at(-1), value }
+  }
+  return { api, module, mock, read, exchange }
 }

@@ -25,6 +25,10 @@ export interface Media {
   readonly fields?: readonly Parameter[]
   /** The fields of a form whose lists are joined into one value. */
   readonly joined?: readonly string[]
+  /** Those that are written in brackets. */
+  readonly deep?: readonly string[]
+  /** Those that are labelled as JSON. */
+  readonly asJson?: readonly string[]
 }
 
 const PLACES = ['path', 'query', 'header', 'cookie', 'body', 'formData']

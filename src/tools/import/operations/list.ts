@@ -9,6 +9,7 @@ import type { Part } from '../document/part.js'
 /** An operation that has been found and named, but not read. */
 export interface Listed {
   readonly name: string
+  readonly hasRepeatedId: boolean
   readonly method: string
   readonly path: string
   readonly tags: readonly string[]
@@ -38,7 +39,13 @@ export function listOperations({ top }: ApiDocument): Listed[] {
         })
     })
 
-  const idOf = ({ part }: (typeof found)[number]) => part.text('operationId') ?? ''
+  const ids = found.map(({ part }) => part.text('operationId') ?? '')
+  const repeated = new Set(ids.filter((id, index) => id !== '' && ids.indexOf(id) !== index))
+  // Were the first to keep a repeated id, a newer document could give that name to another endpoint.
+  const idOf = ({ part }: (typeof found)[number]) => {
+    const id = part.text('operationId') ?? ''
+    return repeated.has(id) ? '' : id
+  }
   // An id that is a name as it stands keeps it, and any id goes before a name made from a path.
   const rankOf = (id: string) => (camelCase(id) === '' ? 2 : camelCase(id) === id ? 0 : 1)
   const ranked = found.toSorted((a, b) => rankOf(idOf(a)) - rankOf(idOf(b)))
@@ -48,7 +55,11 @@ export function listOperations({ top }: ApiDocument): Listed[] {
     (one) =>
       camelCase(idOf(one)) || camelCase(`${one.method.toLowerCase()} ${one.path.replaceAll('{', ' by ')}`),
   )
-  return found.map((one) => ({ ...one, name: names.get(one)! }))
+  return found.map((one) => ({
+    ...one,
+    name: names.get(one)!,
+    hasRepeatedId: repeated.has(one.part.text('operationId') ?? ''),
+  }))
 }
 
 /** Those that `only` names, by name, `operationId` or tag, in the document's order. */

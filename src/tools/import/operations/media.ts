@@ -22,9 +22,16 @@ export function bestOf(content: readonly Media[], direction: Direction): Choice 
     kind: kindOf(media, direction),
     header: media.type.includes('*') ? undefined : media.type.trim(),
   }))
+  // FastAPI lists JSON, with no schema, beside whatever is really sent.
+  const isIdle = ({ kind, schema }: Choice) =>
+    kind === 'json' && Object.keys(Object(schema?.value) as object).length === 0
+  const real =
+    direction === 'response' && choices.some(({ kind }) => kind === 'raw')
+      ? choices.filter((one) => !isIdle(one))
+      : choices
   const rankOf = (choice: Choice) =>
     KINDS.indexOf(choice.kind) * 3 + (isPlainJson(choice.header) ? 0 : choice.header ? 1 : 2)
-  return choices.sort((a, b) => rankOf(a) - rankOf(b))[0]
+  return real.sort((a, b) => rankOf(a) - rankOf(b))[0]
 }
 
 /** What Braid sends and accepts unless it is told otherwise. */
@@ -41,7 +48,11 @@ function kindOf({ type: given, schema }: Media, direction: Direction): Choice['k
   if (/[/+]json$/.test(type)) return 'json'
   // Spring writes */* for JSON, and for the plain text that it makes of a string.
   if (type === '*/*' || type === 'application/*') {
-    return !schema ? 'raw' : typesOf(schemas)?.join() === 'string' ? 'text' : 'json'
+    return !schema || schemas.last('format') === 'byte'
+      ? 'raw'
+      : typesOf(schemas)?.join() === 'string'
+        ? 'text'
+        : 'json'
   }
   return /^text\/|^application\/(.*[+-])?(xml|yaml|csv|jwt|graphql|sql|javascript|urlencoded)$/.test(type)
     ? 'text'

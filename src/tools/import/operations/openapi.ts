@@ -44,16 +44,23 @@ function explodes(part: Part): boolean {
 }
 
 function contentOf(owner: Part): Media[] {
+  const isDeep = (field: Part) => field.text('style') === 'deepObject'
   return owner
     .get('content')
     .members()
-    .map((media) => ({
-      type: media.key,
-      schema: schemaIn(media),
-      joined: media
-        .get('encoding')
-        .members()
-        .filter((field) => !explodes(field) && field.text('style') !== 'deepObject')
-        .map(({ key }) => key),
-    }))
+    .map((media) => {
+      const fieldsThat = (test: (field: Part) => boolean) =>
+        media
+          .get('encoding')
+          .members()
+          .filter(test)
+          .map(({ key }) => key)
+      return {
+        type: media.key,
+        schema: schemaIn(media),
+        joined: fieldsThat((field) => !explodes(field) && !isDeep(field)),
+        deep: fieldsThat(isDeep),
+        asJson: fieldsThat((field) => /^[^,]*[/+]json\b/.test(field.text('contentType') ?? '')),
+      }
+    })
 }

@@ -10,7 +10,7 @@ import type { Parameter } from './described.js'
 import type { Listed } from './list.js'
 import { describeOpenApi } from './openapi.js'
 import { headersOf, queryOf, typesIn } from './parameters.js'
-import { pathOf } from './path.js'
+import { holdsSlashes, pathOf } from './path.js'
 import { ownServerOf } from './servers.js'
 import { describeSwagger } from './swagger.js'
 
@@ -57,10 +57,14 @@ export function readOperation(
   const inPath = new URLSearchParams(/\?(.*)/.exec(path)?.[1])
   const inQuery = parameters.filter((one) => one.in === 'query' && !inPath.has(one.name))
   const presets = { accept: answer.accept, 'content-type': body.contentType }
+  const { clashes, ...query } = queryOf(
+    [...inQuery, ...queryKeysOf(listed, document, inQuery)],
+    readers.request,
+  )
   const spec = {
     method: method === 'GET' ? undefined : (method as OperationSpec['method']),
     path,
-    ...queryOf([...inQuery, ...queryKeysOf(listed, document, inQuery)], readers.request),
+    ...query,
     headers: headersOf(parameters, presets, readers.request, (one) => isCredential(one, document)),
     bodyType: body.bodyType,
     body: body.body,
@@ -69,9 +73,16 @@ export function readOperation(
     raw: body.isRaw ?? answer.isRaw,
   }
   const lists = takes.filter(([, parameter]) => parameter && typesIn(parameter).join() === 'array')
+  const slashed = takes.filter(([, parameter, written]) => holdsSlashes(parameter, written))
   const caveats = [
     !isBelowBase && server !== base && `It is served at ${server}, so it needs an upstream with that URL.`,
     ...lists.map(([name]) => `Its ${name} is a list. An argument is one value, whose commas are encoded.`),
+    ...slashed.map(
+      ([name]) =>
+        `Its ${name} holds slashes, which are encoded. Give it a path with an argument for each segment.`,
+    ),
+    ...clashes.map((name) => `Its query has ${name} twice: as a parameter, which is kept, and in an object.`),
+    listed.hasRepeatedId && 'Its operationId is not unique, so it is named by its method and path.',
     answer.caveat,
   ].filter((caveat) => typeof caveat === 'string')
   const told = takes.flatMap(([name, parameter]) => {

@@ -62,6 +62,7 @@ export function typesIn({ schema }: Parameter): string[] {
 
 export function queryOf(parameters: readonly Parameter[], reading: Reading) {
   const styles: [string, ListStyle][] = []
+  const clashes: string[] = []
   let isFreeForm = false
   const fields = parameters.flatMap((parameter): Field[] => {
     const { name, style = 'form', explodes, schema, part } = parameter
@@ -79,7 +80,11 @@ export function queryOf(parameters: readonly Parameter[], reading: Reading) {
       } = recordOf(new Applying([schema!]), reading)
       isFreeForm ||= !!additionalProperties || Object.keys(properties).length === 0
       const needs = (name: string) => part.at('required') === true && required.includes(name)
-      return Object.entries(properties).map(([name, schema]) => ({ name, schema, isRequired: needs(name) }))
+      const isTaken = (member: string) => member !== name && parameters.some((other) => other.name === member)
+      clashes.push(...Object.keys(properties).filter(isTaken))
+      return Object.entries(properties)
+        .filter(([member]) => !isTaken(member))
+        .map(([name, schema]) => ({ name, schema, isRequired: needs(name) }))
     }
     const isJoined = types.includes('array') && !explodes
     const asText = (isJoined && !Object.hasOwn(JOINED, style)) || types.join() === 'object'
@@ -90,6 +95,7 @@ export function queryOf(parameters: readonly Parameter[], reading: Reading) {
   const named = styles.filter(([name]) => Object.hasOwn(record?.properties ?? {}, name))
   return {
     query: isFreeForm ? { type: 'object', properties: {}, ...record, additionalProperties: true } : record,
+    clashes,
     queryStyle: named.length > 0 ? Object.fromEntries(named) : undefined,
   }
 }

@@ -13,20 +13,25 @@ export function pathOf(given: string, parameters: readonly Parameter[]) {
     .replace(/^\/?/, '/')
     .split(/\{([^{}]+)\}/)
   const names = new Names()
-  const takes: [name: string, parameter: Parameter | undefined][] = []
+  const takes: [name: string, parameter: Parameter | undefined, written: string][] = []
   const written = pieces.map((piece, index) => {
     if (index % 2 === 0) return encoded(piece)
-    const parameter = parameters.find((one) => one.in === 'path' && one.name === piece)
-    const plain = piece
-      .replace(/^\W+|\W+$/g, '')
-      .replace(/\W+(\w)/g, (_, first: string) => first.toUpperCase())
+    // grpc-gateway writes a value's form after its name: {name=shelves/*}.
+    const own = piece.split('=')[0]!
+    const parameter = parameters.find((one) => one.in === 'path' && one.name === own)
+    const plain = own.replace(/^\W+|\W+$/g, '').replace(/\W+(\w)/g, (_, first: string) => first.toUpperCase())
     const name = names.claim(plain || 'value')
-    takes.push([name, parameter])
+    takes.push([name, parameter, piece])
     const prefix =
       parameter?.style === 'matrix' ? `;${encoded(piece)}=` : parameter?.style === 'label' ? '.' : ''
     return `${prefix}{${name}}`
   })
   return { path: written.join(''), takes }
+}
+
+export function holdsSlashes(parameter: Parameter | undefined, written: string): boolean {
+  const pattern = parameter?.schema?.resolved().text('pattern') ?? ''
+  return /=.*(\/|\*\*)/.test(written) || pattern.replace(/\[[^\]]*\]/g, '').includes('/')
 }
 
 function encoded(text: string): string {

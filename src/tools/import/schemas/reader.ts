@@ -53,7 +53,20 @@ export class SchemaReader implements Reading {
     const isMember =
       holder === own || discriminator.subtypesOf(holder).includes(own) || this.#isListedBy(holder, own)
     const schema = (isMember ? undefined : this.#reference(schemas)) ?? this.#merged(schemas)
-    return { ...unionOf([...subtypes, schema]), ...schemas.notes() }
+    return {
+      ...unionOf([...subtypes, discriminator.besideSubtypes(schema, own, this.direction)]),
+      ...schemas.notes(),
+    }
+  }
+
+  /** Generators often list the subtypes, and leave the discriminator on their parent. Only its mapping is trusted. */
+  #taggedByParent(schema: Schema, alternative: Part): Schema {
+    const holder = new Applying([alternative]).under('discriminator').at(-1)?.parent
+    const discriminator = holder && Discriminator.of(holder, this.#document)
+    const isLeaf = discriminator && discriminator.subtypesOf(alternative.resolved()).length === 0
+    return isLeaf && holder !== alternative.resolved()
+      ? discriminator.tagged(schema, alternative, 'response')
+      : schema
   }
 
   #isListedBy(parent: Part, schema: Part): boolean {
@@ -101,7 +114,10 @@ export class SchemaReader implements Reading {
         const discriminator = Discriminator.of(union.parent!, this.#document)
         const alternatives = union.items().map((alternative) => {
           const schema = this.read([alternative], hidden)
-          return discriminator?.tagged(schema, alternative, this.direction) ?? schema
+          return (
+            discriminator?.tagged(schema, alternative, this.direction) ??
+            this.#taggedByParent(schema, alternative)
+          )
         })
         return unionOf(alternatives)
       })

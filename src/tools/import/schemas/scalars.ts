@@ -28,8 +28,8 @@ export function scalarOf(type: string, schemas: Applying, direction: Direction):
 
   const examples = examplesOf(schemas, type)
   const format = schemas.last('format')
-  if (type === 'string' && typeof format === 'string' && format !== 'int64') {
-    if (direction === 'request') schema.format = format
+  if (type === 'string' && typeof format === 'string') {
+    if (direction === 'request' && format !== 'int64') schema.format = format
     else if (!examples) schema['x-format'] = format
   }
   return { ...schema, ...limitsOf(type, schemas, direction), examples }

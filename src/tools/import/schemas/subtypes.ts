@@ -40,11 +40,31 @@ export class Discriminator {
     return [...new Set(candidates)].filter((schema) => schema !== parent)
   }
 
-  /**
-   * `schema`, which was read from `alternative`, held to its tag so that the type can be narrowed by it. Where there is
-   * no mapping the tag should be the schema's name, but too often is not for an answer to be refused over it.
-   */
+  /** `schema`, which was read from `alternative`, held to its tag so that the type can be narrowed by it. */
   tagged(schema: Schema, alternative: Part, direction: Direction): Schema {
+    const choices = this.#tagsOf(alternative, direction).map((tag) => ({ type: 'string', const: tag }))
+    if (choices.length === 0) return schema
+    const properties = { [this.#member]: choices.length === 1 ? choices[0]! : { anyOf: choices } }
+    return { allOf: [schema, { type: 'object', required: [this.#member], properties }] }
+  }
+
+  /**
+   * `schema`, which was read from `parent`, as the alternative beside its subtypes. It must not take in a subtype's value
+   * that is faulty, whose own members would then be stripped. An answer may have a tag that is new.
+   */
+  besideSubtypes(schema: Schema, parent: Part, direction: Direction): Schema {
+    const tags = this.subtypesOf(parent).map((subtype) => this.#tagsOf(subtype, direction))
+    if (tags.flat().length === 0) return schema
+    if (direction === 'request' && tags.every((some) => some.length > 0)) {
+      const own = this.tagged(schema, parent, direction)
+      if (own !== schema) return own
+    }
+    const other = { type: 'string', not: { anyOf: tags.flat().map((tag) => ({ const: tag })) } }
+    return { allOf: [schema, { type: 'object', properties: { [this.#member]: other } }] }
+  }
+
+  /** Where there is no mapping the tag should be the schema's name, but too often is not for an answer to be refused over it. */
+  #tagsOf(alternative: Part, direction: Direction): string[] {
     const target = alternative.resolved()
     const tags = this.#mapping.filter(([, mapped]) => mapped === target).map(([tag]) => tag)
     const name = target.text('x-discriminator-value') ?? target.text('x-ms-discriminator-value')
@@ -55,10 +75,7 @@ export class Discriminator {
     const member = new Applying(new Applying([target]).members().get(this.#member) ?? [])
     const own = member.values()
     const isSaidOtherwise = own && (own.length === 1 || !tags.every((tag) => own.includes(tag)))
-    if (tags.length === 0 || isSaidOtherwise || (member.last('type') ?? 'string') !== 'string') return schema
-    const choices = tags.map((tag) => ({ type: 'string', const: tag }))
-    const properties = { [this.#member]: choices.length === 1 ? choices[0]! : { anyOf: choices } }
-    return { allOf: [schema, { type: 'object', required: [this.#member], properties }] }
+    return isSaidOtherwise || (member.last('type') ?? 'string') !== 'string' ? [] : tags
   }
 }
 
