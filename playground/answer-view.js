@@ -84,7 +84,7 @@ function contentOf(exchange) {
   const { response, text, type, bytes, isOver } = exchange
   if (!response) return { state: 'failed', nodes: [] }
   if (response.type === 'opaqueredirect') {
-    return { state: 'ok', nodes: [note('A redirect, which was not followed.')] }
+    return { state: 'ok', nodes: [note(`A redirect, which was not followed: ${exchange.redirect ?? '…'}`)] }
   }
   if (type.endsWith('ndjson')) return ofLines(exchange)
   if (type.endsWith('json') && isOver && parsed(text) !== undefined) return ofJson(exchange)

@@ -1,7 +1,7 @@
 /** More calls of one kind than this share a row. */
 const MAX_APART = 3
 
-export const nameOf = ({ upstream, operation }) => `${upstream}.${operation}`
+export const nameOf = ({ label }) => label
 
 /**
  * The rows of a waterfall, each a list of calls. The calls of one operation belong together, as those for a list's items
@@ -22,13 +22,14 @@ export function rowsOf(calls) {
     .sort(([one], [other]) => one.id - other.id)
 }
 
-/** The call that ended last, after all that it waited for. */
+/** The call that ended last, after all that it waited for. If it waited for none, the slowest. */
 export function longestChainOf(calls) {
   const ended = calls.filter(({ outcome }) => outcome !== 'cancelled')
   const chain = []
   let call = ended.reduce((last, one) => (one.endedAt >= last.endedAt ? one : last), ended[0])
   for (; call; call = calls[call.after]) chain.unshift(call)
-  return chain
+  const timeOf = ({ startedAt, endedAt }) => endedAt - startedAt
+  return chain.length === 1 ? [ended.reduce((most, one) => (timeOf(one) > timeOf(most) ? one : most))] : chain
 }
 
 /** Such as `order.ofUser × 3 → product.byId`. */

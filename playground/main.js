@@ -78,28 +78,22 @@ const drawMoods = whenChanged((moods) => {
   }
 })
 
-const drawFault = whenChanged(({ fault, isServing }) =>
-  showFault(
-    byId('fault'),
-    fault,
-    isServing ? 'The last code that loaded is still served.' : 'Nothing is served.',
-  ),
-)
+const drawFault = whenChanged(({ fault, meanwhile }) => showFault(byId('fault'), fault, meanwhile))
 
 function showStatus(state, text) {
   stated(byId('status'), state).textContent = text
 }
 
-function onState({ routes, moods, fault, isLoading, isMocked, isServing, ...state }) {
+function onState({ routes, moods, fault, isLoading, isMocked, meanwhile, ...state }) {
   if (isLoading) showStatus('pending', 'Loading…')
-  else if (fault) showStatus('failed', 'Waiting for a save')
+  else if (fault) showStatus('failed', 'The code has a fault')
   else {
     showStatus(
       'ok',
       `${counted(routes.length, 'route')}${isMocked ? ' on mock upstreams' : ''}, reloaded on each save`,
     )
   }
-  drawFault({ fault, isServing })
+  drawFault({ fault, meanwhile })
   drawRoutes(routes)
   drawMoods(moods)
   if (version !== state.version) refresh()
@@ -110,6 +104,8 @@ function onReport(report) {
   if (report.requestId !== exchange?.id) return
   if (!exchange.isAsked && report.calls.some(({ isWrite }) => isWrite)) return begin(undefined)
   exchange.isReported = report.isOver
+  exchange.redirect = report.redirect
+  if (report.redirect) showAnswer(exchange)
   showWaterfall(report)
   showFault(byId('bug'), report.bug, 'Only the log and this page show the cause.')
 }
@@ -126,9 +122,9 @@ function listen() {
 }
 
 byId('form').onsubmit = (event) => (event.preventDefault(), send())
-byId('form').onkeydown = (event) => {
-  if (event.key !== 'Enter') return
-  const isInField = event.target.matches('input:not([type=file])')
+document.onkeydown = (event) => {
+  if (event.key !== 'Enter' || !route) return
+  const isInField = event.target.matches('#form input:not([type=file])')
   if (event.ctrlKey || event.metaKey) (event.preventDefault(), send())
   // Enter in a field is too easily pressed to make a write.
   else if (isInField && route.method !== 'GET') event.preventDefault()

@@ -94,7 +94,8 @@ export function requestOfForm() {
   if (byId('authorization').value.trim()) headers.set('authorization', byId('authorization').value)
   for (const line of byId('other-headers').value.split('\n')) {
     const [, name, value] = /^\s*([\w-]+)\s*:(.*)$/.exec(line) ?? []
-    if (name) headers.set(name, value)
+    // dev takes the prefix off. Without it, the browser would drop Cookie and its like.
+    if (name) headers.set(`x-playground-${name}`, value)
     else if (line.trim()) throw new Error(`Write a header as "Name: value"; one is "${line}".`)
   }
   return { url: url(), method: route.method, headers, body: json || byId('upload')?.files[0] }

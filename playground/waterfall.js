@@ -18,10 +18,11 @@ function tally(words) {
   return [...counts]
 }
 
-function remarksOf({ outcome, status, tries }) {
+function remarksOf({ outcome, status, tries, isBatched }) {
   const isAnswered = outcome === 'ok' || outcome === 'stale'
   return [
     outcome && outcome !== 'ok' && (status && !isAnswered ? `${outcome} ${status}` : outcome),
+    isBatched && 'in a batch',
     tries > 1 && `${tries} tries`,
     tries === 0 && isAnswered && 'cached or shared',
   ].filter(Boolean)
@@ -56,7 +57,7 @@ function labelOf(group, name, remarks, view) {
 }
 
 function callRow(call, view) {
-  const { id, method, url, message, after } = call
+  const { id, method = '', url = '', message, after } = call
   const path = url.replace(/^\w+:\/\/[^/]+/, '')
   const waited =
     after === undefined ? [] : [span('after', `after #${after + 1} ${nameOf(view.calls[after])}`)]
@@ -88,7 +89,11 @@ function groupRow(group, view) {
       view,
     ),
     trackOf(group, view),
-    span('detail', span('url', `${first.method}, ${counted(group.length, 'call')}`), span('after', waited)),
+    span(
+      'detail',
+      span('url', [first.method, counted(group.length, 'call')].filter(Boolean).join(', ')),
+      span('after', waited),
+    ),
   )
   const list = element('ol', {})
   const details = element('details', { open: unfolded.has(first.id) }, summary, list)

@@ -65,8 +65,10 @@ export function asyncPlan<T>(
       enclosure.end(false)
       task.settle(outcome)
     }
-    const standIn = isCall ? task.scope.options.work : undefined
-    const begin = () => (standIn ? standIn(name, controller.signal) : work(controller.signal))
+    const { signal } = controller
+    const around = isCall ? task.scope.options.aroundSource : undefined
+    const begin = () =>
+      around ? (around(() => work(signal), { name, isWrite: write, signal }) as T) : work(signal)
     const result = new Promise<T>((resolve) => resolve(enclosure.surround(begin)))
     result.catch(classify).then(
       (value) => {

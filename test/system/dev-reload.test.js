@@ -150,6 +150,11 @@ t.test('a fault is shown with its place, the last good code is served, and a sav
     'a throw': ["throw new Error('no luck')", /routes\/bad.ts:3: .*no luck/],
     'a thrown text': ["throw 'no luck'", /routes\/bad.ts: .*no luck/],
     'a missing import': ["import './nowhere.js'", /routes\/bad.ts:3: .*Cannot find module '.\/nowhere.js'/],
+    'a missing export': [
+      "import { gone } from './hello.js'\nexport const get = () => gone",
+      /routes\/bad.ts:3: '.\/hello.js' has no export gone/,
+    ],
+    'a second route': ["export { default } from './hello.js'", /braid-bff: bad.ts and hello.ts both serve/],
     'a bad declaration': ["upstream('a', { b: { path: 7 } })", /routes\/bad.ts:3: .*path/],
     'a missing URL': [
       "export default () => upstream; upstream('pet', {})",
@@ -203,6 +208,27 @@ t.test('with no good code yet, a problem names the fault', async (t) => {
   t.equal((await dev.ask('/__braid/')).status, 200)
   dev.save('routes/hello.ts', saying("'at last'"))
   t.equal(await dev.hears(), 'at last')
+})
+
+t.test('an imported type is no missing export', async (t) => {
+  const head =
+    "import { Word, Shape, Other, word } from './parts/words.js'\nconst all: [Word, Shape?, Other?] = [word]"
+  const dev = await startDev(t, {
+    'routes/hello.ts': saying('all[0]', { head }),
+    'routes/parts/words.ts':
+      "export type Word = string\nexport interface Shape {}\ntype Other = 1\nexport type { Other }\nexport const word = 'typed'",
+  })
+  t.equal(await dev.hears(), 'typed')
+})
+
+t.test('an endless loop in a request is shown with its line, and a save mends it', async (t) => {
+  const dev = await startDev(t, { 'routes/hello.ts': saying('(() => { for (;;); })()') })
+  const leaving = new AbortController()
+  const stuck = dev.ask('/hello', { signal: leaving.signal }).catch(() => {})
+  await dev.says(/routes\/hello.ts:5: The routes have not answered/)
+  dev.save('routes/hello.ts', saying("'free'"))
+  t.equal(await dev.hears(), 'free')
+  await (leaving.abort(), stuck)
 })
 
 t.test('after a crash, the next request starts the code again', async (t) => {

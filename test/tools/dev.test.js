@@ -135,7 +135,7 @@ t.test('the switches', async (t) => {
   async function underWay(id) {
     const events = await open(`${dev.url}/__braid/events`)
     const answer = dev.ask('/user', { headers: { 'x-request-id': `playground-${id}` } })
-    for await (const chunk of events) if (String(chunk).includes('"operation":"byId"')) break
+    for await (const chunk of events) if (String(chunk).includes('"label":"user.byId"')) break
     return { answer }
   }
 

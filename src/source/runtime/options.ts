@@ -7,6 +7,12 @@ export interface Limits {
   readonly listConcurrency: number
 }
 
+export interface SourceRun {
+  readonly name: string | undefined
+  readonly isWrite: boolean
+  readonly signal: AbortSignal
+}
+
 /** What all the scopes of one request have in common. */
 export interface ScopeOptions {
   readonly limits: Limits
@@ -17,8 +23,8 @@ export interface ScopeOptions {
   readonly writes?: WriteLog
   /** Told when the request's own code runs sources apart from it. */
   readonly onNestedRun?: () => void
-  /** Runs in place of the function of each `source()`, given its name. */
-  readonly work?: (name: string | undefined, signal: AbortSignal) => Promise<never>
+  /** Called in place of the function of each `source()`, which is its `work`. */
+  readonly aroundSource?: (work: () => unknown, about: SourceRun) => unknown
 }
 
 /** For sources that run with no request around them. */

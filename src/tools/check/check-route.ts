@@ -135,18 +135,16 @@ function progressOf({ result: { outcome, calls } }: Setting): number {
   return isProblem(outcome) ? calls.length + (outcome.status === 500 ? 0 : 0.5) : Infinity
 }
 
-const labelOf = ({ upstream, operation }: TracedCall) => `${upstream}.${operation}`
-
 function countsOf(calls: readonly TracedCall[]): Map<string, number> {
   const counts = new Map<string, number>()
-  for (const label of calls.map(labelOf)) counts.set(label, (counts.get(label) ?? 0) + 1)
+  for (const { label } of calls) counts.set(label, (counts.get(label) ?? 0) + 1)
   return counts
 }
 
 function longestChainOf(calls: readonly TracedCall[]): string[] {
   const chains: string[][] = []
   for (const call of calls) {
-    chains.push([...(call.after === undefined ? [] : chains[call.after]!), labelOf(call)])
+    chains.push([...(call.after === undefined ? [] : chains[call.after]!), call.label])
   }
   return chains.reduce((longest, chain) => (chain.length > longest.length ? chain : longest), [])
 }

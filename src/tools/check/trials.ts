@@ -89,7 +89,7 @@ export class Trials {
       return replay(endpoint, call, answer(), done)
     },
     // It fails last, so that all that does not wait for it is still seen.
-    work: async (name) => {
+    sources: async (_work, { name }) => {
       this.#caveats.add(`${name ? `The source() named ${name}` : 'A source()'} is not run`)
       await this.#lockstep.afterAllCalls()
       throw new NotRun('unavailable', 'check runs no source() function', { upstream: name })

@@ -31,9 +31,7 @@ export async function dev({ routes, mock }: { routes: string; mock: boolean }): 
 
   supervisor.on('reloaded', (cause, ms) => log.info(`Reloaded in ${ms} ms, for ${shownPath(cause)}`))
   supervisor.on('fault', (fault) => {
-    const isServing = supervisor.current?.hasEnded === false
-    const meanwhile = isServing ? 'The last code that loaded is still served.' : 'Nothing is served.'
-    console.error(`\nbraid-bff: ${textOfFault(fault)}\n${meanwhile} Save a file to try again.\n`)
+    console.error(`\nbraid-bff: ${textOfFault(fault)}\n${supervisor.meanwhile} Save a file to try again.\n`)
   })
 
   await listener.listenOn(port)

@@ -14,9 +14,22 @@ const STACK_FRAME = /^ +at (?:async )?(?:.*? \()?(.+?):(\d+):\d+\)?$/gm
 
 type Place = Pick<Fault, 'file' | 'line' | 'excerpt'>
 
+/** A fault whose place is known, though nothing was thrown there. */
+export class PlacedError extends Error {
+  constructor(
+    message: string,
+    readonly file: string,
+    readonly line: number,
+  ) {
+    super(message)
+  }
+}
+
 /** What went wrong, and where in the team's own files. */
 export function faultOf(error: unknown): Fault {
   const message = messageOf(error)
+  const cause = error instanceof Error ? error.cause : undefined
+  if (cause instanceof PlacedError) return { message, ...placeAt(cause.file, cause.line) }
   const parse = PARSE_PLACE.exec(message)
   if (parse) return { message: message.replace(parse[0], ''), ...placeAt(parse[1]!, Number(parse[2])) }
 

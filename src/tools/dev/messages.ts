@@ -65,6 +65,8 @@ export interface RequestReport {
   readonly ms: number
   readonly isOver: boolean
   readonly calls: TracedCall[]
+  /** A page cannot read these of a redirect. */
+  readonly redirect: string | undefined
   /** The cause of a 500. */
   readonly bug: Fault | undefined
 }
@@ -81,7 +83,8 @@ export interface ServerOptions {
   readonly cacheDirectory: string
 }
 
-export type ToChild = ({ type: 'load' } & LoadOrder) | { type: 'moods'; moods: Moods } | { type: 'stop' }
+export type ToChild =
+  ({ type: 'load' } & LoadOrder) | { type: 'moods'; moods: Moods } | { type: 'ping' } | { type: 'stop' }
 
 export type FromChild =
   | { type: 'warm' }
@@ -90,4 +93,5 @@ export type FromChild =
   | { type: 'loaded'; loaded: Loaded }
   | { type: 'fault'; fault: Fault }
   | { type: 'moods' }
+  | { type: 'ping' }
   | { type: 'report'; report: RequestReport }

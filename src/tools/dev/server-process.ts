@@ -84,12 +84,25 @@ export class ServerProcess extends EventEmitter<Events> {
     for (;;) {
       await delay(1000)
       if (this.loaded || this.hasEnded) return undefined
-      this.#watchdog.write('?')
-      const stack = String(await Promise.race([this.#next('stack'), delay(MAX_REPLY_MS, '')]))
+      const stack = await this.#stack()
       this.#stalledSeconds = COMPILER.test(stack) ? 0 : this.#stalledSeconds + 1
       if (this.#stalledSeconds < STALL_SECONDS) continue
       const message = `Still loading after ${STALL_SECONDS} s. Is there an endless loop, or an await that never ends?`
       return { message, file: this.#loadingFile, ...placeInStack(stack) }
+    }
+  }
+
+  /** Tells `onHang` when the loaded code has kept its thread for too long, and with nothing when it lets go. */
+  async watchForHangs(onHang: (fault: Fault | undefined) => void): Promise<void> {
+    while (!this.hasEnded) {
+      await delay(1000)
+      if (this.#requests === 0) continue
+      const reply = this.#next('ping')
+      this.#send({ type: 'ping' })
+      if (!(await Promise.race([reply, delay(STALL_SECONDS * 1000, true)])) || this.hasEnded) continue
+      const message = `The routes have not answered for ${STALL_SECONDS} s. Is there an endless loop?`
+      onHang({ message, ...placeInStack(await this.#stack()) })
+      if (!(await Promise.race([reply, this.ended]))) onHang(undefined)
     }
   }
 
@@ -113,6 +126,11 @@ export class ServerProcess extends EventEmitter<Events> {
     await this.ended
     clearTimeout(timer)
     this.agent.destroy()
+  }
+
+  async #stack(): Promise<string> {
+    this.#watchdog.write('?')
+    return String(await Promise.race([this.#next('stack'), delay(MAX_REPLY_MS, '')]))
   }
 
   get #watchdog(): Duplex {
@@ -139,6 +157,6 @@ export class ServerProcess extends EventEmitter<Events> {
     else if (message.type === 'entry') this.#entry = message.file
     else if (message.type === 'fault') this.#fault ??= { file: this.#loadingFile, ...message.fault }
     else if (message.type === 'loaded') this.loaded = message.loaded
-    if (['warm', 'loaded', 'moods'].includes(message.type)) this.#replies.emit(message.type)
+    if (['warm', 'loaded', 'moods', 'ping'].includes(message.type)) this.#replies.emit(message.type)
   }
 }

@@ -56,6 +56,14 @@ export class Supervisor extends EventEmitter<Events> {
     return this.#held !== undefined
   }
 
+  /** What becomes of requests while there is a fault. */
+  get meanwhile(): string {
+    if (this.#restartsOnRequest) return 'The next request starts the code again.'
+    return this.current?.hasEnded === false
+      ? 'The last code that loaded is still served.'
+      : 'Nothing is served.'
+  }
+
   /** The process with the newest code that loads, if there is one. */
   async serving(): Promise<ServerProcess | undefined> {
     // A request may be quicker than the news of the save before it.
@@ -119,21 +127,25 @@ export class Supervisor extends EventEmitter<Events> {
     this.#inputs.forgetUnused()
     if (cause || this.version === 0) this.version++
     if (cause) this.emit('reloaded', cause, ms)
+    void next.watchForHangs((fault) => this.current === next && !this.isLoading && this.#show(fault))
     void next.ended.then((fault) => {
       if (this.current !== next || this.#isStopping) return
       // Not at once, or code that crashes by itself would be started without end.
       this.#restartsOnRequest = !this.#loading && !this.isLoading
-      this.emit('fault', (this.fault = fault))
-      this.emit('change')
+      this.#show(fault)
     })
   }
 
-  #settle(fault: Fault | undefined): void {
+  #show(fault: Fault | undefined): void {
     this.fault = fault
     if (fault) this.emit('fault', fault)
+    this.emit('change')
+  }
+
+  #settle(fault: Fault | undefined): void {
     for (const release of this.#held ?? []) release()
     this.#held = undefined
-    this.emit('change')
+    this.#show(fault)
     this.#watch(this.#inputs.directories())
     // Only now, so that they take no processor from the load.
     void this.#pool.refill()

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import type { Call, Send } from '../../policy/call.js'
 import type { Policy } from '../../policy/policy.js'
 import type { Env } from '../../settings/setting.js'
-import type { ScopeOptions } from '../../source/runtime/options.js'
+import type { SourceRun } from '../../source/runtime/options.js'
 import type { Endpoint } from '../http/exchange.js'
 import type { Caller } from './caller.js'
 import type { Invocation } from './invocation.js'
@@ -15,7 +15,8 @@ export interface Instruments {
   readonly calls?: Policy
   /** Below all policies: it sees each try, and may answer in place of the socket. */
   readonly wire?: (next: Send, endpoint: Endpoint) => Send
-  readonly work?: ScopeOptions['work']
+  /** Called in place of the function of each `source()`, which is its `work`. */
+  readonly sources?: (work: () => unknown, about: SourceRun, caller: Caller) => unknown
 }
 
 /** Clients take the instruments under which they are opened. So a `run()` within a hook is mocked as its route is. */

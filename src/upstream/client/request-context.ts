@@ -40,8 +40,9 @@ export class RequestContext implements ScopeOptions, Caller {
     this.writes = new WriteLog(requestId, clients.log, clients.unfinishedWrites)
   }
 
-  get work(): ScopeOptions['work'] {
-    return this.clients.instruments?.work
+  get aroundSource(): ScopeOptions['aroundSource'] {
+    const around = this.clients.instruments?.sources
+    return around && ((work, about) => around(work, about, this))
   }
 
   /** Unset if the caller sent no key. */

@@ -33,6 +33,7 @@ process.on('message', (message: ToChild) => {
   } else if (message.type === 'moods') {
     server.switches.set(message.moods)
     tell({ type: 'moods' })
-  } else if (message.type === 'stop') server.stop().then(exit, exit)
+  } else if (message.type === 'ping') tell({ type: 'ping' })
+  else if (message.type === 'stop') server.stop().then(exit, exit)
 })
 tell({ type: 'warm' })

@@ -12,7 +12,10 @@ const REPORT_MS = 100
 /** Tells the playground how each of its requests is going, until the last call has ended. */
 export function reportRequests(app: FastifyInstance, trace: CallTrace): void {
   const states = new WeakMap<IncomingMessage, RequestState>()
-  app.addHook('onSend', (request, _reply, _payload, done) => {
+  const redirects = new WeakMap<IncomingMessage, string>()
+  app.addHook('onSend', (request, reply, _payload, done) => {
+    const location = reply.getHeader('location')
+    if (location) redirects.set(request.raw, `${reply.statusCode} to ${String(location)}`)
     states.set(request.raw, stateOf(request))
     done()
   })
@@ -36,7 +39,10 @@ export function reportRequests(app: FastifyInstance, trace: CallTrace): void {
         : performance.now() - began
       const problem = states.get(request)?.problem as BraidProblem | undefined
       const bug = problem?.isBug ? faultOf(problem.cause) : undefined
-      tell({ type: 'report', report: { requestId, ms, isOver, calls, bug } })
+      tell({
+        type: 'report',
+        report: { requestId, ms, isOver, calls, redirect: redirects.get(request), bug },
+      })
       if (isOver) clearInterval(timer)
     }
     const timer = setInterval(report, REPORT_MS)

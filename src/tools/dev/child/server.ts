@@ -5,6 +5,7 @@ import { createJiti } from 'jiti'
 import { openServer } from '../../../cli/open-server.js'
 import { type Importer, teamImporter } from '../../../server/app/importers.js'
 import { loadRoutes } from '../../../server/app/load-routes.js'
+import { ProjectFiles } from '../../../server/app/project-files.js'
 import { Route } from '../../../server/route.js'
 import { type Instruments, instruments } from '../../../upstream/client/instruments.js'
 import { mockUpstreams } from '../../mock/mock-upstreams.js'
@@ -13,10 +14,11 @@ import { faultOf, placeOfSetting } from '../fault.js'
 import type { Fault, Loaded, LoadOrder, ServerOptions } from '../messages.js'
 import { stampOf } from '../stamp.js'
 import { describeRoute } from './describe-route.js'
+import { expectExports } from './missing-exports.js'
 import { reportRequests } from './report-requests.js'
 import { Switches } from './switches.js'
 import { tell } from './tell.js'
-import { refuseUnaskedWrites } from './unasked-writes.js'
+import { refuseUnaskedWrites, unlessUnaskedWrite } from './unasked-writes.js'
 
 const MOCK_HINT = 'Set it in .env, or run braid-bff dev --mock to answer every operation from its schema.'
 
@@ -45,6 +47,7 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
         (below, layer) => layer(below, upstream),
         next,
       ),
+    sources: (work, about, caller) => trace.sources(unlessUnaskedWrite(work, about, caller), about, caller),
     wire: (next, endpoint) => trace.wire(switches.wire(mocks?.wire(next, endpoint) ?? next, endpoint)),
   }
   let stop = () => Promise.resolve()
@@ -53,7 +56,6 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
     Object.assign(process.env, env)
     switches.set(moods)
     const files = await loadRoutes(routes, importer)
-    tell({ type: 'entry' })
     // Where to listen is the supervisor's business, and no balancer needs time to notice a stop.
     const ownEnv = { ...process.env, HOST: undefined, SHUTDOWN_DELAY_MS: undefined }
     const opened = await openServer(files, {
@@ -96,18 +98,26 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
 /** Tells the supervisor of each file before it runs, since that may be the last that this process does. */
 async function reportingImporter(cacheDirectory: string): Promise<Importer> {
   const seen = new Set<string>()
+  const unchecked: string[] = []
   function onFile(file: string): void {
     if (seen.has(file) || file.includes(`${sep}node_modules${sep}`)) return
     seen.add(file)
+    unchecked.push(file)
     tell({ type: 'uses', file, stamp: stampOf(file) })
   }
   const importer = await teamImporter({ cacheDirectory, onFile })
   return {
     project: importer.project,
-    import(file) {
+    async import(file) {
       onFile(file)
       tell({ type: 'entry', file })
-      return importer.import(file)
+      const module = await importer.import(file)
+      await expectExports(
+        unchecked.splice(0).filter((one) => ProjectFiles.isOwn(one)),
+        importer,
+      )
+      tell({ type: 'entry' })
+      return module
     },
   }
 }

@@ -1,15 +1,24 @@
 import { NOTHING_TO_CANCEL } from '../../../policy/call.js'
 import type { Policy } from '../../../policy/policy.js'
 import { UpstreamFailure } from '../../../policy/upstream-failure.js'
+import { Failure } from '../../../source/failure.js'
+import type { SourceRun } from '../../../source/runtime/options.js'
+import type { Caller } from '../../../upstream/client/caller.js'
 import { originOf } from '../../../upstream/client/instruments.js'
 
 const UNASKED = /^playground-unasked-/
+const WHY = 'not called: the playground writes only when Send is pressed'
 
 /** The playground sends a GET by itself, as on a reload. If that route turns out to write, the write is not made. */
 export const refuseUnaskedWrites: Policy =
   (next, { name }) =>
   (call, done) => {
     if (!call.operation.isWrite || !UNASKED.test(originOf(call).caller.requestId)) return next(call, done)
-    done(new UpstreamFailure(name, 'rejected', 'not called: the playground writes only when Send is pressed'))
+    done(new UpstreamFailure(name, 'rejected', WHY))
     return NOTHING_TO_CANCEL
   }
+
+/** The same for a `source()` that says that it writes. */
+export function unlessUnaskedWrite(work: () => unknown, { isWrite }: SourceRun, { requestId }: Caller) {
+  return isWrite && UNASKED.test(requestId) ? () => Promise.reject(new Failure('rejected', WHY)) : work
+}

@@ -5,7 +5,9 @@ import {
   type ServerResponse,
 } from 'node:http'
 import { setTimeout as delay } from 'node:timers/promises'
+import { withoutHeaders } from '../../../policy/call.js'
 import type { ServerProcess } from '../server-process.js'
+import { withTypedHeaders } from './typed-headers.js'
 
 const OF_A_CONNECTION = /^(connection|keep-alive|proxy-connection|upgrade|expect)$/i
 /** The news of a crash comes a moment after its connections break. */
@@ -24,8 +26,8 @@ export function forward(
   response: ServerResponse,
   { changeHeaders = (headers) => headers, onNoAnswer }: Forwarding,
 ): void {
-  const { method, url: path, rawHeaders } = request
-  const headers = rawHeaders.filter((_, index) => !OF_A_CONNECTION.test(rawHeaders[index - (index % 2)]!))
+  const { method, url: path } = request
+  const headers = withoutHeaders(withTypedHeaders(request), OF_A_CONNECTION)
   const hasBody = 'content-length' in request.headers || 'transfer-encoding' in request.headers
   // Or Node would give it an empty body in chunks.
   if (!hasBody && /^(POST|PUT|PATCH)$/.test(method!)) headers.push('content-length', '0')

@@ -39,7 +39,7 @@ export function playgroundOf(supervisor: Supervisor, isMocked: boolean) {
       version: `${startedAt}.${version}`,
       isLoading,
       isMocked,
-      isServing: current?.hasEnded === false,
+      meanwhile: supervisor.meanwhile,
       fault,
       routes,
       moods: Object.fromEntries(
