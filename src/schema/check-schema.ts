@@ -22,22 +22,32 @@ type Definitions = NonNullable<JsonSchema['$defs']>
 const soundNamesOf = memoized<Definitions, Set<string>>(() => new Set())
 
 const NONE: readonly string[] = []
+const openNames = new WeakMap<JsonSchema, readonly string[]>()
 
 /**
  * Checks a schema without nodes, which cost more. That can be done if each reference is a name in the nearest `$defs`.
  * Gives the names that a schema around it must define, or `null` if it cannot tell.
  */
-const openNamesOf: (schema: JsonSchema) => readonly string[] | null = memoized((schema: JsonSchema) => {
+function openNamesOf(schema: JsonSchema): readonly string[] | null {
+  const known = openNames.get(schema)
+  if (known) return known
   if (!isWellFormed(schema) || 'definitions' in schema) return null
   checkKeywords(schema)
-  const inner = subschemasOf(schema).map(openNamesOf)
-  if (inner.includes(null)) return null
-  const names = [referenceOf(schema) ?? [], ...(inner as string[][])].flat()
-  if (names.length === 0) return NONE
-  if (schema.$id !== undefined && leadsOnTo(schema).includes(schema.$id)) return null
-  if (!schema.$defs) return [...new Set(names)]
-  return defines(schema.$defs, names) ? NONE : null
-})
+  const reference = referenceOf(schema)
+  const names = reference === undefined ? [] : [reference]
+  const subschemas = subschemasOf(schema)
+  for (const inner of subschemas) {
+    const more = openNamesOf(inner)
+    if (!more) return null
+    names.push(...more)
+  }
+  if (names.length > 0 && schema.$id !== undefined && leadsOnTo(schema).includes(schema.$id)) return null
+  if (names.length > 0 && schema.$defs && !defines(schema.$defs, names)) return null
+  const open = names.length === 0 || schema.$defs ? NONE : [...new Set(names)]
+  // A leaf costs less to check again than to remember.
+  if (subschemas.length > 0) openNames.set(schema, open)
+  return open
+}
 
 function defines(definitions: Definitions, names: string[]): boolean {
   const known = soundNamesOf(definitions)

@@ -86,8 +86,18 @@ export function mapSubschemas(
 /** The schemas directly in `schema`: all of them, or those that apply at one place. */
 export function subschemasOf(schema: JsonSchema, only?: Place): JsonSchema[] {
   const found: JsonSchema[] = []
-  mapSubschemas(schema, (inner, place) => (only ?? place) === place && found.push(inner))
+  for (const keyword of Object.keys(schema) as (keyof JsonSchema)[]) {
+    const holder = HOLDERS.get(keyword)
+    const value = schema[keyword]
+    if (!holder || value === undefined || (only ?? holder.place) !== holder.place) continue
+    collectSchemas(holder.isNamed ? Object.values(value as object) : value, found)
+  }
   return found
+}
+
+function collectSchemas(held: unknown, found: JsonSchema[]): void {
+  if (Array.isArray(held)) for (const one of held) collectSchemas(one, found)
+  else if (held && typeof held === 'object') found.push(held)
 }
 
 /** The dynamic kinds are read as plain references, with an anchor looked up from the outermost schema. */

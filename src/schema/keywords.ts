@@ -43,12 +43,14 @@ export function hasEffect(keyword: string, value: unknown): boolean {
 
 /** Refuses what was surely meant otherwise, and warns of anything else that checks less than it seems to. */
 export function checkKeywords(schema: JsonSchema): void {
-  for (const type of [schema.type ?? []].flat().filter((type) => !TYPES.includes(type))) {
+  for (const type of Array.isArray(schema.type) ? schema.type : [schema.type ?? 'null']) {
+    if (TYPES.includes(type)) continue
     const meant = spellingOf(String(type), JSON_TYPES)
     if (meant) throw new TypeError(`The schema has the unknown type ${type}; it is spelt ${meant}`)
     warnOnce(`A schema has the unknown type ${describe(type)}, which lets any value through.`)
   }
-  for (const [keyword, value] of Object.entries(schema)) {
+  for (const keyword of Object.keys(schema)) {
+    const value = schema[keyword as keyof JsonSchema]
     if (value === undefined || hasEffect(keyword, value)) continue
     const complaint = `${keyword} must be ${KIND_OF.get(keyword)!.expected}, not ${describe(value)}`
     if (keyword === 'required' && schema.properties) throw new TypeError(`The schema's ${complaint}`)
