@@ -212,9 +212,10 @@ t.test('with no good code yet, a problem names the fault', async (t) => {
 
 t.test('an imported type is no missing export', async (t) => {
   const head =
-    "import { Word, Shape, Other, word } from './parts/words.js'\nconst all: [Word, Shape?, Other?] = [word]"
+    "import { Word, Shape, Other, word } from './parts/words.js'\nimport { Only } from './parts/types.js'\nlet only: Only\nconst all: [Word, Shape?, Other?] = [word]"
   const dev = await startDev(t, {
     'routes/hello.ts': saying('all[0]', { head }),
+    'routes/parts/types.ts': "export class Only {}\nthrow new Error('It was run')",
     'routes/parts/words.ts':
       "export type Word = string\nexport interface Shape {}\ntype Other = 1\nexport type { Other }\nexport const word = 'typed'",
   })

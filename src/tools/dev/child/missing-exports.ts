@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs'
-import type { Importer } from '../../../server/app/importers.js'
+import { createRequire } from 'node:module'
 import { ProjectFiles } from '../../../server/app/project-files.js'
 import { PlacedError } from '../fault.js'
+
+/** Where jiti keeps the modules that it has run. */
+const loaded = createRequire(import.meta.url).cache
 
 const NAMED_IMPORT = /^import\s+(?:[\w$]+\s*,\s*)?\{([^}]*)\}\s*from\s*['"]([^'"]+)['"]/gm
 const PLAIN_NAME = /^\s*(\w+)(?:\s+as\s+(\w+))?\s*$/
@@ -10,13 +13,15 @@ const PLAIN_NAME = /^\s*(\w+)(?:\s+as\s+(\w+))?\s*$/
  * Refuses an import of a name that a TypeScript file of the project does not export, as after a rename. Node would refuse
  * it too, but in compiled code it is merely `undefined`.
  */
-export async function expectExports(files: Iterable<string>, importer: Importer): Promise<void> {
+export function expectExports(files: Iterable<string>, { resolve }: ProjectFiles): void {
   for (const file of files) {
     const text = readFileSync(file, 'utf8')
     for (const { 0: statement, 1: list, 2: specifier, index } of text.matchAll(NAMED_IMPORT)) {
-      const target = importer.project.resolve(specifier!, file)
+      const target = resolve(specifier!, file)
       if (!target?.match(/\.m?ts$/) || !ProjectFiles.isOwn(target)) continue
-      const module = Object(await importer.import(target)) as object
+      // Only what has been loaded: a file that gives nothing but types must not be run for this.
+      const module = loaded[file] && (loaded[target]?.exports as object | undefined)
+      if (!module) continue
       for (const entry of list!.split(',')) {
         const [, name, local = name] = PLAIN_NAME.exec(entry) ?? []
         const isUsed = new RegExp(String.raw`\b${local}\b`).test(text.replace(statement, ''))

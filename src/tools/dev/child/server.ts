@@ -112,9 +112,9 @@ async function reportingImporter(cacheDirectory: string): Promise<Importer> {
       onFile(file)
       tell({ type: 'entry', file })
       const module = await importer.import(file)
-      await expectExports(
+      expectExports(
         unchecked.splice(0).filter((one) => ProjectFiles.isOwn(one)),
-        importer,
+        importer.project,
       )
       tell({ type: 'entry' })
       return module
