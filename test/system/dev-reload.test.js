@@ -222,6 +222,21 @@ t.test('an imported type is no missing export', async (t) => {
   t.equal(await dev.hears(), 'typed')
 })
 
+t.test('a renamed export is found behind a file that passes it on', async (t) => {
+  for (const barrel of ["export * from './a.js'", "export { a, type A } from './a.js'"]) {
+    const dev = await startDev(t, {
+      'routes/hello.ts': saying('a as A', { head: "import { a, A } from './lib/index.js'" }),
+      'routes/lib/index.ts': barrel,
+      'routes/lib/a.ts': "export type A = string\nexport const a = 'good'",
+    })
+    t.equal(await dev.hears(), 'good')
+    dev.save('routes/lib/a.ts', "export type A = string\nexport const b = 'renamed'")
+    await dev.says(/has no export a/)
+    t.equal(await dev.hears(), 'good')
+    await dev.stop()
+  }
+})
+
 t.test('an endless loop in a request is shown with its line, and a save mends it', async (t) => {
   const dev = await startDev(t, { 'routes/hello.ts': saying('(() => { for (;;); })()') })
   const leaving = new AbortController()

@@ -77,6 +77,7 @@ export default [
     return thing
   }), b: 1 }), { hooks: { onRequest: async () => ran() } }),
   route('/admin', ({ user, headers }) => ({ a: user.roles.includes('admin') && api.get(headers.authorization.split(' ')[1].trim()), b: 1 })),
+  route('/tenant', ({ user }) => ({ a: api.get(user.tenant.name.toUpperCase()), b: user.id })),
   route('/either', ({ query }) => ({ a: query.q ? api.get(1) : api.copy(1), b: 1 }), { query: Type.Object({ q: Type.Optional(Type.String()) }) }),
   route('/bug', () => ({ a: api.get(1).optional().map((thing) => thing.id), b: 1 })),
   route('/never', () => { throw new Problem(409, 'Closed today.') }),
@@ -117,6 +118,8 @@ t.test('routes of every kind, with nothing real called or run', async (t) => {
   t.strictSame(routes['GET /has-source'].healthy, { status: 200 })
   t.strictSame(routes['GET /mine'].healthy, { status: 200 })
   t.strictSame(rows('GET /admin'), { 'api.get': { calls: 1, ...required } })
+  t.strictSame(routes['GET /tenant'].healthy, { status: 200 })
+  t.strictSame(json.stderr.match(/\S+(?= fails on mock data)/g), ['/never'])
   t.strictSame(rows('GET /either')['api.copy'], { calls: 0, only: 'with no optional input', ...required })
   t.strictSame(rows('GET /bug')['api.get'].notFound, { status: 500 })
   t.strictSame(rows('GET /lines')['api.copy'].outage, { status: 200, endsIn: 502 })

@@ -45,7 +45,9 @@ class RouteCheck {
     if (usual === full) this.#learnFrom({ ...spare, only: 'with no optional input' })
     if (isProblem(outcome)) {
       this.#notes.add(`On mock data it fails even when nothing else does: ${cause}`)
-      this.#notes.add('What follows that failure is not checked. Examples in its schemas can lead it past.')
+      this.#notes.add(
+        "What follows that failure is not checked. Where an upstream's value is the cause, examples in its schema can lead it past.",
+      )
     }
 
     const counts = countsOf(calls)

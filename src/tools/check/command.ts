@@ -6,7 +6,7 @@ import { offlineEnv } from '../mock/mock-upstreams.js'
 import { type CheckedRoute, checkRoute } from './check-route.js'
 import { changesBetween, readTable } from './compare.js'
 import { LIMITS, reportOf } from './print.js'
-import type { Table } from './table.js'
+import { isProblem, type Table } from './table.js'
 import { Trials } from './trials.js'
 
 interface CheckOptions {
@@ -23,6 +23,11 @@ export async function check({ routes, json, expect }: CheckOptions): Promise<voi
   const table: Table = { routes: Object.fromEntries([...checked].map(([name, { table }]) => [name, table])) }
   const changes = expected ? changesBetween(expected, table) : []
 
+  for (const [name, { healthy }] of json || expected ? Object.entries(table.routes) : []) {
+    if (isProblem(healthy)) {
+      console.error(`braid-bff: ${name} fails on mock data, so it is checked only in part.`)
+    }
+  }
   if (changes.length > 0) {
     console.error(`The routes differ from ${expect}:\n${changes.map((change) => `  ${change}`).join('\n')}`)
     console.error(`If that is meant, write it anew with check --json.`)

@@ -10,13 +10,17 @@ export interface StandIn {
 /** A list of roles or scopes that holds whichever is asked for. */
 const ALL_RIGHTS = Object.assign(['1'], { includes: () => true, some: () => true, has: () => true })
 
-const recordOf = (value: unknown): object =>
+/** In a nested stand-in these are plain values, and any other member is a record again. */
+const PLAIN = /(id|sub|name|email|code|slug|role|locale|token|key)$/i
+
+const recordOf = (value: unknown, isNested = false): object =>
   new Proxy(
     {},
     {
       get(_, name) {
         if (typeof name !== 'string' || /^(then|toJSON)$/.test(name)) return undefined
-        return /(role|scope|group|permission|right)s$/i.test(name) ? ALL_RIGHTS : value
+        if (/(role|scope|group|permission|right)s$/i.test(name)) return ALL_RIGHTS
+        return isNested && !PLAIN.test(name) ? recordOf(value, true) : value
       },
     },
   )
@@ -26,6 +30,7 @@ export const STAND_INS: readonly StandIn[] = [
   { member: recordOf(1) },
   { member: recordOf(1), header: '1' },
   { member: recordOf('1'), header: '1' },
+  { member: recordOf('1', true), header: '1' },
   { member: '1', header: '1' },
   { member: 1, header: '1' },
 ]

@@ -1,12 +1,13 @@
 import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { ProjectFiles } from '../../../server/app/project-files.js'
+import { ProjectFiles, type Resolve } from '../../../server/app/project-files.js'
 import { PlacedError } from '../fault.js'
 
 /** Where jiti keeps the modules that it has run. */
 const loaded = createRequire(import.meta.url).cache
 
-const NAMED_IMPORT = /^import\s+(?:[\w$]+\s*,\s*)?\{([^}]*)\}\s*from\s*['"]([^'"]+)['"]/gm
+const NAMED_IMPORT = /^(?:import|export)\s+(?:[\w$]+\s*,\s*)?\{([^}]*)\}\s*from\s*['"]([^'"]+)['"]/gm
+const EVERY_EXPORT = /^export\s+(?:type\s+)?\*\s*from\s*['"]([^'"]+)['"]/gm
 const PLAIN_NAME = /^\s*(\w+)(?:\s+as\s+(\w+))?\s*$/
 
 /**
@@ -24,8 +25,10 @@ export function expectExports(files: Iterable<string>, { resolve }: ProjectFiles
       if (!module) continue
       for (const entry of list!.split(',')) {
         const [, name, local = name] = PLAIN_NAME.exec(entry) ?? []
-        const isUsed = new RegExp(String.raw`\b${local}\b`).test(text.replace(statement, ''))
-        if (!name || name in module || !isUsed || mayExportType(target, name)) continue
+        const isUsed =
+          statement.startsWith('export') ||
+          new RegExp(String.raw`\b${local}\b`).test(text.replace(statement, ''))
+        if (!name || name in module || !isUsed || mayExportType(target, name, resolve)) continue
         const line = text.slice(0, index).split('\n').length
         throw new PlacedError(`'${specifier}' has no export ${name}`, file, line)
       }
@@ -33,7 +36,18 @@ export function expectExports(files: Iterable<string>, { resolve }: ProjectFiles
   }
 }
 
-function mayExportType(file: string, name: string): boolean {
-  const forms = String.raw`\*|type\s*\*|(declare\s|type\s|interface\s|namespace\s|const\s+enum\s)[\w\s]*?\b${name}\b|(type\s*)?\{[^}]*\b${name}\b`
-  return new RegExp(String.raw`\bexport\s*(${forms})`).test(readFileSync(file, 'utf8'))
+/** Looks into the files whose exports it passes on too. What a package exports is not known. */
+function mayExportType(start: string, name: string, resolve: Resolve): boolean {
+  const forms = String.raw`(declare\s|type\s|interface\s|namespace\s|import\s|const\s+enum\s|\*\s*as\s)[\w\s*]*?\b${name}\b|(type\s*)?\{[^}]*\b${name}\b`
+  const files = new Set([start])
+  for (const file of files) {
+    const text = readFileSync(file, 'utf8')
+    if (new RegExp(String.raw`\bexport\s*(${forms})`).test(text)) return true
+    for (const [, specifier] of text.matchAll(EVERY_EXPORT)) {
+      const other = resolve(specifier!, file)
+      if (!other || !ProjectFiles.isOwn(other)) return true
+      files.add(other)
+    }
+  }
+  return false
 }
