@@ -43,6 +43,8 @@ const profile = composite(
 const answering = (build, spec) => composite({ path: '/', response: Type.Unknown(), ...spec }, build)
 const ada = { id: 1, name: 'Ada' }
 
+const timers = () => process.getActiveResourcesInfo().filter((name) => name === 'Timeout').length
+const timersBefore = timers()
 let sockets = 0
 for (const channel of ['net.client.socket', 'net.server.socket']) subscribe(channel, () => sockets++)
 
@@ -259,4 +261,7 @@ t.test('a bug of the route is told, and misuse is refused by name', async (t) =>
   await t.rejects(testApp({ routes: [profile], env: { REQUEST_TIMEOUT_MS: 'soon' } }), /REQUEST_TIMEOUT_MS/)
 })
 
-t.test('none of this opened a socket', async (t) => t.equal(sockets, 0))
+t.test('none of this opened a socket, or left a timer to keep the process alive', async (t) => {
+  t.equal(sockets, 0)
+  t.equal(timers(), timersBefore)
+})

@@ -45,7 +45,12 @@ export async function openOfflineApp({
 
   const states = new WeakMap<object, RequestState>()
   const keepStates = (app: FastifyInstance) => {
-    app.addHook('onRequest', (request, reply, done) => (states.set(reply.raw, stateOf(request)), done()))
+    app.addHook('onRequest', (request, reply, done) => {
+      states.set(reply.raw, stateOf(request))
+      // No reader stalls here, and the timer of an injected response would keep a test's process alive.
+      reply.raw.setTimeout = () => reply.raw
+      done()
+    })
     return Promise.resolve()
   }
   const { app, unfinishedWrites } = await instruments.run(own, async () => {
