@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url'
 import { nativeImporter, teamImporter } from '../server/app/importers.js'
-import { loadRoutes } from '../server/app/load-routes.js'
+import { type LoadedFiles, loadRoutes } from '../server/app/load-routes.js'
 
 const BUILT_ROUTES = fileURLToPath(new URL('../../routes', import.meta.url))
 
@@ -8,4 +8,9 @@ const BUILT_ROUTES = fileURLToPath(new URL('../../routes', import.meta.url))
 export async function routeFiles(directory: string | undefined) {
   if (directory === undefined) return loadRoutes(BUILT_ROUTES, nativeImporter())
   return loadRoutes(directory, await teamImporter())
+}
+
+/** For a command that has no log. */
+export function printUnused({ unused }: LoadedFiles): void {
+  for (const { message, isIntended } of unused) if (!isIntended) console.error(`braid-bff: ${message}`)
 }

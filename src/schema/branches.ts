@@ -76,7 +76,7 @@ export function possiblePartsOf(node: SchemaNode): SchemaNode[] {
   return [...partsOf(node), ...branched]
 }
 
-const TYPES = ['object', 'array', 'string', 'number', 'boolean', 'null']
+export const VALUE_TYPES = ['object', 'array', 'string', 'number', 'boolean', 'null']
 
 export function typeOf(value: unknown): string {
   if (typeof value === 'bigint') return 'number'
@@ -94,11 +94,12 @@ export function namedTypesOf({ schema }: SchemaNode): string[] | undefined {
 export const admittedTypesOf: (node: SchemaNode) => string[] = memoized((node: SchemaNode) => {
   const unions = branchesOf(node).filter(isUnion)
   const limits = [
-    namedTypesOf(node)?.map((type) => (type === 'integer' || type === 'bigint' ? 'number' : type)) ?? TYPES,
+    namedTypesOf(node)?.map((type) => (type === 'integer' || type === 'bigint' ? 'number' : type)) ??
+      VALUE_TYPES,
     ...partsOf(node).map(admittedTypesOf),
     ...unions.map(({ alternatives }) => alternatives.flatMap(admittedTypesOf)),
   ]
-  return TYPES.filter((type) => limits.every((limit) => limit.includes(type)))
+  return VALUE_TYPES.filter((type) => limits.every((limit) => limit.includes(type)))
 })
 
 export function admitting(alternatives: readonly SchemaNode[], type: string): SchemaNode[] {

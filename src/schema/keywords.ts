@@ -8,8 +8,8 @@ export const JSON_TYPES = ['object', 'array', 'string', 'number', 'integer', 'bo
 export const TYPES = [...JSON_TYPES, 'bigint', 'undefined', 'void', 'symbol', 'function', 'constructor']
 
 const isNumber = (value: unknown) => Number.isFinite(value) || typeof value === 'bigint'
-const isSchema = (value: unknown) => isRecord(value) || typeof value === 'boolean'
-const isString = (value: unknown) => typeof value === 'string'
+export const isSchema = (value: unknown) => isRecord(value) || typeof value === 'boolean'
+export const isString = (value: unknown) => typeof value === 'string'
 
 const KINDS: [expected: string, test: (value: unknown) => boolean, keywords: string[]][] = [
   ['a number', isNumber, ['minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum', 'multipleOf']],

@@ -1,14 +1,12 @@
 import { isRecord } from '../util/is-record.js'
 import { holdsSchemas, type JsonSchema } from './json-schema.js'
-import { hasEffect } from './keywords.js'
+import { hasEffect, isSchema, isString } from './keywords.js'
 
-const isSchema = (value: unknown) => isRecord(value) || typeof value === 'boolean'
 const isList = (value: unknown) => Array.isArray(value) && value.every(isSchema)
 const isNamed = (value: unknown) => isRecord(value) && Object.values(value).every(isSchema)
-const isText = (value: unknown) => typeof value === 'string'
 const isScalar = (value: unknown) => value === null || ['string', 'number', 'boolean'].includes(typeof value)
 
-function isPattern(value: unknown): boolean {
+export function isPattern(value: unknown): boolean {
   try {
     return typeof value === 'string' && !!new RegExp(value, 'u')
   } catch {
@@ -24,7 +22,7 @@ const FORMS = new Map<string, (value: unknown) => boolean>([
   ['patternProperties', (value) => isNamed(value) && Object.keys(value as object).every(isPattern)],
   ['dependentRequired', () => false],
   ['items', (value) => isSchema(value) || isList(value)],
-  ...['$ref', '$dynamicRef', '$recursiveRef'].map((keyword) => [keyword, isText] as const),
+  ...['$ref', '$dynamicRef', '$recursiveRef'].map((keyword) => [keyword, isString] as const),
   ['pattern', isPattern],
   ['const', isScalar],
   ['enum', (value) => Array.isArray(value) && value.every(isScalar)],

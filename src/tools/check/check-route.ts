@@ -1,8 +1,16 @@
 import type { Definition } from '../../server/route.js'
 import { OUTAGES } from '../../source/failure.js'
+import { memoized } from '../../util/memoized.js'
 import type { TracedCall } from '../trace.js'
 import { STAND_INS } from './stand-ins.js'
-import { inWords, isProblem, type OperationRow, type Outcome, type RouteTable } from './table.js'
+import {
+  finalStatusOf,
+  inWords,
+  isProblem,
+  type OperationRow,
+  type Outcome,
+  type RouteTable,
+} from './table.js'
 import type { Fault, Trial, TrialResult, Trials } from './trials.js'
 
 const ITEMS = 3
@@ -32,6 +40,8 @@ class RouteCheck {
   readonly #notes = new Set<string>()
   /** By operation. It grows while it is read, as failures lead to fallbacks. */
   readonly #settings = new Map<string, Setting>()
+  /** Most of a route's operations share one trial. */
+  readonly #withLongerLists = memoized((trial: Trial) => this.#trials.run({ ...trial, items: MORE_ITEMS }))
 
   constructor(trials: Trials) {
     this.#trials = trials
@@ -82,7 +92,7 @@ class RouteCheck {
 
   async #rowOf(label: string, setting: Setting): Promise<Omit<OperationRow, 'calls'>> {
     const count = countsOf(setting.result.calls).get(label)!
-    const longer = await this.#trials.run({ ...setting.trial, items: MORE_ITEMS })
+    const longer = await this.#withLongerLists(setting.trial)
     const isPerItem = (countsOf(longer.calls).get(label) ?? 0) > count
     const outage = await this.#fail(setting, { label, kind: 'unavailable' })
     const notFound = await this.#fail(setting, { label, kind: 'not-found' })
@@ -128,7 +138,7 @@ function nameOf({ kind, nth }: Fault): string {
 
 /** Each kind of outage has a status of its own, and a stream tells of one in its status or in its last line. */
 function gistOf(outcome: Outcome): string {
-  const status = outcome.endsIn ?? outcome.status ?? 0
+  const status = finalStatusOf(outcome)
   if (!isProblem(outcome)) return inWords(outcome)
   return inWords({ status: status > 500 ? 502 : status, alsoCalls: outcome.alsoCalls })
 }

@@ -1,5 +1,5 @@
 import { Console } from 'node:console'
-import { routeFiles } from '../../cli/route-files.js'
+import { printUnused, routeFiles } from '../../cli/route-files.js'
 import { Route } from '../../server/route.js'
 import { instruments } from '../../upstream/client/instruments.js'
 import { offlineEnv } from '../mock/mock-upstreams.js'
@@ -44,7 +44,7 @@ async function checkDirectory(directory: string): Promise<Map<string, CheckedRou
   const files = await instruments.run({ ...trials.instruments, envOf: () => offlineEnv({}) }, () =>
     routeFiles(directory),
   )
-  for (const { message, isIntended } of files.unused) if (!isIntended) console.error(`braid-bff: ${message}`)
+  printUnused(files)
   const definitions = files.routes.map((route) => Route.definitionOf(route))
   await trials.open(definitions)
 

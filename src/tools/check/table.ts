@@ -42,8 +42,13 @@ export type OperationRow = Static<typeof OperationRow>
 export type RouteTable = Static<typeof RouteTable>
 export type Table = Static<typeof TABLE>
 
-export function isProblem({ status, endsIn }: Outcome): boolean {
-  return (endsIn ?? status ?? 0) >= 400
+/** For a stream that breaks off, that of its last line. 0 if it is not known. */
+export function finalStatusOf({ status, endsIn }: Outcome): number {
+  return endsIn ?? status ?? 0
+}
+
+export function isProblem(outcome: Outcome): boolean {
+  return finalStatusOf(outcome) >= 400
 }
 
 export function inWords({ status, degraded, endsIn, alsoCalls }: Outcome): string {

@@ -4,17 +4,15 @@ import { exactNumber, stringifyJson } from '../../schema/json.js'
 import { compileShape } from '../../schema/shape.js'
 import { originOf } from '../../upstream/client/instruments.js'
 import type { Invocation } from '../../upstream/client/invocation.js'
+import { TEXT } from '../../upstream/client/labelled-body.js'
 import { type DeclaredOperation, declaredOperations } from '../../upstream/declare/bind.js'
 import { isRecord } from '../../util/is-record.js'
-import { valueAt, withValueAt } from '../../util/places.js'
+import { LAST_ITEM, valueAt, withValueAt } from '../../util/places.js'
 import type { Reply } from './replay.js'
 import { sampleOf } from './sample.js'
 
-export const JSON_TYPE = { 'content-type': 'application/json' }
-const TEXT_TYPE = { 'content-type': 'text/plain; charset=utf-8' }
-
-/** Thrown where no value was found that fits a schema. */
-export class NoSampleError extends Error {}
+const JSON_TYPE = { 'content-type': 'application/json' }
+const TEXT_TYPE = { 'content-type': TEXT }
 
 export function operationOf(call: Call): DeclaredOperation {
   const { declaration, operation } = originOf(call).invocation
@@ -47,7 +45,7 @@ export function mockReply(call: Call, items?: number): Reply {
   const shape = compileShape(spec.response, 'upstream')
   let value = sampleOf(spec.response, { seed: seedOf(declared, invocation), items })
   if (value === undefined) {
-    throw new NoSampleError(`No value was found that fits the response of ${label}; give its schema examples`)
+    throw new Error(`No value was found that fits the response of ${label}; give its schema examples`)
   }
   const changes = [...echoes(declared, invocation, value), ...endOfPages(declared, invocation, value)]
   for (const choices of changes) {
@@ -85,12 +83,12 @@ function* echoes(
   const written = call.operation.isWrite && isRecord(call.bodyValue) && !isList ? call.bodyValue : {}
 
   for (const [name, member] of [...Object.entries(written), ...ids]) {
-    const spellings =
-      typeof member === 'string' && /^-?\d+$/.test(member) ? [exactNumber(member), member] : [member]
+    const spellings = [member]
+    if (typeof member === 'string' && /^-?\d+$/.test(member)) spellings.push(exactNumber(member))
     if (typeof member === 'number' || typeof member === 'bigint') spellings.push(String(member))
     const put = (record: unknown, spelt: unknown) =>
       isRecord(record) && Object.hasOwn(record, name) ? { ...record, [name]: spelt } : record
-    yield [member, ...spellings].map(
+    yield spellings.map(
       (spelt) => (value) =>
         Array.isArray(value) ? value.map((item) => put(item, spelt)) : put(value, spelt),
     )
@@ -101,7 +99,7 @@ function* echoes(
 function* endOfPages({ paging }: DeclaredOperation, call: Invocation, sample: unknown): Generator<Choices> {
   if (!paging) return
   const setting = (place: readonly string[], ...values: unknown[]): Choices =>
-    place.includes('-1') ? [] : values.map((inner) => (value) => withValueAt(value, place, inner))
+    place.includes(LAST_ITEM) ? [] : values.map((inner) => (value) => withValueAt(value, place, inner))
   const list = valueAt(sample, paging.items)
   const total = paging.countsPages ? 1 : Array.isArray(list) ? list.length : 0
   if (paging.next) yield setting(paging.next, null, undefined, '', 0)

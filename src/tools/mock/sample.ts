@@ -1,10 +1,11 @@
-import { isUnion, namedTypesOf, withParts } from '../../schema/branches.js'
+import { isUnion, namedTypesOf, VALUE_TYPES, withParts } from '../../schema/branches.js'
 import { Conjunction } from '../../schema/conjunction.js'
 import type { JsonSchema } from '../../schema/json-schema.js'
 import { reachable, SchemaNode } from '../../schema/node.js'
 import { shapeOf } from '../../schema/shape.js'
 import { deepCopy } from '../../util/copy.js'
 import { isRecord } from '../../util/is-record.js'
+import { memoized } from '../../util/memoized.js'
 import { isIdName, largest, numbersOf, smallest, textsOf } from './sample-scalars.js'
 
 export interface SampleOptions {
@@ -36,7 +37,9 @@ const MAX_VALUES = 50_000
 /** These say that something went wrong, or that more is to be fetched. A sample says neither. */
 const UNWANTED =
   /^((user_?)?errors?|next(_?(page|cursor|url|link|token)\w*)?|(has|is)_?(more|next|error)\w*)$/i
-const TYPES = ['object', 'array', 'string', 'number', 'boolean', 'null']
+
+/** Making one walks all that its schema refers to, and a sample asks for each many times. */
+const knownShapeOf = memoized((schema: Conjunction) => shapeOf(schema))
 
 /** A value that fits `schema`, always the same for the same options; or `undefined` if none was found. */
 export function sampleOf(schema: JsonSchema, options: SampleOptions = {}): unknown {
@@ -56,7 +59,7 @@ class Sampler {
   valueOf(schema: Conjunction, spot: Spot): unknown {
     if (spot.around.length > MAX_DEPTH || ++this.#made > MAX_VALUES) return undefined
     for (const value of this.#candidates(schema, spot)) {
-      if (value !== undefined && schema.fits(value) && schema.fits(shapeOf(schema).normalize(value))) {
+      if (value !== undefined && schema.fits(value) && schema.fits(knownShapeOf(schema).normalize(value))) {
         return value
       }
     }
@@ -87,10 +90,10 @@ class Sampler {
       for (const chosen of choices) yield this.valueOf(schema.choosing(chosen), spot)
       return
     }
-    const admitted = TYPES.filter((type) => schema.admits(type))
-    const isUntyped = admitted.length === TYPES.length
+    const admitted = VALUE_TYPES.filter((type) => schema.admits(type))
+    const isUntyped = admitted.length === VALUE_TYPES.length
     const shown = [schema.describesMembers() && 'object', schema.describesItems() && 'array', 'string']
-    for (const type of isUntyped ? new Set([...shown, ...TYPES]) : admitted) {
+    for (const type of isUntyped ? new Set([...shown, ...VALUE_TYPES]) : admitted) {
       if (type === 'string') yield* textsOf(schema, spot.name, spot.n)
       if (type === 'number') yield* numbersOf(schema, spot.name, spot.n)
       if (type === 'boolean') yield* rotated([true, false], spot.n)

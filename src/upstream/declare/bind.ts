@@ -1,5 +1,4 @@
 import { hash } from 'node:crypto'
-import type { Operation } from '../../policy/call.js'
 import { parseJson, stringifyJson } from '../../schema/json.js'
 import { compileShape, conform } from '../../schema/shape.js'
 import { Failure } from '../../source/failure.js'
@@ -40,7 +39,6 @@ export interface DeclaredOperation {
   /** Such as `user.byId`. */
   readonly label: string
   readonly spec: OperationSpec
-  readonly operation: Operation
   readonly paging: Paging | undefined
   readonly argumentNames: readonly string[]
 }
@@ -114,7 +112,7 @@ export function bind(declaration: Declaration, name: string, spec: OperationSpec
     invalidate: (...args: unknown[]) => attempt(args, invalidationOf),
     all: (...args: unknown[]) => pagesOf(paging ?? BY_LINK, (build) => attempt(args, build)),
   })
-  const declared = { label, spec, operation, paging, argumentNames: template.names }
+  const declared = { label, spec, paging, argumentNames: template.names }
   declaredOperations.set(call, declared).set(operation, declared)
   return call
 }

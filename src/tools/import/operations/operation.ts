@@ -1,4 +1,5 @@
 import type { OperationSpec } from '../../../upstream/declare/spec.js'
+import { parametersIn } from '../../../upstream/http/url-encoding.js'
 import type { Notes } from '../../emit/comments.js'
 import type { ApiDocument } from '../document/document.js'
 import { UnsupportedError } from '../errors.js'
@@ -54,7 +55,7 @@ export function readOperation(
   const hasBody = described.isBodyRequired || (method !== 'GET' && method !== 'HEAD')
   const body = bodyOf(hasBody ? described.body : [], readers.request)
   const answer = method === 'HEAD' || body.isRaw ? {} : answerOf(responses, readers.response)
-  const inPath = new URLSearchParams(/\?(.*)/.exec(path)?.[1])
+  const inPath = parametersIn(path)
   const inQuery = parameters.filter((one) => one.in === 'query' && !inPath.has(one.name))
   const presets = { accept: answer.accept, 'content-type': body.contentType }
   const { clashes, ...query } = queryOf(

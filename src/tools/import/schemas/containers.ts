@@ -1,6 +1,7 @@
+import { isPattern } from '../../../schema/well-formed.js'
 import type { Part } from '../document/part.js'
 import { Applying } from './applying.js'
-import { isPattern, limitsOf } from './scalars.js'
+import { limitsOf } from './scalars.js'
 import { allowsAnything, type Direction, type Schema, unionOf } from './schema.js'
 
 export interface Reading {

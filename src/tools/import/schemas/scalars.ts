@@ -1,5 +1,6 @@
 import { exactNumber } from '../../../schema/json.js'
 import { hasEffect } from '../../../schema/keywords.js'
+import { isPattern } from '../../../schema/well-formed.js'
 import type { Applying } from './applying.js'
 import type { Direction, Schema } from './schema.js'
 import { isFile, isOfType } from './value-types.js'
@@ -55,17 +56,9 @@ export function limitsOf(type: string, schemas: Applying, direction: Direction):
 }
 
 function isWorthChecking(keyword: string, value: unknown): boolean {
-  if (keyword === 'pattern') return isPattern(value as string)
+  if (keyword === 'pattern') return isPattern(value)
   if (keyword === 'multipleOf') return (value as number) > 0
   return value !== false && !(value === 0 && /^min[LIP]/.test(keyword))
-}
-
-export function isPattern(pattern: string): boolean {
-  try {
-    return !!new RegExp(pattern, 'u')
-  } catch {
-    return false
-  }
 }
 
 /** It may hold more than a `number` does. */
