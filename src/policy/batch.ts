@@ -21,7 +21,7 @@ interface Lookup {
 }
 
 /** Lookups by id made in one turn of the event loop, by any request with the same headers, become batch calls. */
-export const batch: Policy = (next, { settings, basePath, counts }) => {
+export const batch: Policy = (next, { settings, basePath, addedLength, counts }) => {
   if (!settings.batch) return next
   let gathered = new Map<string, Lookup[]>()
 
@@ -34,7 +34,7 @@ export const batch: Policy = (next, { settings, basePath, counts }) => {
   function sendGroup(form: Batch, lookups: Lookup[]) {
     const byId = new Map<string, Lookup[]>()
     for (const lookup of lookups) if (!lookup.cancelled) append(byId, lookup.call.id!, lookup)
-    for (const { ids, path } of form.split(byId.keys(), basePath)) {
+    for (const { ids, path } of form.split(byId.keys(), basePath, addedLength)) {
       // A batch that is refused at once may have made the callers of later ones leave.
       const members: Lookup[] = []
       for (const id of ids) for (const lookup of byId.get(id)!) if (!lookup.cancelled) members.push(lookup)

@@ -88,7 +88,7 @@ export interface Batch {
   readonly operation: Operation
   readonly maxSize: number
   /** Splits ids, in order, into as few calls as the limits on count and URL length allow. */
-  split(ids: Iterable<string>, basePath: string): { ids: string[]; path: string }[]
+  split(ids: Iterable<string>, basePath: string, addedLength: number): { ids: string[]; path: string }[]
   /** Set if the ids go in the body. */
   readonly bodyOf?: (ids: unknown[]) => string
   /** With one id its URL would be that of a record, and not of a list. */

@@ -9,6 +9,8 @@ export interface PolicyContext {
   readonly name: string
   readonly settings: UpstreamSettings
   readonly basePath: string
+  /** What the fixed query adds to the length of a URL. */
+  readonly addedLength: number
   readonly counts: Counts
   /** Shared by retries and hedges. */
   readonly budget: { noteCall(): void; spend(): boolean }

@@ -20,6 +20,8 @@ export interface FailureDetails {
   retryAfterMs?: number
   /** The upstream's `WWW-Authenticate`. */
   challenge?: string
+  /** A 401 to the service token, which a new one might mend. */
+  refusesToken?: boolean
   /** The absolute URL that a redirect points at. */
   location?: string
   /** The upstream is working, but this one answer does not fit its schema or passes a limit. */

@@ -1,4 +1,6 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http'
+import { parseJson } from '../schema/json.js'
+import { isRecord } from '../util/is-record.js'
 import { MAX_TIMER_MS } from '../util/misuse.js'
 import type { Setting } from './setting.js'
 
@@ -70,6 +72,24 @@ export const origins = list([], '*, or origins such as https://shop.example sepa
 export function parseUrl(text: string, protocols: readonly string[]): URL | undefined {
   const url = URL.canParse(text) ? new URL(text) : undefined
   return url?.hostname && protocols.includes(url.protocol) ? url : undefined
+}
+
+/** The `user:password` of a URL, decoded; `undefined` if it cannot be. */
+export function loginOf({ username, password }: URL): string | undefined {
+  try {
+    return decodeURIComponent(`${username}:${password}`)
+  } catch {
+    return undefined
+  }
+}
+
+export function parseRecord(text: string): Record<string, unknown> | undefined {
+  try {
+    const parsed = parseJson(text)
+    return isRecord(parsed) ? parsed : undefined
+  } catch {
+    return undefined
+  }
 }
 
 // These describe one connection or one body, so passing them on would corrupt the call.

@@ -3,6 +3,7 @@ import {
   flag,
   isSendableHeader,
   list,
+  loginOf,
   numberOrOff,
   oneOf,
   origins,
@@ -10,7 +11,7 @@ import {
   parseUrl,
   wholeNumber,
 } from './kinds.js'
-import { type Env, envName, readSettings, type Setting, textOf, type Values } from './setting.js'
+import { type Env, envName, givenIn, readSettings, type Setting, type Values } from './setting.js'
 
 // Each of these is about Braid's own answer, or is set by Braid on every call.
 const NOT_FORWARDABLE = /^(host|accept|accept-encoding|content-type|range|if-none-match|if-modified-since)$/
@@ -21,12 +22,7 @@ const redisUrl: Setting<string | undefined> = {
   secret: true,
   parse(text) {
     const url = parseUrl(text, ['redis:', 'rediss:'])
-    try {
-      decodeURIComponent(`${url?.username}:${url?.password}`)
-    } catch {
-      return undefined
-    }
-    return url && /^\/?\d*$/.test(url.pathname) ? text : undefined
+    return url && loginOf(url) !== undefined && /^\/?\d*$/.test(url.pathname) ? text : undefined
   },
 }
 
@@ -91,5 +87,5 @@ export function readEnv<Table extends Record<string, Setting<unknown>>>(
   env: Env,
   complaints: string[],
 ) {
-  return readSettings(table, (key) => ({ name: envName(key), text: textOf(env, envName(key)) }), complaints)
+  return readSettings(table, (key, setting) => givenIn(env, envName(key), setting), complaints)
 }

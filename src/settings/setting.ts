@@ -1,11 +1,15 @@
+import { readSmallFile, UnusableFileError } from './small-file.js'
+
 export type Env = Readonly<Record<string, string | undefined>>
 
 /** One setting: what it accepts, in words and as a parser that gives `undefined` for anything else. */
 export interface Setting<T> {
   readonly accepts: string
   readonly fallback: T
-  /** Its value may hold a credential, so no message repeats it. */
+  /** Its value may hold a credential, so no message repeats it, and `NAME_FILE` may give it. */
   readonly secret?: boolean
+  /** No message repeats its value, though it is no secret. */
+  readonly isUnshown?: boolean
   parse(text: string): T | undefined
 }
 
@@ -34,19 +38,51 @@ export function textOf(env: Env, name: string): string | undefined {
   return env[name]?.trim() || undefined
 }
 
-/** Reads every setting of `table`, adding a line to `complaints` for each bad one, so that all are named at once. */
+/** A setting's text, and what to call it in a complaint. */
+export interface Given {
+  readonly name: string
+  readonly text: string | undefined
+  /** Why there is no text, though it was meant to be set. */
+  readonly fault?: string
+}
+
+/** Whether a setting that may hold a secret is given, in either way. */
+export function isGiven(env: Env, name: string): boolean {
+  return (textOf(env, name) ?? textOf(env, `${name}_FILE`)) !== undefined
+}
+
+export function givenIn(env: Env, name: string, { secret }: Setting<unknown>): Given {
+  const text = textOf(env, name)
+  const path = secret ? textOf(env, `${name}_FILE`) : undefined
+  if (path === undefined) return { name, text }
+  const refused = (fault: string) => ({ name, text: undefined, fault })
+  if (text !== undefined) return refused(`${name} and ${name}_FILE are both set; unset one of them`)
+  try {
+    return { name: `The text of ${name}_FILE`, text: readSmallFile(path) }
+  } catch (error) {
+    if (!(error instanceof UnusableFileError)) throw error
+    // Not the path, which may be the secret itself under the wrong name.
+    return refused(`${name}_FILE names a file that ${error.message}`)
+  }
+}
+
+/**
+ * Reads every setting of `table`, adding a line to `complaints` for each bad one, so that all are named at once.
+ * Their keys go in `refused`.
+ */
 export function readSettings<Table extends Record<string, Setting<unknown>>>(
   table: Table,
-  lookUp: (key: string) => { name: string; text: string | undefined },
+  lookUp: (key: string, setting: Setting<unknown>) => Given,
   complaints: string[],
+  refused = new Set<string>(),
 ): Values<Table> {
   const values = Object.entries(table).map(([key, setting]) => {
-    const { name, text } = lookUp(key)
+    const { name, text, fault } = lookUp(key, setting)
     const value = text === undefined ? setting.fallback : setting.parse(text)
-    if (text !== undefined && value === undefined) {
-      complaints.push(
-        `${name} must be ${setting.accepts}${setting.secret ? '' : `; it is ${JSON.stringify(text)}`}`,
-      )
+    if (fault || (text !== undefined && value === undefined)) {
+      const shown = setting.secret || setting.isUnshown ? '' : `; it is ${JSON.stringify(text)}`
+      complaints.push(fault ?? `${name} must be ${setting.accepts}${shown}`)
+      refused.add(key)
     }
     return [key, value ?? setting.fallback]
   })

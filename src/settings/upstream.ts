@@ -1,6 +1,17 @@
-import { isRecord } from '../util/is-record.js'
-import { flag, isSendableHeader, numberOrOff, origins, parseUrl, wholeNumber } from './kinds.js'
-import { type Env, envName, readSettings, type Setting, textOf, type Values } from './setting.js'
+import { stringifyJson } from '../schema/json.js'
+import { CREDENTIAL_SETTINGS, type CredentialKey, oauthFaultsOf } from './credentials.js'
+import { flag, numberOrOff, origins, parseUrl, wholeNumber } from './kinds.js'
+import {
+  type Env,
+  envName,
+  type Given,
+  givenIn,
+  isGiven,
+  readSettings,
+  type Setting,
+  type Values,
+} from './setting.js'
+import { faultsInTls, readTlsFiles } from './tls-files.js'
 
 const MEBIBYTE = 1024 * 1024
 
@@ -14,29 +25,10 @@ const url: Setting<string> = {
   },
 }
 
-const headers: Setting<Record<string, string>> = {
-  fallback: {},
-  accepts: 'a JSON object of header names and one-line Latin-1 strings, such as {"x-api-key":"…"}',
-  secret: true,
-  parse(text) {
-    try {
-      const parsed: unknown = JSON.parse(text)
-      if (!isRecord(parsed)) return undefined
-      const entries = Object.entries(parsed).map(([name, value]) => [name.toLowerCase(), value] as const)
-      const sendable = entries.every(
-        ([name, value]) => typeof value === 'string' && isSendableHeader(name, value),
-      )
-      return sendable ? (Object.fromEntries(entries) as Record<string, string>) : undefined
-    } catch {
-      return undefined
-    }
-  },
-}
-
 /** Each is an option of `upstream()`, overridden by `<NAME>_SERVICE_<SETTING>`. */
 export const UPSTREAM_SETTINGS = {
   url,
-  headers,
+  ...CREDENTIAL_SETTINGS,
   timeoutMs: wholeNumber(2000, 1),
   retries: wholeNumber(1, 0, 10),
   hedgeMs: numberOrOff(0),
@@ -66,7 +58,7 @@ export function upstreamEnvName(upstream: string, key: string): string {
 }
 
 export function hasUrl(upstream: string, declared: Partial<UpstreamSettings>, env: Env): boolean {
-  return (declared.url ?? textOf(env, upstreamEnvName(upstream, 'url'))) !== undefined
+  return declared.url !== undefined || isGiven(env, upstreamEnvName(upstream, 'url'))
 }
 
 /** Declared values pass through the same parsers as the environment's, which take their place. */
@@ -76,17 +68,28 @@ export function readUpstreamSettings(
   env: Env,
   complaints: string[],
 ): UpstreamSettings {
-  function lookUp(key: string) {
-    const name = upstreamEnvName(upstream, key)
-    const text = textOf(env, name)
+  const optionNames = new Map<string, string>()
+  function lookUp(key: string, setting: Setting<unknown>): Given {
+    const given = givenIn(env, upstreamEnvName(upstream, key), setting)
     const value = declared[key as keyof UpstreamSettings]
-    if (text !== undefined || value === undefined) return { name, text }
+    if (given.text !== undefined || given.fault || value === undefined) return given
+    optionNames.set(key, `the option ${key} of upstream ${upstream}`)
     return {
       name: `The option ${key} of upstream ${upstream}`,
-      text: typeof value === 'string' || Array.isArray(value) ? String(value) : JSON.stringify(value),
+      text: typeof value === 'string' || Array.isArray(value) ? String(value) : stringifyJson(value),
     }
   }
-  const { name, text } = lookUp('url')
-  if (text === undefined) complaints.push(`${name} is not set; it must be ${url.accepts}`)
-  return readSettings(UPSTREAM_SETTINGS, lookUp, complaints)
+  if (!hasUrl(upstream, declared, env)) {
+    complaints.push(`${upstreamEnvName(upstream, 'url')} is not set; it must be ${url.accepts}`)
+  }
+  const refused = new Set<string>()
+  const settings = readSettings(UPSTREAM_SETTINGS, lookUp, complaints, refused)
+  const nameOf = (key: CredentialKey) => optionNames.get(key) ?? upstreamEnvName(upstream, key)
+  // A refused setting looks unset, and would be complained of again as missing.
+  if (!Object.keys(CREDENTIAL_SETTINGS).some((key) => refused.has(key))) {
+    const { texts, faults } = readTlsFiles(settings, nameOf)
+    const all = [...oauthFaultsOf(settings, nameOf), ...faults, ...faultsInTls(texts, settings, nameOf)]
+    complaints.push(...all.map((fault) => fault.replace(/^the /, 'The ')))
+  }
+  return settings
 }

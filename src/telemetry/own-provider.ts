@@ -1,3 +1,4 @@
+import { parseKeyPairsIntoRecord } from '@opentelemetry/core'
 import {
   defaultResource,
   detectResources,
@@ -14,9 +15,11 @@ const MAX_FLUSH_MS = 2000
 export async function exportTraces({
   url,
   protocol,
+  headers,
 }: {
   url: string | undefined
   protocol: string
+  headers: string
 }): Promise<Tracing> {
   const { OTLPTraceExporter } = await (protocol === 'http/json'
     ? import('@opentelemetry/exporter-trace-otlp-http')
@@ -25,7 +28,9 @@ export async function exportTraces({
     resource: defaultResource()
       .merge(resourceFromAttributes({ 'service.name': 'braid-bff' }))
       .merge(detectResources({ detectors: [envDetector] })),
-    spanProcessors: [new BatchSpanProcessor(new OTLPTraceExporter({ url }))],
+    spanProcessors: [
+      new BatchSpanProcessor(new OTLPTraceExporter({ url, headers: parseKeyPairsIntoRecord(headers) })),
+    ],
   })
   return {
     ...traceWith(provider),

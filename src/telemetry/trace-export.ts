@@ -10,6 +10,13 @@ const endpoint: Setting<string | undefined> = {
   parse: (text) => parseUrl(text, ['http:', 'https:']) && text,
 }
 
+const headers: Setting<string | undefined> = {
+  fallback: undefined,
+  accepts: 'name=value pairs separated by commas',
+  secret: true,
+  parse: (text) => text,
+}
+
 /** Whether the process has an SDK of its own. This is where OpenTelemetry's API keeps it, which so need not be loaded. */
 function hasGlobalProvider(): boolean {
   const api = (globalThis as Record<symbol, { trace?: unknown } | undefined>)[
@@ -37,7 +44,17 @@ export function readTraceExport(env: Env, complaints: string[]) {
     ? 'otelExporterOtlpTracesProtocol'
     : 'otelExporterOtlpProtocol'
   readEnv({ otelTracesExporter: oneOf('otlp', ['otlp', 'none']) }, env, complaints)
-  return { url, protocol: readEnv({ [key]: protocol }, env, complaints)[key]! }
+  // The exporter reads these itself, but not from a file. The second wins over the first.
+  const lists = readEnv(
+    { otelExporterOtlpHeaders: headers, otelExporterOtlpTracesHeaders: headers },
+    env,
+    complaints,
+  )
+  return {
+    url,
+    protocol: readEnv({ [key]: protocol }, env, complaints)[key]!,
+    headers: Object.values(lists).filter(Boolean).join(),
+  }
 }
 
 /** Tracing through the process's own SDK, if it has one. */

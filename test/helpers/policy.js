@@ -34,6 +34,7 @@ export function chainWith(options) {
     name: 'test',
     settings,
     basePath: '',
+    addedLength: 0,
     counts,
     budget: new Budget(),
     cache,

@@ -21,7 +21,8 @@ export class RedisStore implements CacheStore, SharedStamps {
   readonly #redis: RedisConnection
   readonly #prefix: string
   readonly #address: string
-  readonly #fixedHeaders: string
+  /** Who Braid is to the upstream, which may answer each client differently. */
+  readonly #credentials: string
   readonly #settings: UpstreamSettings
   readonly #stampLifeMs: number
 
@@ -30,11 +31,12 @@ export class RedisStore implements CacheStore, SharedStamps {
     upstream: string,
     settings: UpstreamSettings,
     operations: readonly OperationSettings[],
+    certificateName: string | undefined,
   ) {
     this.#redis = redis
     this.#prefix = `${KEY_PREFIX}:${upstream}`
     this.#address = settings.url
-    this.#fixedHeaders = JSON.stringify(settings.headers)
+    this.#credentials = credentialsOf(settings, certificateName)
     this.#settings = settings
     const longest = longestOf(operations, settings)
     // Outlives every entry that it outdates, even one whose call was in flight when it was set.
@@ -103,12 +105,23 @@ export class RedisStore implements CacheStore, SharedStamps {
   }
 
   #entryKey({ resource, variant }: Call): string {
-    return `${this.#prefix}:entry:${digest(this.#address, resource, this.#fixedHeaders, variant)}`
+    return `${this.#prefix}:entry:${digest(this.#address, resource, this.#credentials, variant)}`
   }
 
   #stampKey(resource: string): string {
     return `${this.#prefix}:stamp:${digest(this.#address, resource)}`
   }
+}
+
+/** With fixed headers alone, it is what release 0.1.0 makes. No token or client secret is in it, since those are renewed. */
+function credentialsOf(settings: UpstreamSettings, certificateName: string | undefined): string {
+  const { headers, query, oauthTokenUrl, oauthClientId, oauthScope, oauthAudience } = settings
+  const others = [
+    Object.keys(query).length > 0 && query,
+    !!oauthTokenUrl && [oauthTokenUrl, oauthClientId, oauthScope, oauthAudience],
+    certificateName ?? false,
+  ]
+  return stringifyJson(others.some(Boolean) ? [headers, ...others] : headers)
 }
 
 /** Keys hold only digests, so that no credential or id can be read from them. */

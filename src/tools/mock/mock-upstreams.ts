@@ -1,21 +1,44 @@
 import type { Send } from '../../policy/call.js'
-import type { Env } from '../../settings/setting.js'
-import { upstreamEnvName } from '../../settings/upstream.js'
+import { type Env, isGiven, textOf } from '../../settings/setting.js'
+import { TLS_KEYS } from '../../settings/tls-files.js'
+import { UPSTREAM_SETTINGS, upstreamEnvName } from '../../settings/upstream.js'
 import { declarationsOf } from '../../upstream/declare/upstream.js'
-import type { Endpoint } from '../../upstream/http/exchange.js'
+import type { Endpoint } from '../../upstream/http/endpoint.js'
 import { mockReply } from './mock-answer.js'
 import { replay } from './replay.js'
 
+const STAND_IN_ISSUER = 'http://issuer.invalid'
+
 /**
- * Settings under which nothing leaves the process. Every upstream has a URL, a mock answer never reaches a shared cache,
- * and each lookup is a call of its own, since batching changes no answer.
+ * Settings under which nothing leaves the process, and no credential is needed. Every upstream has a URL, a mock answer
+ * never reaches a shared cache, and each lookup is a call of its own, since batching changes no answer.
  */
 export function offlineEnv(env: Env, usual: Record<string, string> = {}): Env {
-  const result = { ...env, REDIS_URL: undefined } as Record<string, string | undefined>
+  const result: Record<string, string | undefined> = {
+    ...env,
+    REDIS_URL: undefined,
+    REDIS_URL_FILE: undefined,
+  }
   for (const { name, options } of declarationsOf()) {
+    const nameOf = (key: string) => upstreamEnvName(name, key)
+    const tokenUrl = isGiven(env, nameOf('oauthTokenUrl'))
+      ? (textOf(env, nameOf('oauthTokenUrl')) ?? STAND_IN_ISSUER)
+      : options.oauthTokenUrl
+    // These files are seldom on the machine that runs the mocks.
+    for (const [key, { secret }] of Object.entries(UPSTREAM_SETTINGS)) {
+      if (secret) delete result[`${nameOf(key)}_FILE`]
+    }
     const url = options.url ? undefined : `http://${name.toLowerCase().replace(/[_-]+/g, '-')}.invalid`
-    for (const [key, value] of Object.entries({ url, ...usual })) result[upstreamEnvName(name, key)] ||= value
-    result[upstreamEnvName(name, 'batch')] = 'false'
+    for (const [key, value] of Object.entries({ url, ...usual })) result[nameOf(key)] ||= value
+    const forced = {
+      batch: 'false',
+      ...Object.fromEntries([...TLS_KEYS, 'proxyUrl'].map((key) => [key, 'none'])),
+      // No token is fetched, but the caller's is still kept back, and a 401 is still an outage.
+      oauthTokenUrl: tokenUrl || 'none',
+      oauthClientId: 'mock',
+      oauthClientSecret: 'mock',
+    }
+    for (const [key, value] of Object.entries(forced)) result[nameOf(key)] = value
   }
   return result
 }

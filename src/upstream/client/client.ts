@@ -9,16 +9,21 @@ import type { UpstreamSettings } from '../../settings/upstream.js'
 import type { WriteOutcome } from '../../source/runtime/write-log.js'
 import type { Log } from '../../util/log.js'
 import { followRedirects } from '../http/redirects.js'
+import type { TlsContexts } from '../http/tls-contexts.js'
 import { Transport } from '../http/transport.js'
 import type { Caller } from './caller.js'
 import type { Declaration } from './declaration.js'
 import type { Instruments } from './instruments.js'
 import type { Invocation } from './invocation.js'
 import { bodyAsLabelled, expectCharset } from './labelled-body.js'
+import { Issuer } from './oauth/issuer.js'
+import { withServiceToken } from './oauth/service-token.js'
 import { compileHeaders } from './outgoing-headers.js'
 
 export interface ClientOptions {
   readonly settings: UpstreamSettings
+  readonly rereadSecret: () => string | undefined
+  readonly tls: TlsContexts | undefined
   readonly forwardHeaders: readonly string[]
   readonly cache: CacheStore | undefined
   readonly stamps: SharedStamps | undefined
@@ -44,16 +49,35 @@ export class Client {
   #epoch = 0
 
   constructor(
-    { name, options, operations }: Declaration,
-    { settings, forwardHeaders, cache, stamps, observers, instruments, log }: ClientOptions,
+    declaration: Declaration,
+    {
+      settings,
+      rereadSecret,
+      tls,
+      forwardHeaders,
+      cache,
+      stamps,
+      observers,
+      instruments,
+      log,
+    }: ClientOptions,
   ) {
+    const { name, options, operations } = declaration
     const url = new URL(settings.url)
     this.name = name
     this.settings = settings
-    this.longestTimeoutMs = longestOf(operations, settings).timeoutMs
+    const longestTimeoutMs = (this.longestTimeoutMs = longestOf(operations, settings).timeoutMs)
     this.#basePath = url.pathname.replace(/\/+$/, '')
-    this.#headers = compileHeaders(settings.headers, forwardHeaders, options.public ?? false)
-    this.#transport = new Transport(name, settings, options.keepHeaders ?? [], this.longestTimeoutMs)
+    this.#headers = compileHeaders(settings, forwardHeaders, options.public ?? false)
+    this.#transport = new Transport(name, settings, {
+      keepHeaders: options.keepHeaders ?? [],
+      connectMs: longestTimeoutMs,
+      tls,
+    })
+    const issuer = settings.oauthTokenUrl
+      ? new Issuer(declaration, { settings, rereadSecret, tls, longestTimeoutMs, log })
+      : undefined
+    const { endpoint, send: transport } = this.#transport
     this.#invalidations = cache ?? stamps
     this.#log = log
     this.#hasInstruments = instruments !== undefined
@@ -61,12 +85,13 @@ export class Client {
       name,
       settings,
       basePath: this.#basePath,
+      addedLength: endpoint.fixedQuery?.length ?? 0,
       counts: this.counts,
       budget: new Budget(),
       cache,
       stamps,
     }
-    const { send, endpoint } = this.#transport
+    const send = issuer ? withServiceToken(transport, name, issuer) : transport
     const outgoing = [...observers, followRedirects].reduceRight(
       (next, layer) => layer(next, context),
       instruments?.wire?.(send, endpoint) ?? send,

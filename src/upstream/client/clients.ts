@@ -9,6 +9,7 @@ import { readUpstreamSettings } from '../../settings/upstream.js'
 import type { Limits } from '../../source/runtime/options.js'
 import { UnfinishedWrites } from '../../source/runtime/unfinished-writes.js'
 import type { Log } from '../../util/log.js'
+import { TlsContexts } from '../http/tls-contexts.js'
 import { Client } from './client.js'
 import type { Declaration } from './declaration.js'
 import { instruments } from './instruments.js'
@@ -90,14 +91,17 @@ export class Clients {
 
   #add(declaration: Declaration): Client {
     const { env, log, observers } = this.#options
+    const { name, options, operations } = declaration
     const complaints: string[] = []
-    const settings = readUpstreamSettings(declaration.name, declaration.options, env, complaints)
+    const settings = readUpstreamSettings(name, options, env, complaints)
     refuseBadSettings(complaints)
-    const stamps =
-      this.#redis && new RedisStore(this.#redis, declaration.name, settings, declaration.operations)
-    const isCached = longestOf(declaration.operations, settings).entryLifeMs > 0
+    const tls = TlsContexts.of(name, settings, log)
+    const stamps = this.#redis && new RedisStore(this.#redis, name, settings, operations, tls?.identity)
+    const isCached = longestOf(operations, settings).entryLifeMs > 0
     const client = new Client(declaration, {
       settings,
+      rereadSecret: () => readUpstreamSettings(name, options, env, []).oauthClientSecret,
+      tls,
       forwardHeaders: this.settings.forwardHeaders,
       cache: isCached ? (stamps ?? new MemoryStore(settings.cacheMaxBytes)) : undefined,
       stamps,

@@ -1,5 +1,6 @@
 import { VERSION } from '../../package.js'
 import { withoutHeaders } from '../../policy/call.js'
+import type { UpstreamSettings } from '../../settings/upstream.js'
 import { CORRELATION_HEADERS } from '../http/correlation-headers.js'
 import type { Caller } from './caller.js'
 import type { Invocation } from './invocation.js'
@@ -12,13 +13,18 @@ const PRECONDITIONS = ['if-match', 'if-unmodified-since']
 
 const NONE: readonly string[] = []
 
-/** Compiles what an upstream is sent. Fixed headers win over a call's own, and those over the caller's. */
+/** Compiles what an upstream is sent. Fixed headers and a service token win over a call's own, and those over the caller's. */
 export function compileHeaders(
-  fixed: Record<string, string>,
+  { headers: fixed, oauthTokenUrl }: UpstreamSettings,
   forwardHeaders: readonly string[],
   isPublic: boolean,
 ) {
-  const isFree = (name: string) => !Object.hasOwn(fixed, name) && !CORRELATION_HEADERS.includes(name)
+  const taken = new Set([
+    ...Object.keys(fixed),
+    ...CORRELATION_HEADERS,
+    ...(oauthTokenUrl ? ['authorization'] : []),
+  ])
+  const isFree = (name: string) => !taken.has(name)
   // Any header may be a credential, so a public upstream gets only the one that is known not to be.
   const forReads = forwardHeaders.filter(
     (name) => isFree(name) && !PRECONDITIONS.includes(name) && (!isPublic || name === 'accept-language'),

@@ -51,7 +51,7 @@ export function compileBatch(upstream: string, single: Operation, operation: Ope
         inspect: compileMoreRows(rows.items, spec.path),
       },
       maxSize,
-      split(ids, basePath) {
+      split(ids, basePath, addedLength) {
         const calls: { ids: string[]; path: string }[] = []
         let last
         for (const id of ids) {
@@ -59,7 +59,7 @@ export function compileBatch(upstream: string, single: Operation, operation: Ope
           if (
             last &&
             last.ids.length < maxSize &&
-            last.path.length + more.length + tail.length <= maxUrlLength
+            last.path.length + more.length + tail.length + addedLength <= maxUrlLength
           ) {
             last.ids.push(id)
             last.path += more

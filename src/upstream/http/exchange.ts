@@ -3,26 +3,20 @@ import { type FailureDetails, UpstreamFailure } from '../../policy/upstream-fail
 import type { Answer, Call, Hints, Result } from '../../policy/call.js'
 import { parseJson, PastLimitError, UnreadableError } from '../../schema/json.js'
 import { decodeDocument, decodeText } from '../../schema/text.js'
-import { upstreamEnvName, type UpstreamSettings } from '../../settings/upstream.js'
+import { upstreamEnvName } from '../../settings/upstream.js'
 import type { FailureKind } from '../../source/failure.js'
 import { atEndOfTurn } from '../../util/turn.js'
 import { decompress } from './decompress.js'
+import type { Endpoint } from './endpoint.js'
 import { excerptOf, looksLikeJson } from './excerpt.js'
 import { nextLinkOf, resolveUrl } from './links.js'
 import { ResponseHeaders } from './response-headers.js'
+import { maskRuns, secretsInHeaders } from './secrets.js'
 import { SideBody } from './side-body.js'
-import { isRefusal, meaningOf, writeOutcomeOf } from './status.js'
+import { isRefusal, meaningOf, refusalOfBraid, writeOutcomeOf } from './status.js'
 import { Transfer } from './transfer.js'
 
-/** What the exchanges with one upstream have in common. */
-export interface Endpoint {
-  readonly name: string
-  readonly origin: string
-  readonly settings: UpstreamSettings
-  readonly keepHeaders: readonly string[]
-  /** Cancelled calls that undici still holds, waiting for a socket. */
-  abandoned: number
-}
+export type { Endpoint }
 
 const NO_BYTES = Buffer.alloc(0)
 // Made once, as undici would make one with a stack for each abort.
@@ -184,13 +178,18 @@ export class Exchange implements Dispatcher.DispatchHandler {
     const isMade = this.#status === 303 && isWrite
     if (isMade && (read || responseType === 'raw')) return this.#concludeWithoutResult()
     if (isMade || this.#status < 300) return this.#settle(this.#answer(undefined))
-    const { kind, details } = meaningOf(this.#status, this.#headers!, this.#endpoint.origin + this.#call.path)
+    const { origin, settings, secrets } = this.#endpoint
+    const refusal = refusalOfBraid(this.#status, this.#headers!, settings)
+    if (refusal) return this.#fail('unavailable', `status ${this.#status}${refusal.note}`, refusal.details)
+    const { kind, details } = meaningOf(this.#status, this.#headers!, origin + this.#call.path)
+    // A challenge goes on to the caller, who can do nothing about Braid's own token.
+    details.challenge &&= settings.oauthTokenUrl ? undefined : maskRuns(details.challenge, secrets)
     if (isRefusal(this.#status)) details.body = this.#side
     if (responseType === 'raw') details.passedHeaders = this.#headers!.firstOfEach(['content-range'])
     // A refusal is the likeliest body to repeat a credential.
     const quotable = kind !== 'denied' && this.#headers!.contentEncoding === undefined
     const note = details.location === undefined ? '' : ', a redirect that is not followed'
-    const excerpt = quotable ? excerptOf(this.#side!.start, this.#call.headers()) : ''
+    const excerpt = quotable ? excerptOf(this.#side!.start, this.#secrets()) : ''
     this.#fail(kind, `status ${this.#status}${note}${excerpt}`, details)
   }
 
@@ -214,7 +213,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
       if (!(error instanceof UnreadableError)) {
         return this.#fail('invalid', `the body cannot be read: ${String(error)}`)
       }
-      const excerpt = looksLikeJson(bytes) ? '' : excerptOf(bytes, this.#call.headers())
+      const excerpt = looksLikeJson(bytes) ? '' : excerptOf(bytes, this.#secrets())
       return this.#fail('invalid', `the body ${error.message}${excerpt}`, {
         isMisfit: error instanceof PastLimitError,
       })
@@ -232,6 +231,10 @@ export class Exchange implements Dispatcher.DispatchHandler {
     })
   }
 
+  #secrets(): string[] {
+    return [...this.#endpoint.secrets, ...secretsInHeaders(this.#call.headers())]
+  }
+
   #keptHeaders(): Answer['headers'] {
     const { keepHeaders } = this.#endpoint
     return keepHeaders.length === 0
@@ -241,11 +244,12 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   #answer(value: unknown, hints?: Hints): Answer {
     const headers = this.#headers!
-    const { origin } = this.#endpoint
+    const { origin, fixedQuery } = this.#endpoint
+    const next = headers.hasLink ? nextLinkOf(headers.get('link')!, origin + this.#call.path) : undefined
     return {
       value,
       cacheable: !headers.noStore && !hints?.hasErrors,
-      next: headers.hasLink ? nextLinkOf(headers.get('link')!, origin + this.#call.path) : undefined,
+      next: next && fixedQuery ? fixedQuery.removeFrom(next) : next,
       headers: this.#keptHeaders(),
       staleBecause: undefined,
       hints,

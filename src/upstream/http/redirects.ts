@@ -4,16 +4,20 @@ import type { Policy } from '../../policy/policy.js'
 import { parseUrl } from '../../settings/kinds.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import { isOutage } from '../../source/failure.js'
+import { withoutParameters } from './url-encoding.js'
 
 const MAX_REDIRECTS = 5
 const ONLY_FOR_WRITES = /^(content-|if-|idempotency-key$)/
 
 /** The path and query of `link`, if it is on the upstream's origin or on one that the upstream calls its own. */
-export function pathWithin({ url, linkOrigins }: UpstreamSettings, link: string): string | undefined {
+export function pathWithin({ url, linkOrigins, query }: UpstreamSettings, link: string): string | undefined {
   const target = parseUrl(link, ['http:', 'https:'])
   const isOwn =
     target && [new URL(url).origin, ...linkOrigins].some((own) => own === '*' || own === target.origin)
-  return isOwn ? target.pathname + target.search : undefined
+  if (!isOwn) return undefined
+  const path = target.pathname + target.search
+  const fixed = Object.keys(query)
+  return fixed.length > 0 ? withoutParameters(path, fixed) : path
 }
 
 /**

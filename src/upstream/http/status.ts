@@ -1,13 +1,30 @@
 import type { FailureDetails } from '../../policy/upstream-failure.js'
+import type { UpstreamSettings } from '../../settings/upstream.js'
 import type { FailureKind } from '../../source/failure.js'
 import type { WriteOutcome } from '../../source/runtime/write-log.js'
 import { resolveUrl } from './links.js'
+import { isProxysOwn } from './outbound-proxy.js'
 import type { ResponseHeaders } from './response-headers.js'
 
 const REDIRECTS = [301, 302, 303, 307, 308]
 
 export function isRefusal(status: number): boolean {
   return status >= 400 && status < 500
+}
+
+/** Set if the status is about Braid's own token or its proxy. That says nothing of the caller, so it is an outage. */
+export function refusalOfBraid(
+  status: number,
+  headers: ResponseHeaders,
+  { url, proxyUrl, oauthTokenUrl }: UpstreamSettings,
+): { note: string; details: FailureDetails } | undefined {
+  if (proxyUrl && url.startsWith('http:') && status >= 400 && isProxysOwn(status, headers)) {
+    return { note: ` from the proxy at ${new URL(proxyUrl).origin}`, details: { transient: status >= 500 } }
+  }
+  if (oauthTokenUrl && status === 401) {
+    return { note: ": it refuses Braid's service token", details: { refusesToken: true } }
+  }
+  return undefined
 }
 
 /** What a status that is not a success means. */
@@ -36,7 +53,7 @@ export function writeOutcomeOf(status: number): WriteOutcome {
 }
 
 /** `Retry-After` is seconds, or a date in one of three forms. Each is in GMT, though the oldest does not say so. */
-function waitOf(retryAfter = ''): number | undefined {
+export function waitOf(retryAfter = ''): number | undefined {
   // A proxy may have added a second one.
   const seconds = /^\d+(\.\d+)?(?=\s*,|$)/.exec(retryAfter)?.[0]
   if (seconds) return +seconds * 1000

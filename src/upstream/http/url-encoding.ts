@@ -44,12 +44,19 @@ export function parameterIn(path: string, name: string): string | undefined {
   return parametersIn(path).get(name) ?? undefined
 }
 
-/** Replaces a parameter, or adds it. The others stay as they are written. */
+/** Replaces a parameter, or adds it. */
 export function withParameter(path: string, name: string, value: unknown): string {
-  const [, start = path, query = ''] = /^(.*?)\?(.*)/.exec(path) ?? []
-  const isIt = (key: string) => key === name || key.startsWith(`${name}[`)
-  const others = query.split('&').filter((pair) => pair && ![...new URLSearchParams(pair).keys()].some(isIt))
-  return withQuery(others.length > 0 ? `${start}?${others.join('&')}` : start, { [name]: value })
+  return withQuery(withoutParameters(path, [name]), { [name]: value })
+}
+
+/** The others stay as they are written. */
+export function withoutParameters(path: string, names: readonly string[]): string {
+  const at = path.indexOf('?')
+  if (at < 0) return path
+  const isOne = (key: string) => names.some((name) => key === name || key.startsWith(`${name}[`))
+  const pairs = path.slice(at + 1).split('&')
+  const others = pairs.filter((pair) => pair && ![...new URLSearchParams(pair).keys()].some(isOne))
+  return path.slice(0, at) + (others.length > 0 ? `?${others.join('&')}` : '')
 }
 
 /** A list repeats its name, as a browser's form does. Within brackets it is numbered, as those who read brackets expect. */

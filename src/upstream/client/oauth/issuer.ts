@@ -1,0 +1,96 @@
+import { LRUCache } from 'lru-cache'
+import type { UpstreamSettings } from '../../../settings/upstream.js'
+import type { Log } from '../../../util/log.js'
+import { memoized } from '../../../util/memoized.js'
+import { openPool } from '../../http/connections.js'
+import type { TlsContexts } from '../../http/tls-contexts.js'
+import type { Declaration } from '../declaration.js'
+import { TokenKeeper } from './token-keeper.js'
+import { type Grant, requestToken, type SecretPlace, TokenError } from './token-request.js'
+
+/** Longer than a call's usual timeout, so that a slow issuer's token at least serves later calls. */
+const LEAST_TIMEOUT_MS = 10_000
+
+export interface IssuerOptions {
+  readonly settings: UpstreamSettings
+  /** Its file may have been replaced. Gives nothing if that cannot be read now. */
+  readonly rereadSecret: () => string | undefined
+  readonly tls: TlsContexts | undefined
+  readonly longestTimeoutMs: number
+  readonly log: Log
+}
+
+/** What the clients of one upstream have in common if their credentials are the same. */
+interface Shared {
+  readonly keeper: TokenKeeper
+  place: SecretPlace
+}
+
+// Each `run()` has clients of its own, and one in a hook must not fetch a token for every request.
+const sharedBy = memoized<Declaration, LRUCache<string, Shared>>(() => new LRUCache({ max: 100 }))
+
+/** One client's way to the issuer of its upstream's tokens. */
+export class Issuer {
+  /** For messages. Its query may hold a secret. */
+  readonly address: string
+  readonly keeper: TokenKeeper
+  readonly #upstream: string
+  readonly #options: IssuerOptions
+  readonly #shared: Shared
+  #secret: string | undefined
+  #hasToldOfWait = false
+
+  constructor(declaration: Declaration, options: IssuerOptions) {
+    const credentials = Object.entries(options.settings).filter(([key]) => /^(oauth|proxy)|File$/.test(key))
+    const key = JSON.stringify(credentials)
+    const known = sharedBy(declaration)
+    this.#shared = known.get(key) ?? { keeper: new TokenKeeper(), place: 'basic' }
+    known.set(key, this.#shared)
+    this.keeper = this.#shared.keeper
+    this.address = options.settings.oauthTokenUrl!.split('?', 1)[0]!
+    this.#upstream = declaration.name
+    this.#options = options
+    this.#secret = options.settings.oauthClientSecret
+  }
+
+  /** On a connection of its own: the next request is minutes away, by when one that was kept may have gone stale. */
+  readonly ask = async (): Promise<Grant> => {
+    const { rereadSecret, tls, longestTimeoutMs, log } = this.#options
+    const shared = this.#shared
+    this.#secret = rereadSecret() ?? this.#secret
+    const settings = { ...this.#options.settings, oauthClientSecret: this.#secret }
+    this.#hasToldOfWait = false
+    const { oauthTokenUrl, proxyUrl } = settings
+    const timeoutMs = Math.max(LEAST_TIMEOUT_MS, longestTimeoutMs)
+    const pool = openPool(new URL(oauthTokenUrl!), {
+      peer: 'issuer',
+      tls,
+      proxyUrl,
+      connectMs: timeoutMs,
+      limits: settings,
+    })
+    const giveUp = () => void pool.destroy(new TokenError(`it gave no answer within ${timeoutMs} ms`))
+    const timer = setTimeout(giveUp, timeoutMs).unref()
+    try {
+      const grant = await requestToken(settings, shared.place, pool)
+      shared.place = grant.place
+      return grant
+    } catch (error) {
+      const failure = error instanceof TokenError ? error : new TokenError(String(error))
+      const fields = { upstream: this.#upstream, issuer: this.address, cause: failure.message }
+      log.warn(fields, 'a service token could not be fetched')
+      throw failure
+    } finally {
+      clearTimeout(timer)
+      void pool.destroy()
+    }
+  }
+
+  /** The call's own failure names only the upstream. */
+  noteTimeout(): void {
+    if (this.#hasToldOfWait) return
+    this.#hasToldOfWait = true
+    const fields = { upstream: this.#upstream, issuer: this.address }
+    this.#options.log.warn(fields, 'calls are timing out while they wait for a service token')
+  }
+}

@@ -1,0 +1,27 @@
+/** A wait that doubles each time that it is begun, until it is reset. */
+export class Pause {
+  readonly #firstMs: number
+  readonly #longestMs: number
+  #lastMs = 0
+  #endsAt = -Infinity
+
+  constructor(firstMs: number, longestMs: number) {
+    this.#firstMs = firstMs
+    this.#longestMs = longestMs
+  }
+
+  /** Negative once it is over. */
+  get leftMs(): number {
+    return this.#endsAt - performance.now()
+  }
+
+  begin(atLeastMs = 0): void {
+    this.#lastMs = Math.min(2 * this.#lastMs || this.#firstMs, this.#longestMs)
+    this.#endsAt = performance.now() + Math.max(this.#lastMs, atLeastMs)
+  }
+
+  reset(): void {
+    this.#lastMs = 0
+    this.#endsAt = -Infinity
+  }
+}

@@ -1,0 +1,32 @@
+import type { UpstreamSettings } from '../../settings/upstream.js'
+import { FixedQuery } from './fixed-query.js'
+import { secretsIn } from './secrets.js'
+
+/** What the exchanges with one upstream have in common. */
+export interface Endpoint {
+  readonly name: string
+  readonly origin: string
+  readonly settings: UpstreamSettings
+  readonly keepHeaders: readonly string[]
+  readonly fixedQuery: FixedQuery | undefined
+  /** What must not be repeated, should the upstream repeat it. */
+  readonly secrets: readonly string[]
+  /** Cancelled calls that undici still holds, waiting for a socket. */
+  abandoned: number
+}
+
+export function endpointOf(
+  name: string,
+  settings: UpstreamSettings,
+  keepHeaders: readonly string[],
+): Endpoint {
+  return {
+    name,
+    origin: new URL(settings.url).origin,
+    settings,
+    keepHeaders: keepHeaders.map((header) => header.toLowerCase()),
+    fixedQuery: FixedQuery.of(settings),
+    secrets: secretsIn(settings),
+    abandoned: 0,
+  }
+}

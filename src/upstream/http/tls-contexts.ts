@@ -1,0 +1,101 @@
+import { X509Certificate } from 'node:crypto'
+import { readFileSync } from 'node:fs'
+import { resolve } from 'node:path'
+import tls, { type SecureContext } from 'node:tls'
+import { faultsInTls, readTlsFiles, TLS_KEYS, type TlsTexts } from '../../settings/tls-files.js'
+import { upstreamEnvName, type UpstreamSettings } from '../../settings/upstream.js'
+import type { Log } from '../../util/log.js'
+
+/** Whom a connection is to. */
+export type Peer = 'upstream' | 'issuer' | 'proxy'
+
+/** An upstream's TLS files as they are now, or as they last were when they could be used. */
+export class TlsContexts {
+  readonly #upstream: string
+  readonly #paths: Record<(typeof TLS_KEYS)[number], string | undefined>
+  readonly #log: Log
+  #lastSeen = ''
+  #texts: TlsTexts = {}
+  #contexts = new Map<Peer, SecureContext>()
+
+  /** Nothing, if no file is set. */
+  static of(upstream: string, settings: UpstreamSettings, log: Log): TlsContexts | undefined {
+    return TLS_KEYS.some((key) => settings[key]) ? new TlsContexts(upstream, settings, log) : undefined
+  }
+
+  private constructor(upstream: string, settings: UpstreamSettings, log: Log) {
+    const { caFile, certFile, keyFile, url, oauthTokenUrl, proxyUrl } = settings
+    if (![url, oauthTokenUrl, !certFile && proxyUrl].some((one) => String(one).startsWith('https:'))) {
+      log.warn(
+        { upstream },
+        `The TLS files are not used, since ${upstreamEnvName(upstream, 'url')} is not https`,
+      )
+    }
+    this.#upstream = upstream
+    this.#paths = {
+      caFile: caFile && resolve(caFile),
+      certFile: certFile && resolve(certFile),
+      keyFile: keyFile && resolve(keyFile),
+    }
+    this.#log = log
+    this.#reread()
+  }
+
+  /** Whom the client certificate says that Braid is. A renewal leaves it the same. */
+  get identity(): string | undefined {
+    if (!this.#texts.certFile) return undefined
+    const { subject, subjectAltName } = new X509Certificate(this.#texts.certFile)
+    return JSON.stringify([subject, subjectAltName])
+  }
+
+  /** The same object until the files change. Reading them costs little beside the handshake that follows. */
+  current(peer: Peer): SecureContext {
+    this.#reread()
+    if (!this.#contexts.has(peer)) this.#contexts.set(peer, contextFor(peer, this.#texts))
+    return this.#contexts.get(peer)!
+  }
+
+  #reread(): void {
+    const upstream = this.#upstream
+    const nameOf = (key: string) => upstreamEnvName(upstream, key)
+    const { texts, faults } = readTlsFiles(this.#paths, nameOf)
+    const seen = JSON.stringify([texts, faults])
+    if (seen === this.#lastSeen) return
+    const isRenewal = this.#lastSeen !== ''
+    this.#lastSeen = seen
+    faults.push(...faultsInTls(texts, this.#paths, nameOf))
+    // A certificate and its key are seldom replaced in one step.
+    if (faults.length > 0) {
+      return this.#log.warn(
+        { upstream, faults },
+        'The new TLS files cannot be used, so the old ones stay in use',
+      )
+    }
+    this.#texts = texts
+    this.#contexts.clear()
+    if (isRenewal) this.#log.info({ upstream }, 'New connections use the renewed TLS files')
+    const validTo = texts.certFile && new X509Certificate(texts.certFile).validTo
+    if (validTo && Date.parse(validTo) < Date.now()) {
+      this.#log.warn({ upstream, validTo }, `The certificate in ${nameOf('certFile')} has expired`)
+    }
+  }
+}
+
+/** The upstream must be vouched for by its own authority. Its issuer and its proxy may be public ones. */
+function contextFor(peer: Peer, { caFile: ca, certFile: cert, keyFile: key }: TlsTexts): SecureContext {
+  return tls.createSecureContext({
+    ca: ca && peer !== 'upstream' ? [...usualAuthorities(), ca] : ca,
+    ...(peer !== 'proxy' && { cert, key }),
+  })
+}
+
+function usualAuthorities(): readonly string[] {
+  const { getCACertificates } = tls as { getCACertificates?: () => string[] }
+  if (getCACertificates) return getCACertificates()
+  // Node 20 cannot list those that it was told to add.
+  try {
+    return [...tls.rootCertificates, readFileSync(process.env.NODE_EXTRA_CA_CERTS ?? '', 'utf8')]
+  } catch {
+    return tls.rootCertificates
+  }
+}
