@@ -25,8 +25,32 @@ t.test('it says what it wrote, what it left out, and what to do next', async (t)
   }
   t.match(
     (await importIn(t, scratch(t), ZOO)).stdout,
-    /URL=https:\/\/zoo.example\/api\n.*Give it in each call/,
+    /URL=https:\/\/zoo.example\/api\n.*_SERVICE_QUERY={"\w+":"<key>"}/,
   )
+})
+
+t.test('it prints the settings that meet each security scheme', async (t) => {
+  const settingsFor = async (document) => {
+    const paths = { '/a': { get: { responses: { 204: { description: '' } } } } }
+    const cwd = scratch(t, { 'api.json': JSON.stringify({ ...document, paths }) })
+    return (await importIn(t, cwd, 'api.json')).stdout.match(/(?<=_SERVICE_)(?!URL)\S+|Its OAuth.*/g)
+  }
+  const client = ['OAUTH_CLIENT_ID=<id>', 'OAUTH_CLIENT_SECRET=<secret>']
+  const securitySchemes = {
+    service: { type: 'oauth2', flows: { clientCredentials: { tokenUrl: 'https://id.example/token' } } },
+    user: { type: 'oauth2', flows: { authorizationCode: { tokenUrl: 'https://id.example/user' } } },
+    certificate: { type: 'mutualTLS' },
+  }
+  t.strictSame(await settingsFor({ openapi: '3.1.0', components: { securitySchemes } }), [
+    ...['OAUTH_TOKEN_URL=https://id.example/token', ...client],
+    "Its OAuth tokens are a user's. Braid passes on the caller's Authorization.",
+    ...['CERT_FILE=<certificate.pem>', 'KEY_FILE=<key.pem>'],
+  ])
+  const securityDefinitions = { service: { type: 'oauth2', flow: 'application', tokenUrl: '/token' } }
+  t.strictSame(await settingsFor({ swagger: '2.0', securityDefinitions }), [
+    'OAUTH_TOKEN_URL=https://<issuer>/token',
+    ...client,
+  ])
 })
 
 t.test('one document gives the same bytes in any form, and --check holds the file to it', async (t) => {

@@ -118,7 +118,7 @@ function isCredential({ name, in: place }: Parameter, { securitySchemes }: ApiDo
   )
 }
 
-/** No setting puts an API key in the query, so a call must be able to. */
+/** A call may give an API key of its own, such as its tenant's, where `X_SERVICE_QUERY` sets none. */
 function queryKeysOf(
   { part }: Listed,
   { top, securitySchemes }: ApiDocument,

@@ -3,7 +3,7 @@ import { envName } from '../../../settings/setting.js'
 import { camelCase } from '../../emit/identifiers.js'
 import { printable } from '../../emit/text.js'
 import type { Api } from '../api.js'
-import type { Part } from '../document/part.js'
+import { credentialSettingsOf } from './credential-settings.js'
 
 const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`
 
@@ -15,11 +15,6 @@ export function summaryOf(api: Api, schemaCount: number, out: string, hasChanged
   const share = `${leftOut.length > 0 ? `${operations.length} of ` : ''}${counted(operations.length + leftOut.length, 'operation')}`
   const section = (title: string, lines: string[]) =>
     lines.length > 0 ? ['', title, ...lines.map((line) => `  ${line}`)] : []
-  const credentials = document.securitySchemes.flatMap((scheme) => credentialOf(scheme.resolved(), prefix))
-  const settings = [...new Set(credentials)]
-  if (settings.filter((line) => line.startsWith(prefix)).length > 1) {
-    settings.unshift('# Choose one of these, or join them in one object:')
-  }
   const raw = operations.filter(({ spec }) => spec.raw).map(({ name }) => name)
   const lines = [
     `${hasChanged ? `Wrote ${out}` : `${out} is up to date`}: ${share} and ${counted(schemaCount, 'schema')}.`,
@@ -33,7 +28,10 @@ export function summaryOf(api: Api, schemaCount: number, out: string, hasChanged
       ...operations.flatMap(({ name, caveats }) => caveats.map((caveat) => `${name}: ${caveat}`)),
       ...(raw.length > 0 ? [`Files and streams are raw, for a proxy() route: ${raw.join(', ')}`] : []),
     ]),
-    ...section('Settings, for .env:', [...urlSettingOf(api, prefix), ...settings]),
+    ...section('Settings, for .env:', [
+      ...urlSettingOf(api, prefix),
+      ...credentialSettingsOf(document, prefix),
+    ]),
     ...section('Declare it in a file beside that one:', [
       `import { upstream } from 'braid-bff'`,
       `import { operations } from './${basename(out).replace(/ts$/, 'js')}'`,
@@ -57,26 +55,4 @@ function urlSettingOf({ baseUrl, document }: Api, prefix: string): string[] {
   const url = canResolve ? new URL(baseUrl || '/', source).href.replace(/\/$/, '') : baseUrl
   if (isAbsolute || canResolve) return [`${prefix}URL=${url}`]
   return ['# The document names no host.', `${prefix}URL=https://<host>${url?.startsWith('/') ? url : ''}`]
-}
-
-function credentialOf(scheme: Part, prefix: string): string[] {
-  const [type, name = '', place] = [scheme.text('type'), scheme.text('name'), scheme.text('in')]
-  const header = (name: string, value: string) => `${prefix}HEADERS=${JSON.stringify({ [name]: value })}`
-  const bearer = header('authorization', 'Bearer <token>')
-  const word =
-    type === 'basic' ? type : type === 'http' ? (scheme.text('scheme') ?? 'bearer').toLowerCase() : undefined
-  if (word === 'basic') return [header('authorization', 'Basic <user:password in Base64>')]
-  if (word) return [word === 'bearer' ? bearer : header('authorization', `${word} <credentials>`)]
-  if (type === 'apiKey' && place === 'header') return [header(name.toLowerCase(), '<key>')]
-  if (type === 'apiKey' && place === 'cookie') return [header('cookie', `${name}=<key>`)]
-  if (type === 'apiKey') {
-    return [
-      `# No setting puts a key in the query. Give it in each call: { query: { ${JSON.stringify(name)}: key } }`,
-    ]
-  }
-  if (type === 'mutualTLS') return ['# Braid sends no client certificate. Call through a proxy that does.']
-  return [
-    "# Braid fetches no OAuth token. It passes on the caller's Authorization, unless you set one that you fetched:",
-    bearer,
-  ]
 }
