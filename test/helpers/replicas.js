@@ -33,10 +33,13 @@ export async function startReplicas(t, { env, isRedisUp = true, commands = [], o
     REDIS_TIMEOUT_MS: '1000',
     ...(typeof env === 'function' ? await env(redis) : env),
   }
-  const start = (command) =>
-    startCli(t, settings, { command, args: ['--routes', scratch(t, { 'notes.ts': ROUTES })] })
-  world.replicas = await Promise.all([start(commands[0]), start(commands[1])])
-  if (isRedisUp) await Promise.all(world.replicas.map((replica) => replica.says(/Redis is in use/)))
+  world.startReplica = async (command, more) => {
+    const args = ['--routes', scratch(t, { 'notes.ts': ROUTES })]
+    const replica = await startCli(t, { ...settings, ...more }, { command, args })
+    if (isRedisUp) await replica.says(/Redis is in use/)
+    return replica
+  }
+  world.replicas = await Promise.all([world.startReplica(commands[0]), world.startReplica(commands[1])])
   return world
 }
 

@@ -4,10 +4,12 @@ import { braid, composite, Id, stream, Type, upstream, zip } from 'braid-bff'
 import { until } from '../helpers/http.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
 import { flush } from '../helpers/sources.js'
+import { mockTokenEndpoint } from '../helpers/token-endpoint.js'
 import { holds } from './holds.js'
 
 // The upstream is healthy, but holds each read's answer until the case releases it. An answer shows the version of its
-// record when the read arrived, and whom it was for.
+// record when the read arrived, and whom it was for. With a service token, callers differ by their language, and the
+// tokens are revoked after the first history.
 
 const Note = Type.Object({
   id: Id,
@@ -110,17 +112,30 @@ export async function policyLaw(t, { count, env, runs }) {
   const held = []
   let isHolding = false
   let firstId = 0
+  let leastToken = 0
+
+  const issuer = await mockTokenEndpoint(t)
+  const credentials = {
+    none: {},
+    query: { query: { key: 'k' } },
+    token: issuer.credentials,
+  }
 
   const mock = await mockUpstream(t, (call) => {
     mock.calls.pop()
     const { pathname, searchParams } = new URL(call.url, mock.url)
     const body = JSON.parse(call.body || '{}')
     const [, collection, id] = pathname.split('/')
+    const { authorization, 'accept-language': language, 'x-needs': needs } = call.headers
+    const token = Number(/^Bearer t(\d+)$/.exec(authorization)?.[1])
+    // A write would not be repeated.
+    if (needs === 'token' && !(token >= (call.method === 'PUT' ? 0 : leastToken))) return call.send(401)
+    if (needs === 'query' && searchParams.getAll('key').join() !== 'k') return call.send(403)
     if (call.method === 'PUT') return call.json(versions.set(+id, versions.get(+id) + 1).get(+id))
     const noteOf = (id) => ({
       id: +id,
       version: versions.get(+id) ?? 0,
-      reader: call.headers.authorization,
+      reader: needs === 'token' ? language : authorization,
       tags: [],
     })
     const notes = [id ?? body.id ?? searchParams.getAll('id')].flat().map(noteOf)
@@ -136,12 +151,13 @@ export async function policyLaw(t, { count, env, runs }) {
     else answer()
   })
 
-  async function startReplica(style, settings) {
-    const routes = routesFor(style, { url: mock.url, timeoutMs: 30_000, ...settings })
+  async function startReplica(style, needs, settings) {
+    const access = { url: mock.url, headers: { 'x-needs': needs }, ...credentials[needs] }
+    const routes = routesFor(style, { ...access, timeoutMs: 30_000, ...settings })
     return Fastify().register(braid, { routes, upstreams: [], env: { REQUEST_TIMEOUT_MS: '30000', ...env } })
   }
 
-  async function play(replicas, steps, saw) {
+  async function play(replicas, needs, steps, saw) {
     const base = (firstId += NOTES)
     const invalidated = new Map()
     for (let id = base; id < base + NOTES; id++) for (const table of [versions, invalidated]) table.set(id, 0)
@@ -151,7 +167,11 @@ export async function policyLaw(t, { count, env, runs }) {
     for (const { action, replica, note, reader, turns } of steps) {
       const id = base + note
       const ask = (method) =>
-        replicas[replica].inject({ method, url: `/${action}/${id}`, headers: { authorization: reader } })
+        replicas[replica].inject({
+          method,
+          url: `/${action}/${id}`,
+          headers: { authorization: reader, ...(needs === 'token' && { 'accept-language': reader }) },
+        })
       if (action === 'release') held.splice(turns % held.length, 1)[0]?.()
       else if (action === 'update') {
         let answer
@@ -205,15 +225,19 @@ export async function policyLaw(t, { count, env, runs }) {
       })
       return {
         style: pick(Object.keys(STYLES)),
+        needs: pick(['none', 'none', 'query', 'token']),
         // Replicas differ while a change of settings rolls out.
         settings: Array.from({ length: count }, () => (chance(25) ? randomSettings(dice) : common)),
         histories: Array.from({ length: HISTORIES_A_CASE }, () => some(30, step)),
       }
     },
-    async law({ style, settings, histories }, saw) {
-      const replicas = await Promise.all(settings.map((own) => startReplica(style, own)))
+    async law({ style, needs, settings, histories }, saw) {
+      const replicas = await Promise.all(settings.map((own) => startReplica(style, needs, own)))
       try {
-        for (const steps of histories) await play(replicas, steps, saw)
+        for (const [index, steps] of histories.entries()) {
+          if (index === 1) leastToken = issuer.calls.length + 1
+          await play(replicas, needs, steps, saw)
+        }
       } finally {
         await Promise.all(replicas.map((replica) => replica.close()))
       }

@@ -1,8 +1,10 @@
 import { cpSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { newAuthority } from '../helpers/certificates.js'
 import { ROOT, scratch, succeed } from '../helpers/processes.js'
 import { as, startReplicas, textOf } from '../helpers/replicas.js'
+import { mockTokenEndpoint } from '../helpers/token-endpoint.js'
 
 // What was released keeps working. Its files come from git, so this needs a clone with its history.
 const RELEASE = 'dd857f0'
@@ -89,4 +91,41 @@ t.test('replicas of the release and of this build share one Redis', async (t) =>
       world.version++
     }
   }
+
+  await t.test('entries of other credentials are kept apart, and invalidated together', async (t) => {
+    const world = await startReplicas(t, { commands: [released] })
+    const issuer = await mockTokenEndpoint(t)
+    const authority = await newAuthority()
+    const oauth = (id, secret) => ({
+      NOTE_SERVICE_OAUTH_TOKEN_URL: issuer.url,
+      NOTE_SERVICE_OAUTH_CLIENT_ID: id,
+      NOTE_SERVICE_OAUTH_CLIENT_SECRET: secret,
+    })
+    const certified = async (name) => {
+      const folder = scratch(t, await authority.issue(name))
+      return { NOTE_SERVICE_CERT_FILE: join(folder, 'cert'), NOTE_SERVICE_KEY_FILE: join(folder, 'key') }
+    }
+    const identities = [
+      ...[oauth('a', 'old'), oauth('b', 'old'), { NOTE_SERVICE_QUERY: '{"key":"a"}' }],
+      ...[await certified('a'), await certified('b')],
+    ]
+    const replicas = [world.replicas[0]]
+    for (const env of identities) replicas.push(await world.startReplica(undefined, env))
+    for (const asker of [replicas[0], replicas[1], undefined]) {
+      for (const replica of replicas) {
+        world.version++
+        t.strictSame([await textOf(replica), await textOf(replica)], Array(2).fill(`v${world.version}`))
+      }
+      await asker?.ask('/1', { method: 'DELETE' })
+    }
+    const before = world.upstream.calls.length
+    for (const env of [oauth('a', 'renewed'), await certified('a')]) {
+      await textOf(await world.startReplica(undefined, env))
+    }
+    t.equal(
+      world.upstream.calls.length,
+      before,
+      'a renewed secret, token or certificate finds the same entries',
+    )
+  })
 })
