@@ -62,7 +62,7 @@ export function forward(
     request.unpipe(onward).resume()
     endRequest()
   })
-  // A hook may refuse an upload before any of it has come.
-  onward.flushHeaders()
+  // A hook may refuse an upload before any of it has come. `flushHeaders` would encode bytes beyond ASCII twice.
+  onward.write(Buffer.alloc(0))
   request.pipe(onward)
 }
