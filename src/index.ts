@@ -3,6 +3,7 @@
 export { type Static, Type } from 'typebox'
 export { run, type RunOptions } from './run.js'
 export { Id } from './schema/id.js'
+export type { Claims } from './server/auth/claims.js'
 export { braid, type BraidOptions } from './server/plugin.js'
 export { composite, proxy, type Route, stream } from './server/route.js'
 export { each } from './source/each.js'

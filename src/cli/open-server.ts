@@ -1,5 +1,6 @@
 import { buildApp } from '../server/app/app.js'
 import type { LoadedFiles } from '../server/app/load-routes.js'
+import { readCallerSettings } from '../server/auth/callers.js'
 import { readEnv, SERVER_SETTINGS } from '../settings/service.js'
 import { type Env, refuseBadSettings } from '../settings/setting.js'
 import { hasUrl } from '../settings/upstream.js'
@@ -28,6 +29,7 @@ export async function openServer<Demo extends { readonly env: Env }>(
   const settings = readEnv(SERVER_SETTINGS, env, complaints)
   const isDemo = usesDemo(settings.demo, hasOwnRoutes, declarations, env, complaints)
   checkSettings(declarations, isDemo ? { ...env, ...PLACEHOLDER_URLS } : env, complaints)
+  readCallerSettings(files.routes, env, complaints)
   readTraceExport(env, complaints)
   refuseBadSettings(complaints)
 

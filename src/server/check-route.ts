@@ -4,11 +4,12 @@ import { isErrorStatus } from '../source/problem.js'
 import { isRecord } from '../util/is-record.js'
 import { declaring, describe, expectFunction } from '../util/misuse.js'
 import { checkKeys } from '../util/spelling.js'
+import { mistakeInAuth } from './auth/route-auth.js'
 import { pathParametersOf } from './route-path.js'
 
 const SCHEMAS = ['params', 'query', 'body', 'response', 'item'] as const
 const KEYS = [
-  ...['method', 'path', 'params', 'query', 'queryStyle', 'hooks', 'errors'],
+  ...['method', 'path', 'params', 'query', 'queryStyle', 'auth', 'hooks', 'errors'],
   ...['operationId', 'summary', 'description', 'tags'],
 ]
 const OWN_KEYS = {
@@ -25,6 +26,7 @@ type Spec = Partial<Record<(typeof SCHEMAS)[number], JsonSchema>> & {
   method?: string
   path: string
   queryStyle?: object
+  auth?: unknown
   hooks?: object
   errors?: object
   headers?: unknown
@@ -38,6 +40,9 @@ export function checkRoute(kind: keyof typeof OWN_KEYS, spec: Spec, build: unkno
   // It is likely a guard, which must not be ignored.
   const misplaced = HOOKS.find((hook) => hook in spec)
   if (misplaced) throw refuse(`${misplaced} belongs within hooks`)
+  if ('scopes' in spec && 'auth' in spec) throw refuse('scopes belongs within auth')
+  const authMistake = 'auth' in spec && mistakeInAuth(spec.auth)
+  if (authMistake) throw refuse(authMistake)
   const keys = [...KEYS, ...OWN_KEYS[kind]]
   const unread = kind === 'proxy' && (['body', 'response'] as const).find((key) => spec[key])
   if (unread) throw refuse(`a proxy passes bodies on unread, so it has no ${unread}`)

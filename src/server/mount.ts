@@ -2,6 +2,9 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { RouteSettings } from '../settings/service.js'
 import { RequestContext } from '../upstream/client/request-context.js'
 import type { Runtime } from './app/runtime.js'
+import { guardOf } from './auth/guard.js'
+import { AUTH_IS_DECIDED } from './auth/plain-routes.js'
+import { scopesNeeded } from './auth/route-auth.js'
 import { documentedAs } from './openapi/add-to-document.js'
 import { acceptJsonBodies, problemOfRequestError } from './request/json-body.js'
 import { prefersStrict } from './request/negotiation.js'
@@ -47,10 +50,13 @@ function serverOf(route: Definition, settings: RouteSettings) {
 }
 
 function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void {
-  const { clients, telemetry } = runtime
+  const { clients, telemetry, callers } = runtime
   const { method, path, hooks, kind } = route
   const label = app.prefix + path
-  const vary = [['accept', 'prefer', ...clients.settings.forwardHeaders].map(titleCase).join(', ')]
+  const scopes = scopesNeeded(route.auth, callers?.isRequired ?? false)
+  // A guard adds that one itself.
+  const forwarded = clients.settings.forwardHeaders.filter((name) => !scopes || name !== 'authorization')
+  const vary = [['accept', 'prefer', ...forwarded].map(titleCase).join(', ')]
   const serve = serverOf(route, clients.settings)
   telemetry.metrics.addRoute(method, label)
 
@@ -78,12 +84,17 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
     // Here too, since an error while a handler answers goes to the next one out, which may be the app's own.
     errorHandler: errorHandlerOf(runtime, kind === 'proxy'),
     ...hooks,
+    ...(scopes && { onRequest: [guardOf(callers!.identify, scopes), ...[hooks?.onRequest ?? []].flat()] }),
     // For @fastify/compress. Compressed, the bytes would no longer be those that a range or a validator names.
     ...(kind === 'proxy' && { compress: false, decompress: false }),
     preValidation: [...[hooks?.preValidation ?? []].flat(), requestChecks(route)],
     method: kind === 'proxy' && method === 'GET' ? ['GET', 'HEAD'] : method,
     url: path,
-    config: { ...documentedAs(route), ...preparedAs(route) },
+    config: {
+      ...documentedAs(route, scopes),
+      ...preparedAs(route),
+      ...((scopes || route.auth === false) && AUTH_IS_DECIDED),
+    },
     bodyLimit: clients.settings.maxRequestBodyBytes,
     // Fastify answers HEAD by reading a stream to its end.
     exposeHeadRoute: kind === 'composite',

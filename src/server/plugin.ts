@@ -41,7 +41,7 @@ export async function braid(app: FastifyInstance, options: BraidOptions): Promis
   if (!Array.isArray(routes)) {
     throw new TypeError(`The option routes is a list of routes; received ${describe(routes)}`)
   }
-  const runtime = await openRuntime(app, declarationsOf(upstreams), env, registry)
+  const runtime = await openRuntime(app, routes, declarationsOf(upstreams), env, registry)
   trackRequests(app, runtime.telemetry, (request) => requestIdOf(request.raw))
   prepareRequests(app)
   mountRoutes(app, routes, runtime)

@@ -5,6 +5,8 @@ import type { Source } from '../source/source.js'
 import type { UpstreamHeaders } from '../upstream/client/request-context.js'
 import type { RawAnswer } from '../upstream/declare/spec.js'
 import { describe } from '../util/misuse.js'
+import type { Claims } from './auth/claims.js'
+import type { RouteAuth } from './auth/route-auth.js'
 import { checkRoute } from './check-route.js'
 import type { Expected, Returnable } from './returnable.js'
 
@@ -18,7 +20,12 @@ declare module 'fastify' {
 type Optional = TSchema | undefined
 type StaticOf<Schema> = Schema extends TSchema ? Static<Schema> : unknown
 
-export interface RouteSpec<Params extends Optional, Query extends Optional, Body extends Optional> {
+export interface RouteSpec<
+  Params extends Optional,
+  Query extends Optional,
+  Body extends Optional,
+  Auth extends RouteAuth = RouteAuth,
+> {
   /** `GET` unless given. */
   method?: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'
   /** Such as `/orders/:orderId`. */
@@ -28,6 +35,8 @@ export interface RouteSpec<Params extends Optional, Query extends Optional, Body
   /** Lists of the query whose items are given by repeating the name, and so are never split at commas. */
   queryStyle?: { [Name in keyof NoInfer<StaticOf<Query>>]?: 'repeat' }
   body?: Body
+  /** `true` needs a valid bearer token, and `{ scopes }` one with all of those. `false` needs none, even under `AUTH_REQUIRED`. */
+  auth?: Auth
   hooks?: Pick<RouteShorthandOptions, 'onRequest' | 'preValidation' | 'preHandler' | 'onSend' | 'onResponse'>
   /** By status, the members of the route's own problems, for the OpenAPI document. */
   errors?: Record<number, TSchema>
@@ -56,6 +65,13 @@ export type RouteRequest<Params, Query, Body> = FastifyRequest<{
   Querystring: StaticOf<Query>
   Body: StaticOf<Body>
 }>
+
+/** An app that has declared a `claims` of its own on Fastify's request keeps that type where Braid may set none. */
+type WithClaims<Auth> = [Auth] extends [Exclude<RouteAuth, false>]
+  ? { claims: Claims }
+  : 'claims' extends keyof FastifyRequest
+    ? unknown
+    : { claims?: Claims }
 
 type AnySpec = Omit<RouteSpec<JsonSchema, JsonSchema, JsonSchema>, 'errors'> & {
   errors?: Record<number, JsonSchema>
@@ -123,9 +139,13 @@ export function composite<
   Params extends TObject | undefined = undefined,
   Query extends TObject | undefined = undefined,
   Body extends Optional = undefined,
+  Auth extends RouteAuth = RouteAuth,
 >(
-  spec: RouteSpec<Params, Query, Body> & CompositeSpec<Response, NoInfer<RouteRequest<Params, Query, Body>>>,
-  build: (request: RouteRequest<Params, Query, Body>) => Given | Expected<Given, Static<Response>>,
+  spec: RouteSpec<Params, Query, Body, Auth> &
+    CompositeSpec<Response, NoInfer<RouteRequest<Params, Query, Body> & WithClaims<Auth>>>,
+  build: (
+    request: RouteRequest<Params, Query, Body> & WithClaims<Auth>,
+  ) => Given | Expected<Given, Static<Response>>,
 ): Route {
   checkRoute('composite', spec, build)
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'composite', build })
@@ -142,9 +162,10 @@ export function stream<
   Params extends TObject | undefined = undefined,
   Query extends TObject | undefined = undefined,
   Body extends Optional = undefined,
+  Auth extends RouteAuth = RouteAuth,
 >(
-  spec: RouteSpec<Params, Query, Body> & { item: Item },
-  build: (request: RouteRequest<Params, Query, Body>) => AsyncIterable<Static<Item>>,
+  spec: RouteSpec<Params, Query, Body, Auth> & { item: Item },
+  build: (request: RouteRequest<Params, Query, Body> & WithClaims<Auth>) => AsyncIterable<Static<Item>>,
 ): Route {
   checkRoute('stream', spec, build)
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'stream', build })
@@ -159,9 +180,11 @@ export function stream<
 export function proxy<
   Params extends TObject | undefined = undefined,
   Query extends TObject | undefined = undefined,
+  Auth extends RouteAuth = RouteAuth,
 >(
-  spec: Omit<RouteSpec<Params, Query, undefined>, 'body'> & Pick<CompositeSpec<undefined>, 'cacheControl'>,
-  build: (request: RouteRequest<Params, Query, undefined>) => Source<RawAnswer>,
+  spec: Omit<RouteSpec<Params, Query, undefined, Auth>, 'body'> &
+    Pick<CompositeSpec<undefined>, 'cacheControl'>,
+  build: (request: RouteRequest<Params, Query, undefined> & WithClaims<Auth>) => Source<RawAnswer>,
 ): Route {
   checkRoute('proxy', spec, build)
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'proxy', build })

@@ -16,7 +16,9 @@ export interface Report {
   readonly fields: readonly FieldReport[] | undefined
   /** Of a stream route. */
   readonly lines: { readonly count: number; readonly degradations: readonly Degradation[] } | undefined
-  readonly problem: (Error & { readonly status: number; readonly isBug?: boolean }) | undefined
+  /** Its `reason` says why a token was refused, which the caller is not told. */
+  readonly problem:
+    (Error & { readonly status: number; readonly isBug?: boolean; readonly reason?: string }) | undefined
   /** What a problem told the caller of its writes. */
   readonly writes: readonly WriteEntry[] | undefined
   readonly span: unknown

@@ -35,7 +35,7 @@ export function logRequest(
       : undefined,
     problem: problem?.message,
     writes: report.writes,
-    cause: problem?.cause instanceof Failure && !fields?.length ? problem.cause.message : undefined,
+    cause: problem?.cause instanceof Failure && !fields?.length ? problem.cause.message : problem?.reason,
     error: isBug ? bugOf(problem!.cause) : undefined,
   }
   log[isBug ? 'error' : PROBES.includes(route!) ? 'debug' : 'info'](line, 'request')

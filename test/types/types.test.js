@@ -25,3 +25,8 @@ t.test('the error for a common mistake says what is wrong, on its line', async (
   t.equal(errors.length, expected.length)
   t.match(errors, expected)
 })
+
+t.test("a program's own request.claims keeps its type", async (t) => {
+  const { code, stdout } = await compile('test/types/own-claims')
+  t.strictSame({ code, stdout }, { code: 0, stdout: '' })
+})

@@ -6,6 +6,7 @@ import { LazyChild } from '../../telemetry/lazy-child.js'
 import { processRegistry } from '../../telemetry/process-metrics.js'
 import type { Declaration } from '../../upstream/client/declaration.js'
 import { MAX_TIMER_MS } from '../../util/misuse.js'
+import { guardPlainRoutes } from '../auth/plain-routes.js'
 import { mountRoutes } from '../mount.js'
 import { registerOpenApi, serveOpenApi } from '../openapi/document.js'
 import { prepareRequests } from '../request/before-hooks.js'
@@ -68,7 +69,7 @@ export async function buildApp({ declarations, settings, env, log, ...files }: A
   app.log = log
 
   const registry = processRegistry()
-  const runtime = await openRuntime(app, declarations, env, registry)
+  const runtime = await openRuntime(app, routes, declarations, env, registry)
   const { clients, telemetry } = runtime
   trackRequests(app, telemetry, (request) => request.id)
   app.setErrorHandler((error, request, reply) => {
@@ -86,6 +87,7 @@ export async function buildApp({ declarations, settings, env, log, ...files }: A
   await app.register(async (api) => {
     await shedOverload(api, settings, telemetry.metrics)
     prepareRequests(api)
+    if (runtime.callers?.isRequired) guardPlainRoutes(api, runtime.callers.identify)
     await registerPlugins(api, files)
     mountRoutes(api, routes, runtime)
   })

@@ -1,19 +1,24 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { FastifyInstance } from 'fastify'
 import type { Registry } from 'prom-client'
-import type { Env } from '../../settings/setting.js'
+import { type Env, refuseBadSettings } from '../../settings/setting.js'
 import { Metrics } from '../../telemetry/metrics.js'
 import { publishMetrics } from '../../telemetry/publish-metrics.js'
 import { openTracing } from '../../telemetry/trace-export.js'
-import { Clients } from '../../upstream/client/clients.js'
+import { checkSettings, Clients } from '../../upstream/client/clients.js'
 import type { Declaration } from '../../upstream/client/declaration.js'
+import { instruments } from '../../upstream/client/instruments.js'
 import { memoized } from '../../util/memoized.js'
+import { type Callers, openCallers, readCallerSettings } from '../auth/callers.js'
 import type { Telemetry } from '../request/request-state.js'
+import type { Route } from '../route.js'
 
 /** What routes need at run time. */
 export interface Runtime {
   readonly clients: Clients
   readonly telemetry: Telemetry
+  /** Unset unless a route needs a token. */
+  callers?: Callers
 }
 
 const openedBy = memoized<object, { env: Env; registry?: Registry; runtime: Runtime }[]>(() => [])
@@ -24,14 +29,24 @@ const openedBy = memoized<object, { env: Env; registry?: Registry; runtime: Runt
  */
 export async function openRuntime(
   app: FastifyInstance,
+  routes: readonly Route[],
   declarations: readonly Declaration[],
   env: Env,
   registry?: Registry,
 ): Promise<Runtime> {
+  const complaints: string[] = []
+  const callerSettings = readCallerSettings(routes, env, complaints)
+  // The clients would check theirs only afterwards, and all are to be named at once.
+  if (complaints.length > 0) {
+    checkSettings(declarations, instruments.getStore()?.envOf?.(env) ?? env, complaints)
+  }
+  refuseBadSettings(complaints)
+
   const opened = openedBy(app.server)
   const shared = opened.find((other) => isDeepStrictEqual(other.env, { ...env }))
   const runtime = shared?.runtime ?? (await open(app, declarations, env))
   if (shared) runtime.clients.include(declarations)
+  if (callerSettings) runtime.callers ??= await openCallers(app, callerSettings)
   const { clients, telemetry } = runtime
   if (registry && !opened.some((other) => other.runtime === runtime && other.registry === registry)) {
     publishMetrics(registry, { metrics: telemetry.metrics, upstreams: () => clients.all() })

@@ -10,14 +10,14 @@ import { freeName } from './names.js'
 import type { Operation } from './operation-object.js'
 import { parametersOf } from './parameters.js'
 import { responsesOf, takesUpload } from './responses.js'
+import { type SecuredDocument, securityOf } from './security.js'
 import { BYTES } from './standard-schemas.js'
 
 /** A document that @fastify/swagger is putting together, in OpenAPI 3 or in Swagger 2. */
-interface Document {
-  openapi?: string
+interface Document extends SecuredDocument {
   servers?: { url: string }[]
   basePath?: string
-  components?: { schemas: Record<string, unknown> }
+  components?: SecuredDocument['components'] & { schemas: Record<string, unknown> }
   definitions?: Record<string, unknown>
   paths: Record<string, Record<string, { operationId?: string }>>
 }
@@ -28,13 +28,14 @@ const HIDDEN_TAG = 'X-HIDDEN'
 /**
  * The route config by which @fastify/swagger, if the app has it, gets a route into its document. The route writes itself
  * in and is then hidden, because that plugin would rewrite its schemas with loss and has no style for a single parameter.
+ * `scopes` is set if the route needs a token.
  */
-export function documentedAs(route: Definition): FastifyContextConfig {
+export function documentedAs(route: Definition, scopes?: readonly string[]): FastifyContextConfig {
   return {
     swaggerTransform(context) {
       const document = 'openapiObject' in context ? context.openapiObject : context.swaggerObject
       const isShown = context.route.method !== 'HEAD' && !route.tags?.includes(HIDDEN_TAG)
-      if (isShown) addRoute(document as Document, route, context.url)
+      if (isShown) addRoute(document as Document, route, context.url, scopes)
       return { url: context.url, schema: { hide: true } }
     },
   }
@@ -45,7 +46,7 @@ const writerOf = memoized(({ openapi, components, definitions }: Document) => {
   return { dialect, components: new Components(components?.schemas ?? definitions!, dialect) }
 })
 
-function addRoute(document: Document, route: Definition, url: string): void {
+function addRoute(document: Document, route: Definition, url: string, scopes?: readonly string[]): void {
   const { dialect, components } = writerOf(document)
   for (const own of templatesOf(withoutBasePath(document, url))) {
     const { summary, description, tags, body } = route
@@ -66,7 +67,8 @@ function addRoute(document: Document, route: Definition, url: string): void {
         },
       }),
       ...(takesUpload(route) && { requestBody: uploadBody() }),
-      responses: responsesOf(route, components),
+      responses: responsesOf(route, components, scopes),
+      ...(scopes && securityOf(document, scopes)),
     }
     // A document may not hold two paths that differ only in the names of their parameters.
     const unnamed = (template: string) => template.replace(PLACEHOLDER, '{}')

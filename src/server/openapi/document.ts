@@ -1,6 +1,7 @@
 import swagger from '@fastify/swagger'
 import Fastify, { type FastifyInstance } from 'fastify'
 import { VERSION } from '../../package.js'
+import { scopesNeeded } from '../auth/route-auth.js'
 import { Route } from '../route.js'
 import { documentedAs } from './add-to-document.js'
 
@@ -46,11 +47,12 @@ export async function serveOpenApi(app: FastifyInstance): Promise<void> {
 }
 
 /** The document alone, which needs no setting and no upstream. */
-export async function openApiDocument(routes: readonly Route[]): Promise<object> {
+export async function openApiDocument(routes: readonly Route[], isAuthRequired = false): Promise<object> {
   const app = Fastify()
   await registerOpenApi(app)
   for (const route of routes.map((route) => Route.definitionOf(route))) {
-    app.route({ method: route.method, url: route.path, config: documentedAs(route), handler() {} })
+    const config = documentedAs(route, scopesNeeded(route.auth, isAuthRequired))
+    app.route({ method: route.method, url: route.path, config, handler() {} })
   }
   await app.ready()
   return app.swagger()

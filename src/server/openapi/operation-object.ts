@@ -32,4 +32,7 @@ export interface Operation {
   parameters: ParameterObject[]
   requestBody?: { required: boolean; content: Content }
   responses: Record<string, ResponseObject>
+  security?: Record<string, string[]>[]
+  /** Where the version has no place for them in `security`. */
+  'x-scopes'?: string[]
 }

@@ -13,14 +13,18 @@ const NOT_MODIFIED = { 304: { description: 'The answer has not changed.' } }
 
 type Responses = Record<string, ResponseObject>
 
-export function responsesOf(route: Definition, components: Components): Responses {
+export function responsesOf(
+  route: Definition,
+  components: Components,
+  scopes?: readonly string[],
+): Responses {
   const successes =
     route.kind === 'composite'
       ? compositeAnswers(route, components)
       : route.kind === 'stream'
         ? streamAnswers(route.item, components)
         : proxyAnswers(route)
-  return { ...problemsOf(route, components), ...successes }
+  return { ...problemsOf(route, components, scopes), ...successes }
 }
 
 function compositeAnswers(route: Composite, components: Components): Responses {
@@ -73,7 +77,7 @@ function proxyAnswers({ method }: Definition): Responses {
     : { 200: answer(), 201: answer(), 202: answer(), ...empty }
 }
 
-function problemsOf(route: Definition, components: Components): Responses {
+function problemsOf(route: Definition, components: Components, scopes?: readonly string[]): Responses {
   const { method, kind, body, errors: own = {} } = route
   const publish = (schema: object) => components.ofAnswer(SchemaNode.root(schema))
   const applies = {
@@ -86,6 +90,7 @@ function problemsOf(route: Definition, components: Components): Responses {
   const all = {
     ...Object.fromEntries(Object.keys(own).map((status) => [status, OWN])),
     ...Object.fromEntries(usual),
+    ...(scopes && standard.errorsOfGuard(scopes)),
   }
   const responses = Object.entries(all).map(([status, { description, headers }]) => {
     const members = own[+status]

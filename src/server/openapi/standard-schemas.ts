@@ -199,3 +199,22 @@ export const ERRORS: Record<
   504: { description: 'A required upstream did not answer in time.' },
   default: { description: 'Any other problem, such as the refusal of a hook.' },
 }
+
+/** These take the place of the usual ones on a route that needs a token. */
+export function errorsOfGuard(scopes: readonly string[]): typeof ERRORS {
+  const headers = { 'WWW-Authenticate': "Braid's challenge (RFC 6750), or the upstream's." }
+  const named = scopes.map((scope) => `\`${scope}\``).join(', ')
+  return {
+    401: { description: 'The token is missing or not valid, or an upstream wants credentials.', headers },
+    ...(named && {
+      403: {
+        description: `The token lacks a scope (it needs ${named}), or an upstream denied access.`,
+        headers,
+      },
+    }),
+    503: {
+      ...ERRORS[503],
+      description: `The issuer's keys cannot be fetched. Or: ${ERRORS[503]!.description}`,
+    },
+  }
+}

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
+import type { IncomingHttpHeaders } from 'node:http'
 import type { Call, Send } from '../../policy/call.js'
 import type { Policy } from '../../policy/policy.js'
 import type { Env } from '../../settings/setting.js'
@@ -17,6 +18,8 @@ export interface Instruments {
   readonly wire?: (next: Send, endpoint: Endpoint) => Send
   /** Called in place of the function of each `source()`, which is its `work`. */
   readonly sources?: (work: () => unknown, about: SourceRun, caller: Caller) => unknown
+  /** Says who calls a route that needs these scopes, in place of a token and its issuer. `undefined` is no token. */
+  readonly claims?: (headers: IncomingHttpHeaders, scopes: readonly string[]) => object | undefined
 }
 
 /** Clients take the instruments under which they are opened. So a `run()` within a hook is mocked as its route is. */

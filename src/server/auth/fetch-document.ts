@@ -1,0 +1,63 @@
+import { isRecord } from '../../util/is-record.js'
+import { messageOf } from '../../util/misuse.js'
+
+const TIMEOUT_MS = 3000
+const MAX_BYTES = 1024 * 1024
+
+/**
+ * Gets one of an issuer's JSON documents, and gives what `read` makes of it. An error names the document and what went
+ * wrong. A redirect is one, since it could lead from https to http.
+ */
+export async function fetchDocument<T>(
+  url: string,
+  closing: AbortSignal,
+  read: (document: Record<string, unknown>) => T,
+): Promise<T> {
+  closing.throwIfAborted()
+  const controller = new AbortController()
+  const abort = () => controller.abort()
+  const timer = setTimeout(abort, TIMEOUT_MS)
+  closing.addEventListener('abort', abort)
+  try {
+    const headers = { accept: 'application/json, application/jwk-set+json' }
+    const response = await fetch(url, { headers, redirect: 'manual', signal: controller.signal })
+    if (response.status !== 200) throw new Error(`the status is ${response.status}`)
+    return read(recordOf(await textOf(response)))
+  } catch (error) {
+    // Without the query, which may hold a key.
+    const { origin, pathname } = new URL(url)
+    const how = controller.signal.aborted ? `no whole answer within ${TIMEOUT_MS} ms` : wordsOf(error)
+    throw new Error(`GET ${origin}${pathname} failed: ${how}`, { cause: error })
+  } finally {
+    clearTimeout(timer)
+    closing.removeEventListener('abort', abort)
+    // Drops a body that was not read.
+    abort()
+  }
+}
+
+async function textOf({ body }: Response): Promise<string> {
+  const chunks: Uint8Array[] = []
+  let bytes = 0
+  for await (const chunk of body as AsyncIterable<Uint8Array>) {
+    if ((bytes += chunk.length) > MAX_BYTES) throw new Error(`the body is over ${MAX_BYTES} bytes`)
+    chunks.push(chunk)
+  }
+  return new TextDecoder().decode(Buffer.concat(chunks))
+}
+
+function recordOf(text: string): Record<string, unknown> {
+  try {
+    const value: unknown = JSON.parse(text)
+    if (isRecord(value)) return value
+  } catch {
+    // The parser's own message quotes the text.
+  }
+  throw new Error('the body is no JSON object')
+}
+
+/** `fetch` says only "fetch failed", and keeps the rest in its cause. */
+function wordsOf(error: unknown): string {
+  const { message, code } = Object((error as Error).cause) as NodeJS.ErrnoException
+  return message || code || messageOf(error)
+}

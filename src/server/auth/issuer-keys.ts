@@ -1,0 +1,102 @@
+import { createLocalJWKSet, type JSONWebKeySet, type JWTVerifyGetKey } from 'jose'
+import type { IssuerSettings } from '../../settings/auth.js'
+import type { Log } from '../../util/log.js'
+import { messageOf } from '../../util/misuse.js'
+import { discoverKeysUrl } from './discovery.js'
+import { fetchDocument } from './fetch-document.js'
+
+const REFRESH_MS = 5 * 60_000
+const RETRY_MS = 30_000
+/** After a fetch that failed, or that a caller caused, no caller causes another for this long. */
+const COOLDOWN_MS = 5000
+/** How long keys outlive the last fetch that succeeded. */
+const MAX_AGE_MS = 6 * 3_600_000
+
+/** One version of the issuer's keys. It stays the same object for as long as they do not change. */
+export interface KeySet {
+  readonly find: JWTVerifyGetKey
+  readonly text: string
+}
+
+/** Keeps an issuer's keys fresh. jose's remote key set would fetch for every request while the issuer is down. */
+export class IssuerKeys {
+  /** What went wrong with the latest fetch, if it failed. */
+  failure: string | undefined
+  readonly #settings: IssuerSettings
+  readonly #log: Log
+  readonly #closing = new AbortController()
+  #keys: KeySet | undefined
+  #discovered: string | undefined
+  #fetching: Promise<void> | undefined
+  #timer: NodeJS.Timeout | undefined
+  #usableUntil = 0
+  #quietUntil = 0
+
+  constructor(settings: IssuerSettings, log: Log) {
+    this.#settings = settings
+    this.#log = log
+  }
+
+  get current(): KeySet | undefined {
+    return performance.now() < this.#usableUntil ? this.#keys : undefined
+  }
+
+  get cooldownMs(): number {
+    return Math.max(0, this.#quietUntil - performance.now())
+  }
+
+  /** Fetches now, and from then on at intervals. Nothing waits for that. */
+  start(): void {
+    void this.#refresh(false)
+  }
+
+  /** For a token that no key fits. Joins the fetch in flight, or makes one if the cooldown allows. Never rejects. */
+  async lookAgain(): Promise<void> {
+    if (this.#fetching || this.cooldownMs === 0) await this.#refresh(true)
+  }
+
+  close(): void {
+    this.#closing.abort()
+    clearTimeout(this.#timer)
+  }
+
+  #refresh(isForCaller: boolean): Promise<void> {
+    return (this.#fetching ??= this.#fetchKeys()
+      .then(() => undefined, messageOf)
+      .then((failure) => this.#afterFetch(failure, isForCaller)))
+  }
+
+  #afterFetch(failure: string | undefined, isForCaller: boolean): void {
+    const before = this.failure
+    this.failure = failure
+    this.#fetching = undefined
+    if (this.#closing.signal.aborted) return
+    if (failure || isForCaller) this.#quietUntil = performance.now() + COOLDOWN_MS
+    clearTimeout(this.#timer)
+    this.#timer = setTimeout(() => this.start(), failure ? RETRY_MS : REFRESH_MS).unref()
+    if (failure) {
+      this.#log.warn({ cause: failure, hasKeys: !!this.current }, "The issuer's keys cannot be fetched")
+    } else if (before) this.#log.info({}, "The issuer's keys can be fetched again")
+  }
+
+  async #fetchKeys(): Promise<void> {
+    const url = this.#settings.jwksUrl ?? (await this.#discover())
+    const fetched = await fetchDocument(url, this.#closing.signal, (document) => ({
+      find: createLocalJWKSet(document as unknown as JSONWebKeySet),
+      text: JSON.stringify(document.keys),
+    }))
+    if (fetched.text !== this.#keys?.text) this.#keys = fetched
+    this.#usableUntil = performance.now() + MAX_AGE_MS
+  }
+
+  /** While only discovery is down, the keys are likely where they were. */
+  async #discover(): Promise<string> {
+    try {
+      return (this.#discovered = await discoverKeysUrl(this.#settings.issuer, this.#closing.signal))
+    } catch (error) {
+      if (!this.#discovered || this.#closing.signal.aborted) throw error
+      this.#log.warn({ cause: messageOf(error) }, 'Discovery failed, so the keys are sought where they were')
+      return this.#discovered
+    }
+  }
+}

@@ -1,0 +1,28 @@
+import { isPlainRecord } from '../../util/is-record.js'
+import { describe } from '../../util/misuse.js'
+
+export type RouteAuth = boolean | { readonly scopes: readonly string[] }
+
+/** RFC 6749, section 3.3. */
+const SCOPE_TOKEN = /^[!#-[\]-~]+$/
+
+/** The scopes that a route's callers need, or `undefined` if they need no token. */
+export function scopesNeeded(auth: RouteAuth | undefined, isRequired: boolean): string[] | undefined {
+  if (typeof auth === 'object') return [...new Set(auth.scopes)]
+  return (auth ?? isRequired) ? [] : undefined
+}
+
+/** What is wrong with a route's `auth`, if anything. `undefined` is wrong too: it may come of a failed import. */
+export function mistakeInAuth(auth: unknown): string | undefined {
+  if (typeof auth === 'boolean') return undefined
+  const forms = "auth is true, false or { scopes: ['orders:read'] }"
+  if (!isPlainRecord(auth)) return `${forms}; received ${describe(auth)}`
+  const other = Object.keys(auth).find((key) => key !== 'scopes')
+  if (other !== undefined) return `${forms}; it has no key ${other}`
+  if (!Array.isArray(auth.scopes)) return `auth.scopes is a list; received ${describe(auth.scopes)}`
+  for (const scope of auth.scopes as unknown[]) {
+    if (typeof scope === 'string' && SCOPE_TOKEN.test(scope)) continue
+    return `each of auth.scopes is one word of ASCII, with no quote or backslash; received ${describe(scope)}`
+  }
+  return undefined
+}

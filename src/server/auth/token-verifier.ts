@@ -1,0 +1,141 @@
+import { decodeProtectedHeader, errors, type JWTPayload, jwtVerify, type JWTVerifyOptions } from 'jose'
+import { LRUCache } from 'lru-cache'
+import { parseJson } from '../../schema/json.js'
+import type { IssuerSettings } from '../../settings/auth.js'
+import type { Log } from '../../util/log.js'
+import type { Claims } from './claims.js'
+import { IssuerKeys, type KeySet } from './issuer-keys.js'
+import { badToken, noKeys, type Refusal } from './refusals.js'
+
+const ALGORITHMS = [
+  ...['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'],
+  ...['ES256', 'ES384', 'ES512', 'EdDSA', 'Ed25519'],
+]
+const CLOCK_TOLERANCE_S = 5
+const MAX_REMEMBERED_TOKENS = 10_000
+const MAX_REMEMBERED_BYTES = 16 * 1024 * 1024
+const NO_JWT = 'the token is no signed JWT'
+const WRONG_CLAIM: Record<string, string> = {
+  iss: "the token's iss is not AUTH_ISSUER",
+  aud: "the token's aud has none of AUTH_AUDIENCE",
+  nbf: "the token's nbf is in the future",
+}
+
+interface Verified {
+  /** The claims, read anew for each request, so that what one does to them reaches no other. */
+  readonly json: string
+  readonly keys: KeySet
+  readonly expiresAt: number
+}
+
+/** Checks bearer JWTs. It is imported, and jose with it, only where a route needs a token. */
+export class TokenVerifier {
+  readonly keys: IssuerKeys
+  readonly #options: JWTVerifyOptions
+  readonly #verified = new LRUCache<string, Verified>({
+    max: MAX_REMEMBERED_TOKENS,
+    maxSize: MAX_REMEMBERED_BYTES,
+    sizeCalculation: ({ json }, token) => json.length + token.length,
+  })
+
+  constructor(settings: IssuerSettings, log: Log) {
+    this.keys = new IssuerKeys(settings, log)
+    this.#options = {
+      algorithms: ALGORITHMS,
+      issuer: settings.issuer,
+      audience: settings.audiences,
+      requiredClaims: ['exp'],
+      clockTolerance: CLOCK_TOLERANCE_S,
+    }
+  }
+
+  /** The claims of a token that has passed before, if it has not expired and the keys are still the same. */
+  remembered(token: string): Claims | undefined {
+    const known = this.#verified.get(token)
+    const holds = known && known.keys === this.keys.current && Date.now() < known.expiresAt
+    return holds ? (parseJson(known.json) as Claims) : undefined
+  }
+
+  /** Rejects with a `Refusal`. */
+  async verify(token: string): Promise<Claims> {
+    const { alg = '', kid } = headerOf(token)
+    if (!ALGORITHMS.includes(alg)) {
+      throw badToken("the token's alg is no asymmetric algorithm that Braid takes")
+    }
+    const hasKid = kid !== undefined
+    const held = this.keys.current
+    let claims = held && (await this.#verifyWith(held, token, hasKid))
+    if (claims) return claims
+
+    await this.keys.lookAgain()
+    const { current, failure, cooldownMs } = this.keys
+    if (current && current !== held) claims = await this.#verifyWith(current, token, hasKid)
+    if (claims) return claims
+    // Its key may be a new one, so the token is not known to be bad.
+    if (failure || !current) throw noKeys(failure ?? 'the keys are too old', cooldownMs)
+    throw badToken(`none of the issuer's keys fits the token's ${hasKid ? 'kid and alg' : 'signature'}`)
+  }
+
+  /** Gives `undefined` if the token's key is not among `keys`. */
+  async #verifyWith(keys: KeySet, token: string, hasKid: boolean): Promise<Claims | undefined> {
+    const payload = await payloadOf(token, keys, this.#options).catch((error: unknown) => {
+      if (error instanceof errors.JWKSNoMatchingKey) return undefined
+      if (error instanceof errors.JWSSignatureVerificationFailed && !hasKid) return undefined
+      throw refusalOf(error)
+    })
+    if (!payload) return undefined
+    if (payload.sub !== undefined && typeof payload.sub !== 'string') {
+      throw badToken("the token's sub is no string")
+    }
+    // Not jose's reading of it, which rounds a 64-bit id.
+    const json = new TextDecoder().decode(Buffer.from(token.split('.')[1]!, 'base64url'))
+    this.#verified.set(token, { json, keys, expiresAt: (payload.exp! + CLOCK_TOLERANCE_S) * 1000 })
+    return parseJson(json) as Claims
+  }
+}
+
+function headerOf(token: string) {
+  try {
+    if (token.split('.').length === 3) return decodeProtectedHeader(token)
+  } catch {
+    // Refused below.
+  }
+  throw badToken(NO_JWT)
+}
+
+/** Where several keys may be the token's, jose leaves it to its user to try each. */
+async function payloadOf(token: string, keys: KeySet, options: JWTVerifyOptions): Promise<JWTPayload> {
+  try {
+    return (await jwtVerify(token, keys.find, options)).payload
+  } catch (error) {
+    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error
+    for await (const key of error) {
+      try {
+        return (await jwtVerify(token, key, options)).payload
+      } catch (other) {
+        // Any other says only that this is not the key, or is none that can be used.
+        if (isAboutClaim(other) || other instanceof errors.JWTInvalid) throw other
+      }
+    }
+    throw new errors.JWSSignatureVerificationFailed()
+  }
+}
+
+function isAboutClaim(error: unknown): error is errors.JWTClaimValidationFailed | errors.JWTExpired {
+  return error instanceof errors.JWTClaimValidationFailed || error instanceof errors.JWTExpired
+}
+
+/** In Braid's own words, since some of jose's messages quote the token. */
+function refusalOf(error: unknown): Refusal {
+  if (error instanceof errors.JWTExpired) return badToken('the token has expired', 'The token has expired.')
+  if (isAboutClaim(error)) {
+    const { claim, reason } = error
+    if (reason === 'missing') return badToken(`the token has no ${claim}`)
+    return badToken((reason === 'check_failed' && WRONG_CLAIM[claim]) || `the token's ${claim} is malformed`)
+  }
+  if (error instanceof errors.JWSSignatureVerificationFailed) {
+    return badToken("the token's signature is wrong")
+  }
+  const isOfToken = error instanceof errors.JOSEError && !(error instanceof errors.JWKSInvalid)
+  return badToken(isOfToken ? NO_JWT : "the token's key is malformed, private, or RSA of under 2048 bits")
+}

@@ -1,0 +1,58 @@
+import { isDeepStrictEqual } from 'node:util'
+import type { FastifyContextConfig } from 'fastify'
+import { freeName } from './names.js'
+import type { Operation } from './operation-object.js'
+
+/** The part of a document that names the ways to sign in, in OpenAPI 3 or in Swagger 2. */
+export interface SecuredDocument {
+  openapi?: string
+  components?: { securitySchemes?: Record<string, unknown> }
+  securityDefinitions?: Record<string, unknown>
+}
+
+const BEARER = {
+  type: 'http',
+  scheme: 'bearer',
+  bearerFormat: 'JWT',
+  description: "The caller's access token, which is checked.",
+}
+/** Swagger 2 has no other way to say it. */
+const AS_API_KEY = {
+  type: 'apiKey',
+  in: 'header',
+  name: 'Authorization',
+  description: "`Bearer`, a space and the caller's access token, which is checked.",
+}
+
+/** What an operation says of the token that it needs. Before 3.1, only an OAuth scheme may list scopes. */
+export function securityOf(
+  document: SecuredDocument,
+  scopes: readonly string[],
+): Pick<Operation, 'security' | 'x-scopes'> {
+  const name = addScheme(document)
+  const takesScopes = document.openapi !== undefined && !document.openapi.startsWith('3.0')
+  if (takesScopes || scopes.length === 0) return { security: [{ [name]: [...scopes] }] }
+  return { security: [{ [name]: [] }], 'x-scopes': [...scopes] }
+}
+
+/** The route config by which a plain Fastify route shows that it needs a token. */
+export function documentedAsGuarded(): FastifyContextConfig {
+  return {
+    swaggerTransform(context) {
+      const document = 'openapiObject' in context ? context.openapiObject : context.swaggerObject
+      return { url: context.url, schema: { ...context.schema, ...securityOf(document, []) } }
+    },
+  }
+}
+
+/** Into a copy of the schemes, since those are the very object of the app's options. */
+function addScheme(document: SecuredDocument): string {
+  const scheme = document.openapi ? BEARER : AS_API_KEY
+  const others =
+    (document.openapi ? document.components?.securitySchemes : document.securityDefinitions) ?? {}
+  const name = freeName('accessToken', (one) => one in others && !isDeepStrictEqual(others[one], scheme))
+  const schemes = { ...others, [name]: { ...scheme } }
+  if (document.openapi) (document.components ??= {}).securitySchemes = schemes
+  else document.securityDefinitions = schemes
+  return name
+}

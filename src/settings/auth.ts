@@ -1,0 +1,58 @@
+import { flag, list, parseUrl } from './kinds.js'
+import { readEnv } from './service.js'
+import { type Env, type Setting, textOf } from './setting.js'
+
+/** A URL that `fetch` takes. */
+export function parseFetchableUrl(text: string): URL | undefined {
+  const url = parseUrl(text, ['http:', 'https:'])
+  return url && !url.username && !url.password ? url : undefined
+}
+
+const authIssuer: Setting<string | undefined> = {
+  fallback: undefined,
+  accepts: 'the iss of the tokens',
+  parse: (text) => text,
+}
+
+const authJwksUrl: Setting<string | undefined> = {
+  fallback: undefined,
+  accepts: 'an http:// or https:// URL with no user name or password',
+  secret: true,
+  parse: (text) => parseFetchableUrl(text)?.href,
+}
+
+/** How callers' tokens are checked, in Braid's own server and in a team's Fastify app alike. */
+export const AUTH_SETTINGS = {
+  authIssuer,
+  authAudience: list([], 'audiences separated by commas', (audience) => audience),
+  authJwksUrl,
+  authRequired: flag(false),
+}
+
+export interface IssuerSettings {
+  readonly issuer: string
+  readonly audiences: string[]
+  /** Found by discovery unless given. */
+  readonly jwksUrl: string | undefined
+}
+
+export function readAuthRequired(env: Env, complaints: string[]): boolean {
+  return readEnv({ authRequired: AUTH_SETTINGS.authRequired }, env, complaints).authRequired
+}
+
+/** Only for a program that has tokens checked: any other may use these names for its own hooks. */
+export function readIssuerSettings(env: Env, complaints: string[]): IssuerSettings {
+  const read = readEnv({ authIssuer, authAudience: AUTH_SETTINGS.authAudience, authJwksUrl }, env, complaints)
+  const { authIssuer: issuer = '', authAudience: audiences, authJwksUrl: jwksUrl } = read
+  if (!issuer) {
+    complaints.push('AUTH_ISSUER is not set; routes that need a token need its issuer, exactly as in its iss')
+  } else if (!textOf(env, 'AUTH_JWKS_URL') && (!parseFetchableUrl(issuer) || /[?#]/.test(issuer))) {
+    complaints.push(
+      'AUTH_ISSUER must be an http:// or https:// URL with no user name, password or query, unless AUTH_JWKS_URL is set',
+    )
+  }
+  if (audiences.length === 0) {
+    complaints.push('AUTH_AUDIENCE is not set; routes that need a token need its audience, as in its aud')
+  }
+  return { issuer, audiences, jwksUrl }
+}

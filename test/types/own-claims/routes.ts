@@ -1,0 +1,11 @@
+// A program with a `claims` of its own. It is a project by itself, since the declaration is global.
+import { expectTypeOf } from 'expect-type'
+import { composite } from 'braid-bff'
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    claims: { sub: number } | null
+  }
+}
+
+composite({ path: '/' }, ({ claims }) => (expectTypeOf(claims).toEqualTypeOf<{ sub: number } | null>(), {}))
