@@ -3,7 +3,7 @@ import { byId, counted, moodSwitch, stated, whenChanged } from './dom.js'
 import { Exchange } from './exchange.js'
 import { showFault } from './fault-view.js'
 import { keep, kept } from './kept.js'
-import { requestOfForm, resetForm, showForm } from './request-form.js'
+import { offerClaims, requestOfForm, resetForm, showForm } from './request-form.js'
 import { keyOf, showRoutes } from './route-list.js'
 import { showWaterfall } from './waterfall.js'
 
@@ -93,6 +93,7 @@ function onState({ routes, moods, fault, isLoading, isMocked, meanwhile, ...stat
       `${counted(routes.length, 'route')}${isMocked ? ' on mock upstreams' : ''}, reloaded on each save`,
     )
   }
+  offerClaims(isMocked)
   drawFault({ fault, meanwhile })
   drawRoutes(routes)
   drawMoods(moods)

@@ -4,7 +4,7 @@ import { indented } from './json-text.js'
 import { keep, kept } from './kept.js'
 import { keyOf } from './route-list.js'
 
-const HEADER_CONTROLS = ['authorization', 'other-headers']
+const HEADER_CONTROLS = ['authorization', 'claims', 'other-headers']
 
 let route
 /** Only what was changed, so that the rest follows the schema's examples. */
@@ -92,6 +92,9 @@ export function requestOfForm() {
   if (json) headers.set('content-type', 'application/json')
   if (byId('strict').checked) headers.set('prefer', 'handling=strict')
   if (byId('authorization').value.trim()) headers.set('authorization', byId('authorization').value)
+  const claims = byId('claims-field').hidden ? '' : byId('claims').value.trim()
+  // A header is bytes, which dev reads as UTF-8.
+  if (claims) headers.set('x-mock-claims', String.fromCharCode(...new TextEncoder().encode(claims)))
   for (const line of byId('other-headers').value.split('\n')) {
     const [, name, value] = /^\s*([\w-]+)\s*:(.*)$/.exec(line) ?? []
     // dev takes the prefix off. Without it, the browser would drop Cookie and its like.
@@ -101,8 +104,16 @@ export function requestOfForm() {
   return { url: url(), method: route.method, headers, body: json || byId('upload')?.files[0] }
 }
 
+/** Only mocks take a caller's word for its claims. */
+export function offerClaims(isMocked) {
+  byId('claims-field').hidden = !isMocked
+  showHeaderCount()
+}
+
 function showHeaderCount() {
-  const lines = HEADER_CONTROLS.flatMap((id) => byId(id).value.split('\n')).filter((line) => line.trim())
+  const lines = HEADER_CONTROLS.filter((id) => !byId(id).parentElement.hidden)
+    .flatMap((id) => byId(id).value.split('\n'))
+    .filter((line) => line.trim())
   byId('headers-toggle').textContent = lines.length > 0 ? `Headers (${lines.length})` : 'Headers'
 }
 

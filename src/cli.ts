@@ -14,10 +14,11 @@ Commands:
     --only <a,b>          Only the operations with these names or tags.
     --check               Write nothing, and fail if the file is out of date.
   dev                   Serve, reload on a change, and show the playground.
-    --mock                Answer every operation from its schema.
+    --mock                Answer every operation from its schema, and make up callers' claims.
   check                 Print what each route answers when each of its operations fails.
     --json                Print it as JSON.
     --expect <file>       Fail if it differs from this JSON.
+    --claims <json>       The caller's claims, such as {"sub":"7"}, instead of made-up ones.
   openapi               Print the OpenAPI document. No upstream is needed.
   demo                  Start the demo user, order and product services alone.
     --port <port>         The first of its three ports (default 4001; 0 takes any free ones).
@@ -40,6 +41,7 @@ const OPTIONS = {
   mock: { type: 'boolean' },
   json: { type: 'boolean' },
   expect: { type: 'string' },
+  claims: { type: 'string' },
   help: { type: 'boolean', short: 'h' },
   version: { type: 'boolean', short: 'v' },
 } as const
@@ -85,9 +87,14 @@ const COMMANDS: Record<string, Command> = {
       (await tool(import('./tools/dev/command.js'))).dev({ routes, mock }),
   },
   check: {
-    options: ['routes', 'json', 'expect'],
-    run: async ({ routes = 'routes', json = false, expect }) =>
-      (await withEnvFile(() => tool(import('./tools/check/command.js')))).check({ routes, json, expect }),
+    options: ['routes', 'json', 'expect', 'claims'],
+    run: async ({ routes = 'routes', json = false, expect, claims }) =>
+      (await withEnvFile(() => tool(import('./tools/check/command.js')))).check({
+        routes,
+        json,
+        expect,
+        claims,
+      }),
   },
 }
 

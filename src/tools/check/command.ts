@@ -1,7 +1,9 @@
 import { Console } from 'node:console'
 import { printUnused, routeFiles } from '../../cli/route-files.js'
 import { Route } from '../../server/route.js'
+import { StartError } from '../../settings/setting.js'
 import { instruments } from '../../upstream/client/instruments.js'
+import { claimsIn } from '../mock/mock-claims.js'
 import { offlineEnv } from '../mock/mock-upstreams.js'
 import { type CheckedRoute, checkRoute } from './check-route.js'
 import { changesBetween, readTable } from './compare.js'
@@ -13,13 +15,18 @@ interface CheckOptions {
   readonly routes: string
   readonly json: boolean
   readonly expect: string | undefined
+  readonly claims: string | undefined
 }
 
-export async function check({ routes, json, expect }: CheckOptions): Promise<void> {
+export async function check({ routes, json, expect, claims }: CheckOptions): Promise<void> {
+  const caller = claims === undefined ? undefined : claimsIn(claims)
+  if (claims !== undefined && !caller) {
+    throw new StartError('--claims takes a JSON object, such as {"sub":"7"}.')
+  }
   const expected = expect === undefined ? undefined : readTable(expect)
   // What a route prints must not end up in a table that is redirected to a file.
   globalThis.console = new Console(process.stderr)
-  const checked = await checkDirectory(routes)
+  const checked = await checkDirectory(routes, caller)
   const table: Table = { routes: Object.fromEntries([...checked].map(([name, { table }]) => [name, table])) }
   const changes = expected ? changesBetween(expected, table) : []
 
@@ -38,8 +45,8 @@ export async function check({ routes, json, expect }: CheckOptions): Promise<voi
   process.stdout.write(text, () => process.exit(changes.length > 0 ? 1 : 0))
 }
 
-async function checkDirectory(directory: string): Promise<Map<string, CheckedRoute>> {
-  const trials = new Trials()
+async function checkDirectory(directory: string, claims?: object): Promise<Map<string, CheckedRoute>> {
+  const trials = new Trials(claims)
   // A file may call an upstream while it loads.
   const files = await instruments.run({ ...trials.instruments, envOf: () => offlineEnv({}) }, () =>
     routeFiles(directory),

@@ -35,6 +35,19 @@ export const STAND_INS: readonly StandIn[] = [
   { member: 1, header: '1' },
 ]
 
+/** `claims` with nothing missing. `onUse` is told the name of what was made up. */
+export function standInClaims(claims: object, { member }: StandIn, onUse: (name: string) => void): object {
+  const others = typeof member === 'object' ? member! : recordOf(member)
+  return new Proxy(claims, {
+    get(_, name) {
+      // The guard reads that one where there is no `scope`.
+      const value: unknown = Reflect.get(name in claims || name === 'scp' ? claims : others, name)
+      if (value !== undefined && !(name in claims)) onUse(`request.claims.${String(name)}`)
+      return value
+    },
+  })
+}
+
 /** The request with nothing missing. `onUse` is told the name of what was made up. */
 export function withStandIn(
   request: FastifyRequest,

@@ -7,12 +7,13 @@ import type { Report } from '../../telemetry/report.js'
 import type { Instruments } from '../../upstream/client/instruments.js'
 import { messageOf } from '../../util/misuse.js'
 import { mockReply, operationOf } from '../mock/mock-answer.js'
+import { claimsHeader, madeUpClaims } from '../mock/mock-claims.js'
 import { degradedOf, type OfflineApp, openOfflineApp } from '../mock/offline-app.js'
 import { MADE_TO_FAIL, replay } from '../mock/replay.js'
 import { sampleRequestOf, urlOf } from '../mock/sample-request.js'
 import { CallTrace, type TracedCall } from '../trace.js'
 import { Lockstep } from './lockstep.js'
-import { STAND_INS, type StandIn, withStandIn } from './stand-ins.js'
+import { STAND_INS, standInClaims, type StandIn, withStandIn } from './stand-ins.js'
 import type { Outcome } from './table.js'
 
 /** One request to one route. */
@@ -64,8 +65,20 @@ export class Trials {
   #caveats = new Set<string>()
   /** The calls of this trial so far, by operation. */
   readonly #counts = new Map<string, number>()
+  readonly #claims: object | undefined
+
+  /** `claims` are the caller's. Without them, whichever a route reads is made up. */
+  constructor(claims?: object) {
+    this.#claims = claims
+  }
 
   readonly instruments = {
+    claims: (_headers, scopes) => {
+      const claims = madeUpClaims(claimsHeader(this.#claims ?? {}), scopes)!
+      if (this.#claims) return claims
+      const note = (name: string) => this.#caveats.add(`${name} is made up; --claims can give it`)
+      return standInClaims(claims, this.#trial?.standIn ?? STAND_INS[0]!, note)
+    },
     calls: this.#trace.calls,
     wire: (_socket, endpoint) => (call, done) => {
       const { label, spec } = operationOf(call)
@@ -107,7 +120,9 @@ export class Trials {
             route.build(withStandIn(request, this.#trial?.standIn ?? STAND_INS[0]!, noteStandIn)),
         }),
     )
-    this.#app = await openOfflineApp({ routes, plugins: [], env: {}, instruments: this.instruments })
+    // Given claims are also for the routes that only that setting guards.
+    const env = this.#claims ? { AUTH_REQUIRED: 'true' } : {}
+    this.#app = await openOfflineApp({ routes, plugins: [], env, instruments: this.instruments })
   }
 
   /** A mock is never late, so a timeout means that this machine was busy, or was compiling a schema. */

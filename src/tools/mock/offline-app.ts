@@ -17,7 +17,7 @@ export interface OfflineOptions {
   readonly routes: readonly Route[]
   readonly plugins: readonly FastifyPluginAsync[]
   readonly env: Env
-  readonly instruments: Omit<Instruments, 'envOf'> & Required<Pick<Instruments, 'wire'>>
+  readonly instruments: Omit<Instruments, 'envOf'> & Required<Pick<Instruments, 'wire' | 'claims'>>
 }
 
 export interface OfflineApp {

@@ -1,19 +1,26 @@
+import { hash } from 'node:crypto'
 import type { InjectOptions, LightMyRequestResponse } from 'fastify'
 import { parseJson, stringifyJson } from '../../schema/json.js'
 import { decodeText } from '../../schema/text.js'
 import type { Report } from '../../telemetry/report.js'
+import { isRecord } from '../../util/is-record.js'
 import { describe } from '../../util/misuse.js'
 import { checkKeys } from '../../util/spelling.js'
+import { claimsHeader } from '../mock/mock-claims.js'
 import { degradedOf } from '../mock/offline-app.js'
 import type { TestRequest, TestResponse } from './types.js'
 
-export async function injectionOf(url: string, init: TestRequest): Promise<InjectOptions> {
+export async function injectionOf(
+  url: string,
+  init: TestRequest,
+  usualClaims?: object,
+): Promise<InjectOptions> {
   if (typeof url !== 'string' || !url.startsWith('/')) {
     throw new TypeError(`request takes a path, such as /users/1; received ${describe(url)}`)
   }
-  checkKeys('request()', init, ['method', 'headers', 'body'])
-  const { body, method = body === undefined ? 'GET' : 'POST' } = init
-  const headers = Object.fromEntries(new Headers(init.headers))
+  checkKeys('request()', init, ['method', 'headers', 'body', 'claims'])
+  const { body, method = body === undefined ? 'GET' : 'POST', claims = usualClaims } = init
+  const headers = { ...headersOfCaller(claims), ...Object.fromEntries(new Headers(init.headers)) }
   if (body === undefined) return { method, url, headers }
   if (body instanceof URLSearchParams || body instanceof FormData || body instanceof Blob) {
     const encoded = new Response(body)
@@ -24,6 +31,13 @@ export async function injectionOf(url: string, init: TestRequest): Promise<Injec
   const isAsIs = isBytes || (typeof body === 'string' && 'content-type' in headers)
   headers['content-type'] ??= isBytes ? 'application/octet-stream' : 'application/json'
   return { method, url, headers, payload: Buffer.from(isAsIs ? body : stringifyJson(body)) }
+}
+
+/** With a token of the caller's own, since that is what keeps callers apart in the cache and in shared calls. */
+function headersOfCaller(claims: unknown): Record<string, string> {
+  if (claims === undefined || claims === null) return {}
+  if (!isRecord(claims)) throw new TypeError(`claims reads like { sub: '1' }; received ${describe(claims)}`)
+  return { ...claimsHeader(claims), authorization: `Bearer test-${hash('sha1', stringifyJson(claims))}` }
 }
 
 export function testResponseOf(

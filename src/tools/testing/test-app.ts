@@ -4,6 +4,7 @@ import { Failure, type FailureKind } from '../../source/failure.js'
 import { isRecord } from '../../util/is-record.js'
 import { describe } from '../../util/misuse.js'
 import { checkKeys } from '../../util/spelling.js'
+import { givenClaims } from '../mock/mock-claims.js'
 import { openOfflineApp } from '../mock/offline-app.js'
 import { Hold } from './hold.js'
 import { injectionOf, testResponseOf } from './messages.js'
@@ -23,14 +24,14 @@ export async function testApp(options: TestAppOptions): Promise<TestApp> {
   if (!isRecord(options) || !Array.isArray(options.routes)) {
     throw new TypeError(`testApp takes { routes: [...] }; received ${describe(options)}`)
   }
-  checkKeys('testApp()', options, ['routes', 'mock', 'env'])
+  checkKeys('testApp()', options, ['routes', 'mock', 'env', 'claims'])
   const served = (options as TestAppOptions).routes.flat()
   const stubs = new Stubs(options.mock ?? false)
   const app = await openOfflineApp({
     routes: served.filter((one): one is Route => typeof one !== 'function'),
     plugins: served.filter((one): one is FastifyPluginAsync => typeof one === 'function'),
     env: options.env ?? {},
-    instruments: { wire: stubs.wire },
+    instruments: { wire: stubs.wire, claims: givenClaims },
   })
   const holds: Hold[] = []
   let inProgress = 0
@@ -56,7 +57,7 @@ export async function testApp(options: TestAppOptions): Promise<TestApp> {
     },
     async request(url: string, init: TestRequest = {}) {
       inProgress++
-      const { response, report } = await injectionOf(url, init)
+      const { response, report } = await injectionOf(url, init, options.claims)
         .then((injection) => app.send(injection))
         .finally(() => inProgress--)
       // A turn later, by when the test may have sent the request that it waits for.

@@ -12,6 +12,8 @@ export interface TestAppOptions {
   mock?: boolean
   /** The settings. Neither `process.env` nor `.env` is read. */
   env?: Env
+  /** The claims of every request that gives none of its own. */
+  claims?: object
 }
 
 type Operation<Args extends unknown[], Value> = (...args: Args) => Source<Value>
@@ -47,6 +49,8 @@ export interface TestRequest {
   headers?: Record<string, string>
   /** Sent as JSON, unless it is bytes, a form, or a string with a `content-type` among the headers. */
   body?: unknown
+  /** Stands for a valid token, such as `{ sub: '1', scope: 'orders:read' }`. `null` is no token. */
+  claims?: object | null
 }
 
 export interface TestResponse<Body> {

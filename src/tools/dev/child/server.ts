@@ -8,6 +8,7 @@ import { loadRoutes } from '../../../server/app/load-routes.js'
 import { ProjectFiles } from '../../../server/app/project-files.js'
 import { Route } from '../../../server/route.js'
 import { type Instruments, instruments } from '../../../upstream/client/instruments.js'
+import { madeUpClaims } from '../../mock/mock-claims.js'
 import { mockUpstreams } from '../../mock/mock-upstreams.js'
 import { CallTrace } from '../../trace.js'
 import { faultOf, placeOfSetting } from '../fault.js'
@@ -21,6 +22,7 @@ import { tell } from './tell.js'
 import { refuseUnaskedWrites, unlessUnaskedWrite } from './unasked-writes.js'
 
 const MOCK_HINT = 'Set it in .env, or run braid-bff dev --mock to answer every operation from its schema.'
+const CLAIMS_HINT = 'Set it in .env, or run braid-bff dev --mock to have claims made up.'
 
 /** Does all that can be done before the team's files are read, so that a reload does not wait for it. */
 export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions) {
@@ -42,6 +44,7 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
   const mocks = mock ? mockUpstreams() : undefined
   const instrumented: Instruments = {
     envOf: mocks?.envOf,
+    claims: mock ? madeUpClaims : undefined,
     calls: (next, upstream) =>
       [trace.calls, refuseUnaskedWrites, switches.calls].reduceRight(
         (below, layer) => layer(below, upstream),
@@ -130,7 +133,11 @@ function servesRoot(app: FastifyInstance): boolean {
 
 function explain(error: unknown): Fault {
   const fault = faultOf(error)
-  const hint = /_SERVICE_URL is not set/.test(fault.message) ? `\n${MOCK_HINT}` : ''
+  const hint = /_SERVICE_URL is not set/.test(fault.message)
+    ? `\n${MOCK_HINT}`
+    : /AUTH_ISSUER is not set/.test(fault.message)
+      ? `\n${CLAIMS_HINT}`
+      : ''
   // With its line, the file at fault says more than the route file that led to it.
   const message = fault.line ? fault.message.replace(/^\S+ cannot be loaded: /, '') : fault.message
   return { ...placeOfSetting(message), ...fault, message: message + hint }

@@ -1,0 +1,46 @@
+import type { IncomingHttpHeaders } from 'node:http'
+import { parseJson, stringifyJson } from '../../schema/json.js'
+import { Problem } from '../../source/problem.js'
+import { isRecord } from '../../util/is-record.js'
+
+/** Says who is calling, as JSON. Only the instruments of this file read it. */
+const HEADER = 'x-mock-claims'
+const NOBODY = 'none'
+const LIFE_S = 3600
+
+/** The header that carries `claims`. */
+export function claimsHeader(claims: object): Record<string, string> {
+  const escape = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
+  return { [HEADER]: stringifyJson(claims).replace(/[^ -~]/g, escape) }
+}
+
+/** The instrument of the test kit: a request has the claims that it names, or no token. */
+export function givenClaims(headers: IncomingHttpHeaders): object | undefined {
+  const text = headers[HEADER] as string | undefined
+  if (text === undefined || text === NOBODY) return undefined
+  // Node reads a header's bytes as Latin-1, and curl sends UTF-8.
+  const given = claimsIn(Buffer.from(text, 'latin1').toString())
+  if (!given) throw new Problem(400, `X-Mock-Claims is a JSON object, such as {"sub":"2"}, or ${NOBODY}.`)
+  return {
+    iss: 'https://issuer.invalid',
+    aud: 'braid',
+    exp: Math.floor(Date.now() / 1000) + LIFE_S,
+    ...given,
+  }
+}
+
+/** The instrument of `dev --mock` and `check`: unless told otherwise, the caller is mock user 1, with the route's scopes. */
+export function madeUpClaims(headers: IncomingHttpHeaders, scopes: readonly string[]): object | undefined {
+  const given = givenClaims({ [HEADER]: headers[HEADER] ?? '{}' })
+  return given && { sub: '1', ...(!('scp' in given) && { scope: scopes.join(' ') }), ...given }
+}
+
+/** Gives `undefined` unless `text` is a JSON object. */
+export function claimsIn(text: string): object | undefined {
+  try {
+    const value = parseJson(text)
+    return isRecord(value) ? value : undefined
+  } catch {
+    return undefined
+  }
+}
