@@ -2,10 +2,12 @@
 --   first, ids  the ids to cycle through      think  the longest pause before a request, in ms
 --   warm        seconds not to measure         seconds  those to measure after that
 --   graphql     ask as a GraphQL client does  frozen the user must be a default, and flagged as one
+--   tokens      a file of bearer tokens        skip   how many of them earlier runs have sent
 local QUERY = "query($u:Int!,$o:Int!,$p:Int!){user(id:$u){id name email} order(id:$o){id userId totalAmount} product(id:$p){id name price}}"
 local USER = '{"user":{"id":%d,"name":"John Doe","email":"john.doe@example.com"},'
 local REST = '"order":{"id":%d,"userId":1,"totalAmount":99.99},"product":{"id":%d,"name":"Wireless Headphones","price":149.99}}'
 local options, serial, sentAt, thread, began = {}, 0, {}, nil, nil
+local tokens = {}
 -- Counts of answers by tenths of a millisecond. wrk's own would include the time in which its connections open.
 wrong, latencies = 0, {}
 
@@ -24,6 +26,7 @@ function init(args)
     local name, value = argument:match("(%w+)=(.*)")
     options[name] = tonumber(value) or value
   end
+  if options.tokens then for token in io.lines(options.tokens) do tokens[#tokens + 1] = token end end
   began = now() + options.warm
   if options.think then delay = function() return math.random(0, options.think) end end
 end
@@ -36,7 +39,8 @@ function request()
     local body = string.format('{"query":"%s","variables":{"u":%d,"o":%d,"p":%d}}', QUERY, id, id + 1, id + 2)
     return "POST /graphql HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: " .. #body .. "\r\n\r\n" .. body
   end
-  return string.format("GET /combined-data?userId=%d&orderId=%d&productId=%d HTTP/1.1\r\nHost: localhost\r\n\r\n", id, id + 1, id + 2)
+  local caller = options.tokens and "Authorization: Bearer " .. tokens[(options.skip + serial) % #tokens + 1] .. "\r\n" or ""
+  return string.format("GET /combined-data?userId=%d&orderId=%d&productId=%d HTTP/1.1\r\nHost: localhost\r\n%s\r\n", id, id + 1, id + 2, caller)
 end
 
 function response(status, headers, body)

@@ -10,10 +10,11 @@ import { LOAD_CORE, startRig } from './rig.js'
 import { declarations } from './scenarios/declarations.js'
 import { scale } from './scenarios/scale.js'
 import { throughput } from './scenarios/throughput.js'
+import { tokens } from './scenarios/tokens.js'
 import { transfer } from './scenarios/transfer.js'
 import { trouble } from './scenarios/trouble.js'
 
-const SCENARIOS = { throughput, trouble, scale, transfer, declarations }
+const SCENARIOS = { throughput, tokens, trouble, scale, transfer, declarations }
 const DOC = new URL('../docs/performance.md', import.meta.url)
 
 function refuse(why) {

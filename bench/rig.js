@@ -29,6 +29,8 @@ export async function startRig(scope) {
   const upstreamCalls = async () =>
     Number(/ (\d+) \nReading/.exec((await ask(`${upstream.url}/ready`)).text)[1])
   let firstId = 1_000_000
+  /** By server, so that a run goes on through a list of tokens from where the last one stopped. */
+  const sent = new Map()
 
   async function startNode(file, env, probed, args) {
     const command = [...pinned(ENTRANT_CORE), process.execPath, file]
@@ -51,7 +53,10 @@ export async function startRig(scope) {
     async load({ url, pid }, seconds, { connections = 64, ids = 1_000_000, warm = 1, ...options } = {}) {
       // Fresh ids for each run, unless the run is about a few hot ones.
       const first = ids < 1_000_000 ? 1 : (firstId += ids)
-      const script = Object.entries({ first, ids, warm, seconds, ...options }).map((pair) => pair.join('='))
+      const skip = sent.get(url) ?? 0
+      const script = Object.entries({ first, ids, warm, seconds, skip, ...options }).map((pair) =>
+        pair.join('='),
+      )
       const before = [await upstreamCalls(), cpuSeconds(pid)]
       const wrk = [
         'wrk',
@@ -71,6 +76,7 @@ export async function startRig(scope) {
       if (result.wrong > 0 || result.requests === 0) {
         throw new Error(`${result.wrong} of ${result.requests} answers of ${url} were wrong`)
       }
+      sent.set(url, skip + result.requests + connections)
       const measured = Object.values(result.latencies).reduce((sum, count) => sum + count)
       return {
         rate: measured / seconds,
