@@ -1,4 +1,5 @@
 import { isInteger, parse, stringify } from 'lossless-json'
+import { isRecord } from '../util/is-record.js'
 
 /** Input that cannot be read. The message goes after the name of what was read: "the body is not JSON". */
 export class UnreadableError extends Error {}
@@ -21,6 +22,16 @@ export function parseJson(text: string, maxDepth = Infinity): unknown {
   } catch {
     // The parser's own message quotes the text, which may hold secrets.
     throw new UnreadableError('is not JSON')
+  }
+}
+
+/** Gives `undefined` unless `text` is a JSON object. */
+export function parseRecord(text: string): Record<string, unknown> | undefined {
+  try {
+    const parsed = parseJson(text)
+    return isRecord(parsed) ? parsed : undefined
+  } catch {
+    return undefined
   }
 }
 

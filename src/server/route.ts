@@ -66,12 +66,8 @@ export type RouteRequest<Params, Query, Body> = FastifyRequest<{
   Body: StaticOf<Body>
 }>
 
-/** An app that has declared a `claims` of its own on Fastify's request keeps that type where Braid may set none. */
-type WithClaims<Auth> = [Auth] extends [Exclude<RouteAuth, false>]
-  ? { claims: Claims }
-  : 'claims' extends keyof FastifyRequest
-    ? unknown
-    : { claims?: Claims }
+/** Nothing on other routes, whose programs may have a `claims` of their own on the request. */
+type WithClaims<Auth> = [Auth] extends [Exclude<RouteAuth, false>] ? { claims: Claims } : unknown
 
 type AnySpec = Omit<RouteSpec<JsonSchema, JsonSchema, JsonSchema>, 'errors'> & {
   errors?: Record<number, JsonSchema>

@@ -1,6 +1,6 @@
 import { flag, list, parseUrl } from './kinds.js'
 import { readEnv } from './service.js'
-import { type Env, type Setting, textOf } from './setting.js'
+import { type Env, isGiven, type Setting } from './setting.js'
 
 /** A URL that `fetch` takes. */
 export function parseFetchableUrl(text: string): URL | undefined {
@@ -46,7 +46,7 @@ export function readIssuerSettings(env: Env, complaints: string[]): IssuerSettin
   const { authIssuer: issuer = '', authAudience: audiences, authJwksUrl: jwksUrl } = read
   if (!issuer) {
     complaints.push('AUTH_ISSUER is not set; routes that need a token need its issuer, exactly as in its iss')
-  } else if (!textOf(env, 'AUTH_JWKS_URL') && (!parseFetchableUrl(issuer) || /[?#]/.test(issuer))) {
+  } else if (!isGiven(env, 'AUTH_JWKS_URL') && (!parseFetchableUrl(issuer) || /[?#]/.test(issuer))) {
     complaints.push(
       'AUTH_ISSUER must be an http:// or https:// URL with no user name, password or query, unless AUTH_JWKS_URL is set',
     )

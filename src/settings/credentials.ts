@@ -1,4 +1,5 @@
-import { isSendableHeader, loginOf, parseRecord, parseUrl } from './kinds.js'
+import { parseRecord } from '../schema/json.js'
+import { isSendableHeader, loginOf, parseUrl } from './kinds.js'
 import type { Setting, Values } from './setting.js'
 
 const WEB = ['http:', 'https:']

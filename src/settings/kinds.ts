@@ -1,6 +1,4 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http'
-import { parseJson } from '../schema/json.js'
-import { isRecord } from '../util/is-record.js'
 import { MAX_TIMER_MS } from '../util/misuse.js'
 import type { Setting } from './setting.js'
 
@@ -78,15 +76,6 @@ export function parseUrl(text: string, protocols: readonly string[]): URL | unde
 export function loginOf({ username, password }: URL): string | undefined {
   try {
     return decodeURIComponent(`${username}:${password}`)
-  } catch {
-    return undefined
-  }
-}
-
-export function parseRecord(text: string): Record<string, unknown> | undefined {
-  try {
-    const parsed = parseJson(text)
-    return isRecord(parsed) ? parsed : undefined
   } catch {
     return undefined
   }

@@ -1,4 +1,5 @@
 import { expectTypeOf } from 'expect-type'
+import type { FastifyRequest } from 'fastify'
 import { type Claims, composite, proxy, type Source, stream, Type, upstream } from 'braid-bff'
 
 const Who = Type.Object({ who: Type.String() })
@@ -20,9 +21,16 @@ stream({ path: '/', auth: { scopes: ['read'] }, item: Type.Number() }, async fun
 })
 proxy({ path: '/', auth: true }, ({ claims }) => files.download(claims.iss))
 
-composite({ path: '/' }, ({ claims }) => (expectTypeOf(claims).toEqualTypeOf<Claims | undefined>(), {}))
-composite({ path: '/', auth: false }, ({ claims }) => (expectTypeOf(claims).toBeNullable(), {}))
-composite({ path: '/', auth: isGuarded }, ({ claims }) => (expectTypeOf(claims).toBeNullable(), {}))
+// @ts-expect-error Only a route that surely needs a token has claims.
+composite({ path: '/', auth: false }, ({ claims }) => claims)
+// @ts-expect-error The same.
+composite({ path: '/', auth: isGuarded }, ({ claims }) => claims)
+// A program's own, from before Braid had any.
+const tenantOf = (request: FastifyRequest & { claims?: { tenant: number } }) => request.claims?.tenant
+composite({ path: '/' }, (request) => ({
+  one: tenantOf(request),
+  other: (request as FastifyRequest & { claims: { tenant: number } }).claims.tenant,
+}))
 composite<typeof Who, typeof who>({ path: '/', auth: true, response: Who }, () => who)
 
 // @ts-expect-error A scope is no form of auth.

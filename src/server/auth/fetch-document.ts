@@ -1,5 +1,6 @@
-import { isRecord } from '../../util/is-record.js'
+import { parseRecord } from '../../schema/json.js'
 import { messageOf } from '../../util/misuse.js'
+import { textUpTo } from '../../util/text-up-to.js'
 
 const TIMEOUT_MS = 3000
 const MAX_BYTES = 1024 * 1024
@@ -22,7 +23,11 @@ export async function fetchDocument<T>(
     const headers = { accept: 'application/json, application/jwk-set+json' }
     const response = await fetch(url, { headers, redirect: 'manual', signal: controller.signal })
     if (response.status !== 200) throw new Error(`the status is ${response.status}`)
-    return read(recordOf(await textOf(response)))
+    const text = await textUpTo(MAX_BYTES, response.body as AsyncIterable<Uint8Array>)
+    if (text === undefined) throw new Error(`the body is over ${MAX_BYTES} bytes`)
+    const document = parseRecord(text)
+    if (!document) throw new Error('the body is no JSON object')
+    return read(document)
   } catch (error) {
     // Without the query, which may hold a key.
     const { origin, pathname } = new URL(url)
@@ -34,26 +39,6 @@ export async function fetchDocument<T>(
     // Drops a body that was not read.
     abort()
   }
-}
-
-async function textOf({ body }: Response): Promise<string> {
-  const chunks: Uint8Array[] = []
-  let bytes = 0
-  for await (const chunk of body as AsyncIterable<Uint8Array>) {
-    if ((bytes += chunk.length) > MAX_BYTES) throw new Error(`the body is over ${MAX_BYTES} bytes`)
-    chunks.push(chunk)
-  }
-  return new TextDecoder().decode(Buffer.concat(chunks))
-}
-
-function recordOf(text: string): Record<string, unknown> {
-  try {
-    const value: unknown = JSON.parse(text)
-    if (isRecord(value)) return value
-  } catch {
-    // The parser's own message quotes the text.
-  }
-  throw new Error('the body is no JSON object')
 }
 
 /** `fetch` says only "fetch failed", and keeps the rest in its cause. */

@@ -1,9 +1,9 @@
 import { Console } from 'node:console'
 import { printUnused, routeFiles } from '../../cli/route-files.js'
+import { parseRecord } from '../../schema/json.js'
 import { Route } from '../../server/route.js'
 import { StartError } from '../../settings/setting.js'
 import { instruments } from '../../upstream/client/instruments.js'
-import { claimsIn } from '../mock/mock-claims.js'
 import { offlineEnv } from '../mock/mock-upstreams.js'
 import { type CheckedRoute, checkRoute } from './check-route.js'
 import { changesBetween, readTable } from './compare.js'
@@ -19,7 +19,7 @@ interface CheckOptions {
 }
 
 export async function check({ routes, json, expect, claims }: CheckOptions): Promise<void> {
-  const caller = claims === undefined ? undefined : claimsIn(claims)
+  const caller = claims === undefined ? undefined : parseRecord(claims)
   if (claims !== undefined && !caller) {
     throw new StartError('--claims takes a JSON object, such as {"sub":"7"}.')
   }

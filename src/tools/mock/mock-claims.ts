@@ -1,7 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http'
-import { parseJson, stringifyJson } from '../../schema/json.js'
+import { parseRecord, stringifyJson } from '../../schema/json.js'
 import { Problem } from '../../source/problem.js'
-import { isRecord } from '../../util/is-record.js'
 
 /** Says who is calling, as JSON. Only the instruments of this file read it. */
 const HEADER = 'x-mock-claims'
@@ -19,7 +18,7 @@ export function givenClaims(headers: IncomingHttpHeaders): object | undefined {
   const text = headers[HEADER] as string | undefined
   if (text === undefined || text === NOBODY) return undefined
   // Node reads a header's bytes as Latin-1, and curl sends UTF-8.
-  const given = claimsIn(Buffer.from(text, 'latin1').toString())
+  const given = parseRecord(Buffer.from(text, 'latin1').toString())
   if (!given) throw new Problem(400, `X-Mock-Claims is a JSON object, such as {"sub":"2"}, or ${NOBODY}.`)
   return {
     iss: 'https://issuer.invalid',
@@ -33,14 +32,4 @@ export function givenClaims(headers: IncomingHttpHeaders): object | undefined {
 export function madeUpClaims(headers: IncomingHttpHeaders, scopes: readonly string[]): object | undefined {
   const given = givenClaims({ [HEADER]: headers[HEADER] ?? '{}' })
   return given && { sub: '1', ...(!('scp' in given) && { scope: scopes.join(' ') }), ...given }
-}
-
-/** Gives `undefined` unless `text` is a JSON object. */
-export function claimsIn(text: string): object | undefined {
-  try {
-    const value = parseJson(text)
-    return isRecord(value) ? value : undefined
-  } catch {
-    return undefined
-  }
 }

@@ -1,7 +1,7 @@
 import type { Send } from '../../policy/call.js'
 import { Failure, type FailureKind } from '../../source/failure.js'
 import { type DeclaredOperation, declaredOperations } from '../../upstream/declare/bind.js'
-import type { Endpoint } from '../../upstream/http/exchange.js'
+import type { Endpoint } from '../../upstream/http/endpoint.js'
 import { memoized } from '../../util/memoized.js'
 import { describe } from '../../util/misuse.js'
 import { mockReply, operationOf, replyOf } from '../mock/mock-answer.js'

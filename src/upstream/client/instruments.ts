@@ -4,7 +4,7 @@ import type { Call, Send } from '../../policy/call.js'
 import type { Policy } from '../../policy/policy.js'
 import type { Env } from '../../settings/setting.js'
 import type { SourceRun } from '../../source/runtime/options.js'
-import type { Endpoint } from '../http/exchange.js'
+import type { Endpoint } from '../http/endpoint.js'
 import type { Caller } from './caller.js'
 import type { Invocation } from './invocation.js'
 

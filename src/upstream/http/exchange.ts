@@ -16,8 +16,6 @@ import { SideBody } from './side-body.js'
 import { isRefusal, meaningOf, refusalOfBraid, writeOutcomeOf } from './status.js'
 import { Transfer } from './transfer.js'
 
-export type { Endpoint }
-
 const NO_BYTES = Buffer.alloc(0)
 // Made once, as undici would make one with a stack for each abort.
 const ABANDONED = new Error('The call was abandoned')
@@ -106,7 +104,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     decompress(bytes, contentEncoding, this.#endpoint.settings.maxBodyBytes).then(
       (plain) => this.#concludeFromBody(plain),
       (error: Error) =>
-        this.#fail('invalid', `the body ${error.message}`, { isMisfit: error instanceof PastLimitError }),
+        this.#failBody('invalid', `the body ${error.message}`, error instanceof PastLimitError),
     )
   }
 
@@ -208,15 +206,13 @@ export class Exchange implements Dispatcher.DispatchHandler {
     } catch (error) {
       if (error instanceof UpstreamFailure) {
         if (error.kind === 'not-found' && this.#call.operation.isWrite) return this.#concludeWithoutResult()
-        return this.#fail(error.kind, error.message, { isMisfit: true })
+        return this.#failBody(error.kind, error.message, true)
       }
       if (!(error instanceof UnreadableError)) {
-        return this.#fail('invalid', `the body cannot be read: ${String(error)}`)
+        return this.#failBody('invalid', `the body cannot be read: ${String(error)}`, false)
       }
       const excerpt = looksLikeJson(bytes) ? '' : excerptOf(bytes, this.#secrets())
-      return this.#fail('invalid', `the body ${error.message}${excerpt}`, {
-        isMisfit: error instanceof PastLimitError,
-      })
+      return this.#failBody('invalid', `the body ${error.message}${excerpt}`, error instanceof PastLimitError)
     }
     this.#settle(answer)
   }
@@ -258,6 +254,11 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   #fail(kind: FailureKind, cause: string, details?: FailureDetails): void {
     this.#settle(this.#failure(kind, cause, details))
+  }
+
+  /** What is wrong with a body may name a part of it, such as a member or its charset. */
+  #failBody(kind: FailureKind, cause: string, isMisfit: boolean): void {
+    this.#fail(kind, maskRuns(cause, this.#secrets()), { isMisfit })
   }
 
   #failure(kind: FailureKind, cause: string, details: FailureDetails = {}): UpstreamFailure {

@@ -1,6 +1,6 @@
 import { type Cancel, NOTHING_TO_CANCEL, type Send } from '../../../policy/call.js'
 import type { Policy } from '../../../policy/policy.js'
-import type { Endpoint } from '../../../upstream/http/exchange.js'
+import type { Endpoint } from '../../../upstream/http/endpoint.js'
 import { replay } from '../../mock/replay.js'
 import type { Mood, Moods } from '../messages.js'
 

@@ -1,9 +1,11 @@
 import type { ClientAuth, CustomFetch } from 'openid-client'
 import type { Dispatcher } from 'undici'
 import { VERSION } from '../../../package.js'
-import { isSendableHeader, parseRecord } from '../../../settings/kinds.js'
+import { parseRecord } from '../../../schema/json.js'
+import { isSendableHeader } from '../../../settings/kinds.js'
 import type { UpstreamSettings } from '../../../settings/upstream.js'
 import { messageOf } from '../../../util/misuse.js'
+import { textUpTo } from '../../../util/text-up-to.js'
 import { isProxysOwn } from '../../http/outbound-proxy.js'
 import { waitOf } from '../../http/status.js'
 import { methodOf } from '../../http/undici.js'
@@ -95,7 +97,9 @@ function fetchThrough(pool: Dispatcher, settings: UpstreamSettings): CustomFetch
         headers: Object.entries({ ...headers, 'user-agent': `braid-bff/${VERSION}` }).flat(),
         body: (body as URLSearchParams).toString(),
       })
-      const members = parseRecord(await textOf(answer.body))
+      const text = await textUpTo(MAX_ANSWER_BYTES, answer.body)
+      if (text === undefined) throw new TokenError('its answer is larger than 256 KB')
+      const members = parseRecord(text)
       if (answer.statusCode !== 200 && answer.statusCode !== 201) throw refusalOf(answer, members, settings)
       if (!members) throw new TokenError('its answer is not a JSON object')
       if (members.error && !members.access_token) throw refusalOf(answer, members, settings)
@@ -116,16 +120,6 @@ function essentialsOf({ access_token, token_type, expires_in }: Record<string, u
     token_type: isBearer ? 'bearer' : token_type,
     expires_in: Number.isFinite(seconds) && seconds >= 0 ? seconds : undefined,
   }
-}
-
-async function textOf(body: AsyncIterable<Buffer>): Promise<string> {
-  const chunks = []
-  let length = 0
-  for await (const chunk of body) {
-    if ((length += chunk.length) > MAX_ANSWER_BYTES) throw new TokenError('its answer is larger than 256 KB')
-    chunks.push(chunk)
-  }
-  return new TextDecoder().decode(Buffer.concat(chunks))
 }
 
 function refusalOf(
