@@ -1,6 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import t from 'tap'
+import { AUTH_SETTINGS } from '#dist/src/settings/auth.js'
 import { ROUTE_SETTINGS, SERVER_SETTINGS } from '#dist/src/settings/service.js'
 import { envName } from '#dist/src/settings/setting.js'
 import { UPSTREAM_SETTINGS } from '#dist/src/settings/upstream.js'
@@ -36,6 +37,7 @@ t.test('every setting is listed with its default', async (t) => {
     Object.fromEntries([
       ...listOf(SERVER_SETTINGS),
       ...listOf(ROUTE_SETTINGS),
+      ...listOf(AUTH_SETTINGS),
       ...listOf(UPSTREAM_SETTINGS, 'X_SERVICE_'),
     ]),
   )
