@@ -23,6 +23,8 @@ const line: Optional = {
   parse: (text) => (/^[^\p{Cc}\p{Cs}]*$/u.test(text) ? text : undefined),
 }
 
+const secretLine: Optional = { ...line, secret: true }
+
 const pemFile = orNone({
   accepts: 'the path of a PEM file, not its text',
   // A key may have been put where its path belongs.
@@ -72,8 +74,8 @@ export const CREDENTIAL_SETTINGS = {
       return url && url.href === url.origin + url.pathname + url.search ? url.href : undefined
     },
   }),
-  oauthClientId: { ...line, secret: true },
-  oauthClientSecret: { ...line, secret: true },
+  oauthClientId: secretLine,
+  oauthClientSecret: secretLine,
   oauthScope: line,
   oauthAudience: line,
   caFile: pemFile,

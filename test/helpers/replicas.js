@@ -23,7 +23,7 @@ export async function startReplicas(t, { env, isRedisUp = true, commands = [], o
   world.entries = async () => (await world.cli('keys', '*entry*')).split('\n').filter(Boolean)
   world.stored = (count) => until(async () => (await world.entries()).length === count)
   world.upstream = await mockUpstream(t, (call) =>
-    call.send(200, `{"id":${call.url.slice(1)},"text":"v${world.version}","pin":"secret"}`),
+    call.send(200, `{"id":${call.url.split(/[/?]/)[1]},"text":"v${world.version}","pin":"secret"}`),
   )
   const settings = {
     NOTE_SERVICE_URL: world.upstream.url,

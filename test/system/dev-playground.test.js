@@ -213,3 +213,26 @@ t.test("the shop's routes answer their examples on mocks, and run on the demo se
   const demo = await startDev(t, {}, { args, env: { DEMO: 'true' } })
   t.equal((await demo.ask('/combined-data')).body.user.name, 'John Doe')
 })
+
+t.test('under --mock, the Claims field says who calls', async (t) => {
+  await page.goto(dev.url)
+  await page.locator('#routes b').first().waitFor()
+  t.ok(await page.locator('#claims-field').evaluate(({ hidden }) => hidden), 'it is absent otherwise')
+  const route = `
+    import { composite, Type, zip } from 'braid-bff'
+    export default composite({ path: '/me', auth: true, response: Type.String() }, ({ claims }) => zip([]).map(() => claims.sub))`
+  const mocked = await startDev(t, { 'routes/me.ts': route }, { args: ['--mock'] })
+  const { page: other } = await openPage(t, mocked.url)
+  await other.locator('#routes b').click()
+  await other.locator('#json', { hasText: '"1"' }).waitFor()
+  await other.locator('[aria-controls=headers]').click()
+  for (const [claims, shown] of [
+    ['{"sub":"Zoë"}', '"Zoë"'],
+    ['none', 'needs a bearer token'],
+  ]) {
+    await other.locator('#claims').fill(claims)
+    await other.getByRole('button', { name: 'Send' }).click()
+    await other.locator('#json', { hasText: shown }).waitFor()
+    t.match(await other.locator('#json').innerText(), shown)
+  }
+})

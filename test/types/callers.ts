@@ -22,15 +22,16 @@ stream({ path: '/', auth: { scopes: ['read'] }, item: Type.Number() }, async fun
 proxy({ path: '/', auth: true }, ({ claims }) => files.download(claims.iss))
 
 // @ts-expect-error Only a route that surely needs a token has claims.
-composite({ path: '/', auth: false }, ({ claims }) => claims)
+composite({ path: '/', auth: false }, ({ claims }) => (void claims, {}))
 // @ts-expect-error The same.
-composite({ path: '/', auth: isGuarded }, ({ claims }) => claims)
+composite({ path: '/', auth: isGuarded }, ({ claims }) => (void claims, {}))
 // A program's own, from before Braid had any.
 const tenantOf = (request: FastifyRequest & { claims?: { tenant: number } }) => request.claims?.tenant
-composite({ path: '/' }, (request) => ({
-  one: tenantOf(request),
-  other: (request as FastifyRequest & { claims: { tenant: number } }).claims.tenant,
-}))
+composite({ path: '/' }, (request) => {
+  expectTypeOf(tenantOf(request)).toEqualTypeOf<number | undefined>()
+  expectTypeOf((request as FastifyRequest & { claims: { tenant: number } }).claims.tenant).toBeNumber()
+  return {}
+})
 composite<typeof Who, typeof who>({ path: '/', auth: true, response: Who }, () => who)
 
 // @ts-expect-error A scope is no form of auth.

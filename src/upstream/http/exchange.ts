@@ -1,19 +1,16 @@
 import type { Dispatcher } from 'undici'
-import { type FailureDetails, UpstreamFailure } from '../../policy/upstream-failure.js'
-import type { Answer, Call, Hints, Result } from '../../policy/call.js'
-import { parseJson, PastLimitError, UnreadableError } from '../../schema/json.js'
-import { decodeDocument, decodeText } from '../../schema/text.js'
+import type { Call, Result } from '../../policy/call.js'
+import type { FailureDetails } from '../../policy/upstream-failure.js'
+import { PastLimitError } from '../../schema/json.js'
 import { upstreamEnvName } from '../../settings/upstream.js'
 import type { FailureKind } from '../../source/failure.js'
 import { atEndOfTurn } from '../../util/turn.js'
 import { decompress } from './decompress.js'
 import type { Endpoint } from './endpoint.js'
-import { excerptOf, looksLikeJson } from './excerpt.js'
-import { nextLinkOf, resolveUrl } from './links.js'
 import { ResponseHeaders } from './response-headers.js'
-import { maskRuns, secretsInHeaders } from './secrets.js'
+import { answerOf, failureOf, failureOfBody, type Heard, resultOfBody, resultOfStatus } from './results.js'
 import { SideBody } from './side-body.js'
-import { isRefusal, meaningOf, refusalOfBraid, writeOutcomeOf } from './status.js'
+import { isRefusal, writeOutcomeOf } from './status.js'
 import { Transfer } from './transfer.js'
 
 const NO_BYTES = Buffer.alloc(0)
@@ -24,16 +21,16 @@ const ABANDONED = new Error('The call was abandoned')
  * One request and its response, as a `dispatch` handler. It has the raw callbacks, because undici makes a
  * controller and parses every header for the newer ones.
  */
-export class Exchange implements Dispatcher.DispatchHandler {
-  readonly #endpoint: Endpoint
-  readonly #call: Call
+export class Exchange implements Dispatcher.DispatchHandler, Heard {
+  readonly endpoint: Endpoint
+  readonly call: Call
+  status = 0
+  headers: ResponseHeaders | undefined = undefined
   /** Unset once the result is given or no longer wanted. */
   #done: ((result: Result) => void) | undefined
   #abort: ((reason: Error) => void) | undefined = undefined
   #isAbandoned = false
   #isOver = false
-  #status = 0
-  #headers: ResponseHeaders | undefined = undefined
   /** Where the body goes, unless it is gathered in `chunks` to be parsed. */
   #side: SideBody | undefined = undefined
   #transfer: Transfer | undefined = undefined
@@ -41,8 +38,8 @@ export class Exchange implements Dispatcher.DispatchHandler {
   #length = 0
 
   constructor(endpoint: Endpoint, call: Call, done: (result: Result) => void) {
-    this.#endpoint = endpoint
-    this.#call = call
+    this.endpoint = endpoint
+    this.call = call
     this.#done = done
   }
 
@@ -52,24 +49,24 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (this.#isOver) return
     if (this.#abort) return this.#abort(ABANDONED)
     this.#isAbandoned = true
-    this.#endpoint.abandoned++
+    this.endpoint.abandoned++
   }
 
   onConnect(abort: (reason: Error) => void): void {
     this.#abort = abort
     if (!this.#done) return abort(ABANDONED)
     // undici writes the request as soon as this returns.
-    if (this.#call.write) this.#call.write.outcome = 'unknown'
+    if (this.call.write) this.call.write.outcome = 'unknown'
   }
 
   onHeaders(status: number, rawHeaders: Buffer[], resume: () => void): boolean {
     if (status < 200) return true
-    const { write, operation } = this.#call
-    const { maxBodyBytes, maxDepth } = this.#endpoint.settings
-    this.#status = status
+    const { write, operation } = this.call
+    const { maxBodyBytes, maxDepth } = this.endpoint.settings
+    this.status = status
     if (write) write.outcome = writeOutcomeOf(status)
-    this.#call.onStatus?.(status)
-    const headers = (this.#headers = new ResponseHeaders(rawHeaders))
+    this.call.onStatus?.(status)
+    const headers = (this.headers = new ResponseHeaders(rawHeaders))
     if (operation.responseType === 'raw' && (status < 300 || status === 304)) this.#beginTransfer(resume)
     else if (status >= 300 || !operation.read) {
       this.#side = new SideBody(headers, maxDepth, () => this.#abort!(ABANDONED))
@@ -85,26 +82,28 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#length += chunk.length
     if (this.#chunks) this.#chunks.push(chunk)
     else this.#chunks = [chunk]
-    if (this.#length > this.#endpoint.settings.maxBodyBytes) this.#refuseSize()
+    if (this.#length > this.endpoint.settings.maxBodyBytes) this.#refuseSize()
     return true
   }
 
   onComplete(): void {
     this.#end(true)
-    if (this.#transfer && this.#call.upload?.isSent === false) return this.#failUpload()
+    if (this.#transfer && this.call.upload?.isSent === false) return this.#failUpload()
     this.#transfer?.complete()
     if (!this.#done || this.#transfer) return
     if (this.#side) return this.#concludeFromStatus()
     const chunks = this.#chunks
     const bytes = !chunks ? NO_BYTES : chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks, this.#length)
-    const { contentEncoding } = this.#headers!
+    const { contentEncoding } = this.headers!
     if (contentEncoding === undefined || bytes.length === 0) {
       return atEndOfTurn(() => this.#concludeFromBody(bytes))
     }
-    decompress(bytes, contentEncoding, this.#endpoint.settings.maxBodyBytes).then(
+    decompress(bytes, contentEncoding, this.endpoint.settings.maxBodyBytes).then(
       (plain) => this.#concludeFromBody(plain),
       (error: Error) =>
-        this.#failBody('invalid', `the body ${error.message}`, error instanceof PastLimitError),
+        this.#settle(
+          failureOfBody(this, 'invalid', `the body ${error.message}`, error instanceof PastLimitError),
+        ),
     )
   }
 
@@ -112,12 +111,12 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#end(false)
     const cause = [error.code, error.message].filter(Boolean).join(': ')
     if (this.#transfer) {
-      return this.#transfer.fail(this.#failure('unavailable', `the body was cut short: ${cause}`))
+      return this.#transfer.fail(failureOf(this, 'unavailable', `the body was cut short: ${cause}`))
     }
     if (!this.#done) return
     if (this.#side) return this.#concludeFromStatus()
     if (error.code === 'UND_ERR_HEADERS_OVERFLOW') {
-      const { name, settings } = this.#endpoint
+      const { name, settings } = this.endpoint
       const limit = `${settings.maxHeaderBytes} bytes, the limit set by ${upstreamEnvName(name, 'maxHeaderBytes')}`
       return this.#fail('invalid', `the headers are larger than ${limit}`, { isMisfit: true })
     }
@@ -125,147 +124,61 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (error.code === 'UND_ERR_SOCKET' && error.message === 'bad response') {
       return this.#fail('unavailable', 'it sent 100 Continue unasked, which is not supported')
     }
-    this.#fail('unavailable', this.#status === 0 ? cause : `the body was cut short: ${cause}`, {
+    this.#fail('unavailable', this.status === 0 ? cause : `the body was cut short: ${cause}`, {
       transient: true,
     })
   }
 
   #end(isComplete: boolean): void {
-    if (!this.#isOver) this.#side?.end(isComplete && isRefusal(this.#status))
+    if (!this.#isOver) this.#side?.end(isComplete && isRefusal(this.status))
     this.#isOver = true
-    if (this.#isAbandoned) this.#endpoint.abandoned--
+    if (this.#isAbandoned) this.endpoint.abandoned--
     this.#isAbandoned = false
   }
 
   #beginTransfer(resume: () => void): void {
-    const { timeoutMs = this.#endpoint.settings.timeoutMs } = this.#call.operation
-    const transfer = (this.#transfer = new Transfer(this.#status, this.#headers!, {
+    const { timeoutMs = this.endpoint.settings.timeoutMs } = this.call.operation
+    const transfer = (this.#transfer = new Transfer(this.status, this.headers!, {
       resume,
       abort: () => this.#isOver || this.#abort!(ABANDONED),
-      timeout: () => this.#failure('timeout', `the body stood still for ${timeoutMs} ms`),
+      timeout: () => failureOf(this, 'timeout', `the body stood still for ${timeoutMs} ms`),
       silenceMs: timeoutMs,
-      isListening: () => (this.#call.upload?.silentMs() ?? Infinity) < timeoutMs,
+      isListening: () => (this.call.upload?.silentMs() ?? Infinity) < timeoutMs,
     }))
     // Not from within undici's parser, which a reader that leaves at once would tear down.
     atEndOfTurn(() => {
-      if (this.#done) this.#settle({ ...this.#answer(transfer), whenOver: transfer.whenOver })
+      if (this.#done) this.#settle({ ...answerOf(this, transfer), whenOver: transfer.whenOver })
       else transfer.destroy()
     })
   }
 
   /** The end of an answer ends its request too, so the upstream never gets the rest. */
   #failUpload(): void {
-    const failure = this.#failure('invalid', 'it answered before it had taken the whole upload', {
+    const failure = failureOf(this, 'invalid', 'it answered before it had taken the whole upload', {
       isMisfit: true,
     })
-    if (this.#call.write) this.#call.write.outcome = 'unknown'
+    if (this.call.write) this.call.write.outcome = 'unknown'
     this.#transfer!.fail(failure)
     this.#settle(failure)
   }
 
   #refuseSize(): void {
-    this.#fail('invalid', `the body is larger than ${this.#endpoint.settings.maxBodyBytes} bytes`, {
+    this.#fail('invalid', `the body is larger than ${this.endpoint.settings.maxBodyBytes} bytes`, {
       isMisfit: true,
     })
     this.#abort!(ABANDONED)
   }
 
   #concludeFromStatus(): void {
-    if (!this.#done) return
-    const { isWrite, read, responseType } = this.#call.operation
-    const isMade = this.#status === 303 && isWrite
-    if (isMade && (read || responseType === 'raw')) return this.#concludeWithoutResult()
-    if (isMade || this.#status < 300) return this.#settle(this.#answer(undefined))
-    const { origin, settings, secrets } = this.#endpoint
-    const refusal = refusalOfBraid(this.#status, this.#headers!, settings)
-    if (refusal) return this.#fail('unavailable', `status ${this.#status}${refusal.note}`, refusal.details)
-    const { kind, details } = meaningOf(this.#status, this.#headers!, origin + this.#call.path)
-    // A challenge goes on to the caller, who can do nothing about Braid's own token.
-    details.challenge &&= settings.oauthTokenUrl ? undefined : maskRuns(details.challenge, secrets)
-    if (isRefusal(this.#status)) details.body = this.#side
-    if (responseType === 'raw') details.passedHeaders = this.#headers!.firstOfEach(['content-range'])
-    // A refusal is the likeliest body to repeat a credential.
-    const quotable = kind !== 'denied' && this.#headers!.contentEncoding === undefined
-    const note = details.location === undefined ? '' : ', a redirect that is not followed'
-    const excerpt = quotable ? excerptOf(this.#side!.start, this.#secrets()) : ''
-    this.#fail(kind, `status ${this.#status}${note}${excerpt}`, details)
+    if (this.#done) this.#settle(resultOfStatus(this, this.#side!))
   }
 
   #concludeFromBody(bytes: Buffer): void {
-    if (!this.#done) return
-    const { read, inspect, responseType } = this.#call.operation
-    const headers = this.#headers!
-    let answer
-    try {
-      const body =
-        responseType === 'text'
-          ? decodeDocument(bytes, headers.contentType)
-          : jsonOf(decodeText(bytes, headers.contentType), this.#endpoint.settings.maxDepth)
-      const hints = inspect?.(body, headers)
-      answer = this.#answer(read!(body), hints)
-    } catch (error) {
-      if (error instanceof UpstreamFailure) {
-        if (error.kind === 'not-found' && this.#call.operation.isWrite) return this.#concludeWithoutResult()
-        return this.#failBody(error.kind, error.message, true)
-      }
-      if (!(error instanceof UnreadableError)) {
-        return this.#failBody('invalid', `the body cannot be read: ${String(error)}`, false)
-      }
-      const excerpt = looksLikeJson(bytes) ? '' : excerptOf(bytes, this.#secrets())
-      return this.#failBody('invalid', `the body ${error.message}${excerpt}`, error instanceof PastLimitError)
-    }
-    this.#settle(answer)
-  }
-
-  /** A write was made, but its result did not come with the answer. `followRedirects` fetches it, if it can. */
-  #concludeWithoutResult(): void {
-    const location = [201, 202, 303].includes(this.#status) ? this.#headers!.get('location') : undefined
-    this.#fail('invalid', `status ${this.#status} with no result, and no Location of it within the origin`, {
-      isMisfit: true,
-      resultAt: location && resolveUrl(location, this.#endpoint.origin + this.#call.path),
-      headers: this.#keptHeaders(),
-    })
-  }
-
-  #secrets(): string[] {
-    return [...this.#endpoint.secrets, ...secretsInHeaders(this.#call.headers())]
-  }
-
-  #keptHeaders(): Answer['headers'] {
-    const { keepHeaders } = this.#endpoint
-    return keepHeaders.length === 0
-      ? undefined
-      : this.#headers!.pick(keepHeaders, this.#call.operation.isWrite)
-  }
-
-  #answer(value: unknown, hints?: Hints): Answer {
-    const headers = this.#headers!
-    const { origin, fixedQuery } = this.#endpoint
-    const next = headers.hasLink ? nextLinkOf(headers.get('link')!, origin + this.#call.path) : undefined
-    return {
-      value,
-      cacheable: !headers.noStore && !hints?.hasErrors,
-      next: next && fixedQuery ? fixedQuery.removeFrom(next) : next,
-      headers: this.#keptHeaders(),
-      staleBecause: undefined,
-      hints,
-    }
+    if (this.#done) this.#settle(resultOfBody(this, bytes))
   }
 
   #fail(kind: FailureKind, cause: string, details?: FailureDetails): void {
-    this.#settle(this.#failure(kind, cause, details))
-  }
-
-  /** What is wrong with a body may name a part of it, such as a member or its charset. */
-  #failBody(kind: FailureKind, cause: string, isMisfit: boolean): void {
-    this.#fail(kind, maskRuns(cause, this.#secrets()), { isMisfit })
-  }
-
-  #failure(kind: FailureKind, cause: string, details: FailureDetails = {}): UpstreamFailure {
-    const { operation, path } = this.#call
-    const where = `${operation.method} ${this.#endpoint.origin}${path.split('?', 1)[0]}`
-    if (this.#status !== 0) details.status = this.#status
-    return new UpstreamFailure(this.#endpoint.name, kind, `${where}: ${cause}`, details)
+    this.#settle(failureOf(this, kind, cause, details))
   }
 
   #settle(result: Result): void {
@@ -273,8 +186,4 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#done = undefined
     done?.(result)
   }
-}
-
-function jsonOf(text: string, maxDepth: number): unknown {
-  return text.trimStart() === '' ? null : parseJson(text, maxDepth)
 }

@@ -1,0 +1,141 @@
+import type { Answer, Call, Hints, Result } from '../../policy/call.js'
+import { type FailureDetails, UpstreamFailure } from '../../policy/upstream-failure.js'
+import { parseJson, PastLimitError, UnreadableError } from '../../schema/json.js'
+import { decodeDocument, decodeText } from '../../schema/text.js'
+import type { FailureKind } from '../../source/failure.js'
+import type { Endpoint } from './endpoint.js'
+import { excerptOf, looksLikeJson } from './excerpt.js'
+import { nextLinkOf, resolveUrl } from './links.js'
+import type { ResponseHeaders } from './response-headers.js'
+import { maskRuns, secretsInHeaders } from './secrets.js'
+import type { SideBody } from './side-body.js'
+import { isRefusal, meaningOf, refusalOfBraid } from './status.js'
+
+/** A call, and the start of its answer. Until that has come, `status` is 0 and there are no `headers`. */
+export interface Heard {
+  readonly endpoint: Endpoint
+  readonly call: Call
+  readonly status: number
+  readonly headers: ResponseHeaders | undefined
+}
+
+/** For an answer whose body is not its result: a failure, a redirect, or the success of a call that declares none. */
+export function resultOfStatus(heard: Heard, body: SideBody): Result {
+  const { endpoint, call, status } = heard
+  const headers = heard.headers!
+  const { isWrite, read, responseType } = call.operation
+  const isMade = status === 303 && isWrite
+  if (isMade && (read || responseType === 'raw')) return resultElsewhere(heard)
+  if (isMade || status < 300) return answerOf(heard, undefined)
+  const refusal = refusalOfBraid(status, headers, endpoint.settings)
+  if (refusal) return failureOf(heard, 'unavailable', `status ${status}${refusal.note}`, refusal.details)
+
+  const { kind, details } = meaningOf(status, headers, urlOf(heard))
+  // A challenge goes on to the caller, who can do nothing about Braid's own token.
+  details.challenge &&= endpoint.settings.oauthTokenUrl
+    ? undefined
+    : maskRuns(details.challenge, endpoint.secrets)
+  if (isRefusal(status)) details.body = body
+  if (responseType === 'raw') details.passedHeaders = headers.firstOfEach(['content-range'])
+  // A refusal is the likeliest body to repeat a credential.
+  const quotable = kind !== 'denied' && headers.contentEncoding === undefined
+  const note = details.location === undefined ? '' : ', a redirect that is not followed'
+  const excerpt = quotable ? excerptOf(body.start, secretsOf(heard)) : ''
+  return failureOf(heard, kind, `status ${status}${note}${excerpt}`, details)
+}
+
+export function resultOfBody(heard: Heard, bytes: Buffer): Result {
+  const { read, inspect, responseType, isWrite } = heard.call.operation
+  const headers = heard.headers!
+  try {
+    const body =
+      responseType === 'text'
+        ? decodeDocument(bytes, headers.contentType)
+        : jsonOf(decodeText(bytes, headers.contentType), heard.endpoint.settings.maxDepth)
+    const hints = inspect?.(body, headers)
+    return answerOf(heard, read!(body), hints)
+  } catch (error) {
+    if (error instanceof UpstreamFailure) {
+      return error.kind === 'not-found' && isWrite
+        ? resultElsewhere(heard)
+        : failureOfBody(heard, error.kind, error.message, true)
+    }
+    if (!(error instanceof UnreadableError)) {
+      return failureOfBody(heard, 'invalid', `the body cannot be read: ${String(error)}`, false)
+    }
+    const excerpt = looksLikeJson(bytes) ? '' : excerptOf(bytes, secretsOf(heard))
+    return failureOfBody(
+      heard,
+      'invalid',
+      `the body ${error.message}${excerpt}`,
+      error instanceof PastLimitError,
+    )
+  }
+}
+
+export function answerOf(heard: Heard, value: unknown, hints?: Hints): Answer {
+  const headers = heard.headers!
+  const { fixedQuery } = heard.endpoint
+  const next = headers.hasLink ? nextLinkOf(headers.get('link')!, urlOf(heard)) : undefined
+  return {
+    value,
+    cacheable: !headers.noStore && !hints?.hasErrors,
+    next: next && fixedQuery ? fixedQuery.removeFrom(next) : next,
+    headers: keptHeadersOf(heard),
+    staleBecause: undefined,
+    hints,
+  }
+}
+
+export function failureOf(
+  { endpoint, call, status }: Heard,
+  kind: FailureKind,
+  cause: string,
+  details: FailureDetails = {},
+): UpstreamFailure {
+  const where = `${call.operation.method} ${endpoint.origin}${call.path.split('?', 1)[0]}`
+  if (status !== 0) details.status = status
+  return new UpstreamFailure(endpoint.name, kind, `${where}: ${cause}`, details)
+}
+
+/** What is wrong with a body may name a part of it, such as a member or its charset. */
+export function failureOfBody(
+  heard: Heard,
+  kind: FailureKind,
+  cause: string,
+  isMisfit: boolean,
+): UpstreamFailure {
+  return failureOf(heard, kind, maskRuns(cause, secretsOf(heard)), { isMisfit })
+}
+
+/** A write was made, but its result did not come with the answer. `followRedirects` fetches it, if it can. */
+function resultElsewhere(heard: Heard): UpstreamFailure {
+  const { status, headers } = heard
+  const location = [201, 202, 303].includes(status) ? headers!.get('location') : undefined
+  return failureOf(
+    heard,
+    'invalid',
+    `status ${status} with no result, and no Location of it within the origin`,
+    {
+      isMisfit: true,
+      resultAt: location && resolveUrl(location, urlOf(heard)),
+      headers: keptHeadersOf(heard),
+    },
+  )
+}
+
+function keptHeadersOf({ endpoint: { keepHeaders }, call, headers }: Heard): Answer['headers'] {
+  return keepHeaders.length === 0 ? undefined : headers!.pick(keepHeaders, call.operation.isWrite)
+}
+
+function urlOf({ endpoint, call }: Heard): string {
+  return endpoint.origin + call.path
+}
+
+function secretsOf({ endpoint, call }: Heard): string[] {
+  return [...endpoint.secrets, ...secretsInHeaders(call.headers())]
+}
+
+function jsonOf(text: string, maxDepth: number): unknown {
+  return text.trimStart() === '' ? null : parseJson(text, maxDepth)
+}
