@@ -133,6 +133,38 @@ t.test('a guarded answer varies by Authorization, once', async (t) => {
   }
 })
 
+t.test('and by wherever a hook has taken the token from', async (t) => {
+  const moveToken = async (app) =>
+    app.addHook('onRequest', async ({ headers }) => {
+      headers.authorization ??= `Bearer ${headers['x-token'] ?? headers.cookie.slice('token='.length)}`
+    })
+  const { issuer, app } = await start(t, { plugins: [moveToken] })
+  const token = await issuer.sign()
+  const varyOf = async (headers) => (await app.ask('/me', { headers })).headers.vary.split(', Accept')[0]
+  t.equal(await varyOf({ cookie: `token=${token}` }), 'Authorization, Cookie')
+  t.equal(await varyOf({ 'x-token': token }), 'Authorization, *')
+  t.equal(await varyOf({ cookie: 'theme=dark', ...bearer(token).headers }), 'Authorization')
+})
+
+t.test("a plain route's config.auth, which would guard nothing, stops the start", async (t) => {
+  const plugins = [async (app) => app.get('/export', { config: { auth: true } }, async () => 'secret')]
+  await t.rejects(start(t, { plugins }), /Route \/export: config.auth can only be false/)
+  const { app } = await start(t, { plugins, routes: [unsaid] })
+  t.equal(
+    (await app.ask('/export')).status,
+    200,
+    "but where Braid checks no token, it is for the program's own hooks",
+  )
+})
+
+t.test("a host's claims that cannot be set give way on a guarded route", async (t) => {
+  const issuer = await mockIssuer(t)
+  const app = await host(t, { routes: [me], env: issuer.env }, (app) =>
+    app.decorateRequest('claims', { getter: () => ({ sub: 'host' }) }),
+  )
+  t.strictSame((await app.inject({ url: '/me', ...bearer(await issuer.sign()) })).json(), { who: 'ada' })
+})
+
 t.test('an issuer that is down stops neither the start nor an open route', async (t) => {
   const issuer = await mockIssuer(t)
   issuer.answer = (call) => call.send(502)

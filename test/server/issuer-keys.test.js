@@ -70,6 +70,18 @@ t.test(
   },
 )
 
+t.test('so is a key that keeps its id, while a forged signature is 401 even in an outage', async (t) => {
+  const { issuer, status, pass } = await rig(t)
+  const old = await issuer.sign()
+  t.equal(await status(old), 200)
+  pass(5 * SECOND)
+  issuer.keys = [await signingKey('first'), { jwk: null }]
+  t.strictSame([await status(await issuer.sign()), await status(old), issuer.keyFetches()], [200, 401, 2])
+  pass(5 * SECOND)
+  issuer.answer = (call) => call.send(500)
+  t.equal(await status(old), 401)
+})
+
 const TROUBLES = {
   'the status is 500': (call) => call.send(500),
   'the status is 302': (call) => call.send(302, '', { location: '/keys' }),

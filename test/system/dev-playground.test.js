@@ -215,7 +215,7 @@ t.test("the shop's routes answer their examples on mocks, and run on the demo se
 })
 
 t.test('under --mock, the Claims field says who calls', async (t) => {
-  await page.goto(dev.url)
+  await page.goto((await startDev(t, { 'routes/hello.ts': saying("'hi'") })).url)
   await page.locator('#routes b').first().waitFor()
   t.ok(await page.locator('#claims-field').evaluate(({ hidden }) => hidden), 'it is absent otherwise')
   const route = `

@@ -11,8 +11,8 @@ const orders = upstream('order', { count: { path: '/{tenant}/{user}', response: 
 const response = Type.Object({ sub: Type.String(), count: Type.Optional(Type.Integer()) })
 export default [
   composite({ path: '/me', auth: { scopes: ['a', 'b'] }, response }, ({ claims }) => ({ sub: claims.sub })),
-  composite({ path: '/orders', auth: true, response }, ({ claims: { sub, tenant, roles } }) => {
-    if (!roles.includes('buyer')) throw new Problem(403, 'No buyer.')
+  composite({ path: '/orders', auth: true, response }, ({ claims: { sub, tenant, roles, realm_access } }) => {
+    if (!(realm_access?.roles ?? roles).includes('buyer')) throw new Problem(403, 'No buyer.')
     return { sub, count: orders.count(tenant, sub) }
   }),
 ]`,

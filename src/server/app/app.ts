@@ -87,7 +87,7 @@ export async function buildApp({ declarations, settings, env, log, ...files }: A
   await app.register(async (api) => {
     await shedOverload(api, settings, telemetry.metrics)
     prepareRequests(api)
-    if (runtime.callers?.isRequired) guardPlainRoutes(api, runtime.callers.identify)
+    if (runtime.callers) guardPlainRoutes(api, runtime.callers)
     await registerPlugins(api, files)
     mountRoutes(api, routes, runtime)
   })

@@ -20,6 +20,6 @@ export interface Claims {
 
 /** @internal Issuers differ in the claim's name, and in whether it is a list or words. */
 export function grantedScopesOf({ scope, scp }: Claims): readonly unknown[] {
-  const granted = scope ?? scp
+  const granted = scope || scp
   return typeof granted === 'string' ? granted.split(' ') : Array.isArray(granted) ? granted : []
 }

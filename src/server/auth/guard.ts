@@ -21,14 +21,14 @@ export function guardOf(identify: Identify, scopes: readonly string[]): onReques
     const missing = scopes.filter((scope) => !granted.includes(scope))
     if (missing.length > 0) throw missingScopes(scopes, missing)
     // Not a decorator, which would clash with an app's own of that name.
-    ;(request as { claims?: Claims }).claims = claims
+    if (!Reflect.set(request, 'claims', claims)) Object.defineProperty(request, 'claims', { value: claims })
   }
 
   // Not through `done`, where the error handler of a plain route could make anything of it.
   const refuse = (reply: FastifyReply, error: unknown) => sendProblem(reply, problemOf(error))
 
   return (request, reply, done) => {
-    appendHeader(reply, 'vary', VARY)
+    appendHeader(reply, 'vary', varyOf(request))
     try {
       const found = identify(request, scopes)
       if (found instanceof Promise) {
@@ -46,4 +46,13 @@ export function guardOf(identify: Identify, scopes: readonly string[]): onReques
     }
     done()
   }
+}
+
+/** Where a hook has put the token in, a cache that went by `Authorization` would give one caller's answer to the next. */
+function varyOf({
+  headers: { authorization, cookie },
+  raw: { rawHeaders },
+}: FastifyRequest): readonly string[] {
+  if (authorization === undefined || rawHeaders.includes(authorization)) return VARY
+  return [...VARY, cookie?.includes(authorization.replace(/^\S+ +/, '')) ? 'Cookie' : '*']
 }

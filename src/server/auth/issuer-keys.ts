@@ -1,5 +1,6 @@
 import { createLocalJWKSet, type JSONWebKeySet, type JWTVerifyGetKey } from 'jose'
 import type { IssuerSettings } from '../../settings/auth.js'
+import { isRecord } from '../../util/is-record.js'
 import type { Log } from '../../util/log.js'
 import { messageOf } from '../../util/misuse.js'
 import { discoverKeysUrl } from './discovery.js'
@@ -82,7 +83,9 @@ export class IssuerKeys {
   async #fetchKeys(): Promise<void> {
     const url = this.#settings.jwksUrl ?? (await this.#discover())
     const fetched = await fetchDocument(url, this.#closing.signal, (document) => ({
-      find: createLocalJWKSet(document as unknown as JSONWebKeySet),
+      find: createLocalJWKSet({
+        keys: Array.isArray(document.keys) && document.keys.filter(isRecord),
+      } as JSONWebKeySet),
       text: JSON.stringify(document.keys),
     }))
     if (fetched.text !== this.#keys?.text) this.#keys = fetched

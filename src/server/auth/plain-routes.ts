@@ -1,25 +1,27 @@
 import type { FastifyInstance } from 'fastify'
 import { describe } from '../../util/misuse.js'
 import { documentedAsGuarded } from '../openapi/security.js'
-import { guardOf, type Identify } from './guard.js'
+import type { Callers } from './callers.js'
+import { guardOf } from './guard.js'
 
 const DECIDED = Symbol('has its guard, or wants none')
 
 /** The route config that `guardPlainRoutes` passes over. */
 export const AUTH_IS_DECIDED = { [DECIDED]: true }
 
-/** `AUTH_REQUIRED` for the Fastify routes that hook files add to `app`. Must come before those. */
-export function guardPlainRoutes(app: FastifyInstance, identify: Identify): void {
+/** Applies `AUTH_REQUIRED` to the Fastify routes that hook files add to `app`. Must come before those. */
+export function guardPlainRoutes(app: FastifyInstance, { isRequired, identify }: Callers): void {
   const guard = guardOf(identify, [])
   app.addHook('onRoute', (route) => {
     const { auth, [DECIDED]: isDecided } = (route.config ?? {}) as { auth?: unknown; [DECIDED]?: true }
     if (isDecided || auth === false) return
-    // It would pass for a guard, and be none once AUTH_REQUIRED is off.
+    // It would pass for a guard, and be none.
     if (auth !== undefined) {
       throw new TypeError(
-        `Route ${route.url}: config.auth can only be false, and scopes are for Braid's own routes; received ${describe(auth)}`,
+        `Route ${route.url}: config.auth can only be false, and other values of auth are for Braid's own routes; received ${describe(auth)}`,
       )
     }
+    if (!isRequired) return
     route.onRequest = [guard, ...[route.onRequest ?? []].flat()]
     route.config = { ...documentedAsGuarded(), ...route.config }
   })

@@ -21,6 +21,9 @@ const WRONG_CLAIM: Record<string, string> = {
   nbf: "the token's nbf is in the future",
 }
 
+/** Other keys might do better. */
+type Miss = 'no key' | 'wrong signature'
+
 interface Verified {
   /** The claims, read anew for each request, so that what one does to them reaches no other. */
   readonly json: string
@@ -62,28 +65,30 @@ export class TokenVerifier {
     if (!ALGORITHMS.includes(alg)) {
       throw badToken("the token's alg is no asymmetric algorithm that Braid takes")
     }
-    const hasKid = kid !== undefined
     const held = this.keys.current
-    let claims = held && (await this.#verifyWith(held, token, hasKid))
-    if (claims) return claims
+    let found = held ? await this.#verifyWith(held, token) : 'no key'
+    if (typeof found === 'object') return found
 
+    // Also for a wrong signature: some issuers keep a key's id when they replace it.
     await this.keys.lookAgain()
     const { current, failure, cooldownMs } = this.keys
-    if (current && current !== held) claims = await this.#verifyWith(current, token, hasKid)
-    if (claims) return claims
+    if (current && current !== held) found = await this.#verifyWith(current, token)
+    if (typeof found === 'object') return found
+    if (found === 'wrong signature' && kid !== undefined) throw badToken("the token's signature is wrong")
     // Its key may be a new one, so the token is not known to be bad.
     if (failure || !current) throw noKeys(failure ?? 'the keys are too old', cooldownMs)
-    throw badToken(`none of the issuer's keys fits the token's ${hasKid ? 'kid and alg' : 'signature'}`)
+    throw badToken(
+      `none of the issuer's keys fits the token's ${kid === undefined ? 'signature' : 'kid and alg'}`,
+    )
   }
 
-  /** Gives `undefined` if the token's key is not among `keys`. */
-  async #verifyWith(keys: KeySet, token: string, hasKid: boolean): Promise<Claims | undefined> {
-    const payload = await payloadOf(token, keys, this.#options).catch((error: unknown) => {
-      if (error instanceof errors.JWKSNoMatchingKey) return undefined
-      if (error instanceof errors.JWSSignatureVerificationFailed && !hasKid) return undefined
+  async #verifyWith(keys: KeySet, token: string): Promise<Claims | Miss> {
+    const payload = await payloadOf(token, keys, this.#options).catch((error: unknown): Miss => {
+      if (error instanceof errors.JWKSNoMatchingKey) return 'no key'
+      if (error instanceof errors.JWSSignatureVerificationFailed) return 'wrong signature'
       throw refusalOf(error)
     })
-    if (!payload) return undefined
+    if (typeof payload === 'string') return payload
     if (payload.sub !== undefined && typeof payload.sub !== 'string') {
       throw badToken("the token's sub is no string")
     }
@@ -132,9 +137,6 @@ function refusalOf(error: unknown): Refusal {
     const { claim, reason } = error
     if (reason === 'missing') return badToken(`the token has no ${claim}`)
     return badToken((reason === 'check_failed' && WRONG_CLAIM[claim]) || `the token's ${claim} is malformed`)
-  }
-  if (error instanceof errors.JWSSignatureVerificationFailed) {
-    return badToken("the token's signature is wrong")
   }
   const isOfToken = error instanceof errors.JOSEError && !(error instanceof errors.JWKSInvalid)
   return badToken(isOfToken ? NO_JWT : "the token's key is malformed, private, or RSA of under 2048 bits")

@@ -13,6 +13,9 @@ const ALL_RIGHTS = Object.assign(['1'], { includes: () => true, some: () => true
 /** In a nested stand-in these are plain values, and any other member is a record again. */
 const PLAIN = /(id|sub|name|email|code|slug|role|locale|token|key)$/i
 
+/** Where issuers nest claims, as in `realm_access.roles`. */
+const RECORDS = /_(access|metadata)$/
+
 const recordOf = (value: unknown, isNested = false): object =>
   new Proxy(
     {},
@@ -20,6 +23,7 @@ const recordOf = (value: unknown, isNested = false): object =>
       get(_, name) {
         if (typeof name !== 'string' || /^(then|toJSON)$/.test(name)) return undefined
         if (/(role|scope|group|permission|right)s$/i.test(name)) return ALL_RIGHTS
+        if (RECORDS.test(name)) return recordOf(value, true)
         return isNested && !PLAIN.test(name) ? recordOf(value, true) : value
       },
     },
