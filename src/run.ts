@@ -31,6 +31,9 @@ export interface RunOptions {
   signal?: AbortSignal
 }
 
+/** A hook may give its request's headers as they are. */
+type Options = Omit<RunOptions, 'headers'> & { headers?: Record<string, string | string[] | undefined> }
+
 /**
  * Runs a source or a stream outside a route, as one request with connections of its own. For tests and scripts.
  *
@@ -38,17 +41,14 @@ export interface RunOptions {
  * const user = await run(users.byId(1))
  * for await (const order of run(orders.ofUser.all(1))) console.log(order)
  */
-export function run<T>(source: Source<T>, options?: RunOptions): Promise<T>
-export function run<T>(stream: Stream<T>, options?: RunOptions): AsyncIterable<T>
-export function run<T>(
-  subject: Source<T> | Stream<T>,
-  options: RunOptions = {},
-): Promise<T> | AsyncIterable<T> {
+export function run<T>(source: Source<T>, options?: Options): Promise<T>
+export function run<T>(stream: Stream<T>, options?: Options): AsyncIterable<T>
+export function run<T>(subject: Source<T> | Stream<T>, options: Options = {}): Promise<T> | AsyncIterable<T> {
   checkKeys('run()', options, ['env', 'headers', 'strict', 'signal'])
   return subject instanceof Stream ? runStream(subject, options) : runSource(subject, options)
 }
 
-async function runSource<T>(source: Source<T>, options: RunOptions): Promise<T> {
+async function runSource<T>(source: Source<T>, options: Options): Promise<T> {
   const enclosure = Enclosure.noticeNestedRun()
   const { runner, close } = await open(options, enclosure)
   try {
@@ -63,7 +63,7 @@ async function runSource<T>(source: Source<T>, options: RunOptions): Promise<T> 
   }
 }
 
-function runStream<T>(stream: Stream<T>, options: RunOptions): AsyncIterable<T> {
+function runStream<T>(stream: Stream<T>, options: Options): AsyncIterable<T> {
   let opening: ReturnType<typeof open> | undefined
   const values = (async function* () {
     const enclosure = Enclosure.noticeNestedRun()
@@ -87,11 +87,14 @@ function runStream<T>(stream: Stream<T>, options: RunOptions): AsyncIterable<T> 
 }
 
 async function open(
-  { env = process.env, headers = {}, strict = false, signal }: RunOptions,
+  { env = process.env, headers = {}, strict = false, signal }: Options,
   enclosure: Enclosure | undefined,
 ) {
   // Lower-cases the names, and refuses what cannot be a header.
-  const callerHeaders = Object.fromEntries(new Headers(headers))
+  const given = Object.entries(headers).filter(
+    ([name, value]) => value !== undefined && !name.startsWith(':'),
+  )
+  const callerHeaders = Object.fromEntries(new Headers(given as [string, string][]))
   const tracing = await processTracing()
   const clients = await Clients.open([], { env, log: LOG, observers: tracing ? [tracing.traceCalls] : [] })
   const context = new RequestContext(clients, callerHeaders, callerHeaders['x-request-id'] ?? randomUUID())

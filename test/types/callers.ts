@@ -1,6 +1,6 @@
 import { expectTypeOf } from 'expect-type'
 import type { FastifyRequest } from 'fastify'
-import { type Claims, composite, proxy, type Source, stream, Type, upstream } from 'braid-bff'
+import { type Claims, composite, proxy, run, type Source, stream, Type, upstream } from 'braid-bff'
 
 const Who = Type.Object({ who: Type.String() })
 const files = upstream('file', { download: { path: '/files/{id}', raw: true } })
@@ -38,3 +38,8 @@ composite<typeof Who, typeof who>({ path: '/', auth: true, response: Who }, () =
 composite({ path: '/', auth: 'read' }, () => ({}))
 // @ts-expect-error It is scopes.
 composite({ path: '/', auth: { scope: ['read'] } }, () => ({}))
+
+composite(
+  { path: '/', hooks: { preHandler: async ({ headers }) => void (await run(who, { headers })) } },
+  () => ({}),
+)
