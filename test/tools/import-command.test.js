@@ -33,22 +33,36 @@ t.test('it prints the settings that meet each security scheme', async (t) => {
   const settingsFor = async (document) => {
     const paths = { '/a': { get: { responses: { 204: { description: '' } } } } }
     const cwd = scratch(t, { 'api.json': JSON.stringify({ ...document, paths }) })
-    return (await importIn(t, cwd, 'api.json')).stdout.match(/(?<=_SERVICE_)(?!URL)\S+|Its OAuth.*/g)
+    return (await importIn(t, cwd, 'api.json')).stdout.match(/(?<=_SERVICE_)(?!URL).+|Its OAuth.*/g)
   }
   const client = ['OAUTH_CLIENT_ID=<id>', 'OAUTH_CLIENT_SECRET=<secret>']
   const securitySchemes = {
-    service: { type: 'oauth2', flows: { clientCredentials: { tokenUrl: 'https://id.example/token' } } },
+    service: {
+      type: 'oauth2',
+      flows: { clientCredentials: { tokenUrl: '/token', scopes: { read: '', write: '' } } },
+    },
     user: { type: 'oauth2', flows: { authorizationCode: { tokenUrl: 'https://id.example/user' } } },
     certificate: { type: 'mutualTLS' },
   }
-  t.strictSame(await settingsFor({ openapi: '3.1.0', components: { securitySchemes } }), [
-    ...['OAUTH_TOKEN_URL=https://id.example/token', ...client],
-    "Its OAuth tokens are a user's. Braid passes on the caller's Authorization.",
-    ...['CERT_FILE=<certificate.pem>', 'KEY_FILE=<key.pem>'],
-  ])
+  t.strictSame(
+    await settingsFor({
+      openapi: '3.1.0',
+      servers: [{ url: 'https://id.example/v1' }],
+      components: { securitySchemes },
+    }),
+    [
+      ...[
+        'OAUTH_TOKEN_URL=https://id.example/token',
+        ...client,
+        'OAUTH_SCOPE=<those that you need, of read write>',
+      ],
+      "Its OAuth tokens are a user's. Braid passes on the caller's Authorization.",
+      ...['CERT_FILE=<certificate.pem>', 'KEY_FILE=<key.pem>'],
+    ],
+  )
   const securityDefinitions = { service: { type: 'oauth2', flow: 'application', tokenUrl: '/token' } }
   t.strictSame(await settingsFor({ swagger: '2.0', securityDefinitions }), [
-    'OAUTH_TOKEN_URL=https://<issuer>/token',
+    'OAUTH_TOKEN_URL=https://<host>/token',
     ...client,
   ])
 })

@@ -1,17 +1,17 @@
+import type { Api } from '../api.js'
 import type { Part } from '../document/part.js'
 
+const MAX_SHOWN_SCOPES = 8
+
 /** Lines for `.env`, by which Braid meets the document's security schemes. */
-export function credentialSettingsOf(
-  { securitySchemes }: { securitySchemes: readonly Part[] },
-  prefix: string,
-): string[] {
-  const all = securitySchemes.map((scheme) => linesOf(scheme.resolved(), prefix))
+export function credentialSettingsOf({ document, baseUrl }: Api, prefix: string): string[] {
+  const all = document.securitySchemes.map((scheme) => linesOf(scheme.resolved(), prefix, baseUrl))
   const ways = new Map(all.map((lines) => [lines.join(), lines]))
   const choice = ways.size > 1 ? ['# Keep those that you need. Several headers go in one object.'] : []
   return [...choice, ...[...ways.values()].flat()]
 }
 
-function linesOf(scheme: Part, prefix: string): string[] {
+function linesOf(scheme: Part, prefix: string, baseUrl: string | undefined): string[] {
   const [type, name = '', place] = [scheme.text('type'), scheme.text('name'), scheme.text('in')]
   const header = (name: string, value: string) => `${prefix}HEADERS=${JSON.stringify({ [name]: value })}`
   const word =
@@ -22,20 +22,30 @@ function linesOf(scheme: Part, prefix: string): string[] {
   if (type === 'apiKey' && place === 'cookie') return [header('cookie', `${name}=<key>`)]
   if (type === 'apiKey') return [`${prefix}QUERY=${JSON.stringify({ [name]: '<key>' })}`]
   if (type === 'mutualTLS') return [`${prefix}CERT_FILE=<certificate.pem>`, `${prefix}KEY_FILE=<key.pem>`]
-  const tokenUrl = type === 'openIdConnect' ? '' : clientTokenUrlOf(scheme)
-  if (tokenUrl === undefined) {
+  // Swagger 2 calls that flow `application`.
+  const flow = scheme.text('flow') === 'application' ? scheme : scheme.get('flows').get('clientCredentials')
+  if (!flow.exists && type !== 'openIdConnect') {
     return ["# Its OAuth tokens are a user's. Braid passes on the caller's Authorization."]
   }
+  const scopes = flow
+    .get('scopes')
+    .members()
+    .map(({ key }) => key)
+  const choice = scopes.length > MAX_SHOWN_SCOPES ? '' : `, of ${scopes.join(' ')}`
   return [
     "# For a token of Braid's own, in place of the caller's Authorization:",
-    `${prefix}OAUTH_TOKEN_URL=${/^https?:\/\//i.test(tokenUrl) ? tokenUrl : `https://<issuer>${tokenUrl.replace(/^\/?/, '/')}`}`,
+    `${prefix}OAUTH_TOKEN_URL=${tokenUrlOf(flow.text('tokenUrl'), baseUrl)}`,
     `${prefix}OAUTH_CLIENT_ID=<id>`,
     `${prefix}OAUTH_CLIENT_SECRET=<secret>`,
+    ...(scopes.length > 0 ? [`${prefix}OAUTH_SCOPE=<those that you need${choice}>`] : []),
   ]
 }
 
-/** Of the flow for client credentials, which Swagger 2 calls `application`. */
-function clientTokenUrlOf(scheme: Part): string | undefined {
-  const flow = scheme.text('flow') === 'application' ? scheme : scheme.get('flows').get('clientCredentials')
-  return flow.exists ? (flow.text('tokenUrl') ?? '') : undefined
+/** A relative one starts from the API's own URL. */
+function tokenUrlOf(given: string | undefined, baseUrl: string | undefined): string {
+  if (given === undefined) return 'https://<issuer>/<token endpoint>'
+  if (URL.canParse(given)) return given
+  return URL.canParse(given, baseUrl)
+    ? new URL(given, baseUrl).href
+    : `https://<host>${given.replace(/^\/?/, '/')}`
 }

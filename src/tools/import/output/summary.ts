@@ -9,7 +9,7 @@ const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 
 
 /** What was imported and what was not, and what to write next. */
 export function summaryOf(api: Api, schemaCount: number, out: string, hasChanged: boolean): string {
-  const { operations, leftOut, document } = api
+  const { operations, leftOut } = api
   const name = upstreamNameOf(out)
   const prefix = `${envName(name)}_SERVICE_`
   const share = `${leftOut.length > 0 ? `${operations.length} of ` : ''}${counted(operations.length + leftOut.length, 'operation')}`
@@ -28,10 +28,7 @@ export function summaryOf(api: Api, schemaCount: number, out: string, hasChanged
       ...operations.flatMap(({ name, caveats }) => caveats.map((caveat) => `${name}: ${caveat}`)),
       ...(raw.length > 0 ? [`Files and streams are raw, for a proxy() route: ${raw.join(', ')}`] : []),
     ]),
-    ...section('Settings, for .env:', [
-      ...urlSettingOf(api, prefix),
-      ...credentialSettingsOf(document, prefix),
-    ]),
+    ...section('Settings, for .env:', [...urlSettingOf(api, prefix), ...credentialSettingsOf(api, prefix)]),
     ...section('Declare it in a file beside that one:', [
       `import { upstream } from 'braid-bff'`,
       `import { operations } from './${basename(out).replace(/ts$/, 'js')}'`,
