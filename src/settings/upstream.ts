@@ -61,6 +61,16 @@ export function hasUrl(upstream: string, declared: Partial<UpstreamSettings>, en
   return declared.url !== undefined || isGiven(env, upstreamEnvName(upstream, 'url'))
 }
 
+/** Names that look like credentials of this upstream but are none. Ignored in silence, they would leave calls unprotected. */
+export function strayCredentialsIn(env: Env, upstream: string): string[] {
+  const prefix = upstreamEnvName(upstream, '')
+  const known = Object.keys(CREDENTIAL_SETTINGS).flatMap((key) => [envName(key), `${envName(key)}_FILE`])
+  // Kubernetes injects names with HOST and PORT for every service.
+  const isStray = (rest: string) =>
+    /^(OAUTH|PROXY|CA_|CERT)(?!.*_(HOST|PORT))/.test(rest) && !known.includes(rest)
+  return Object.keys(env).filter((name) => name.startsWith(prefix) && isStray(name.slice(prefix.length)))
+}
+
 /** Declared values pass through the same parsers as the environment's, which take their place. */
 export function readUpstreamSettings(
   upstream: string,

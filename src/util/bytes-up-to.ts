@@ -1,13 +1,13 @@
-/** The whole of a body as UTF-8, or `undefined` as soon as it passes `maxBytes`. */
-export async function textUpTo(
+/** The whole of a body, or `undefined` as soon as it passes `maxBytes`. */
+export async function bytesUpTo(
   maxBytes: number,
   body: AsyncIterable<Uint8Array>,
-): Promise<string | undefined> {
+): Promise<Buffer | undefined> {
   const chunks = []
   let length = 0
   for await (const chunk of body) {
     if ((length += chunk.length) > maxBytes) return undefined
     chunks.push(chunk)
   }
-  return new TextDecoder().decode(Buffer.concat(chunks))
+  return Buffer.concat(chunks)
 }

@@ -92,5 +92,26 @@ t.test('it is masked where the upstream repeats it, however that is escaped', as
   }
   mock.answer = (call) => call.send(401, '', { 'www-authenticate': `Key error="${KEY} is unknown"` })
   const app = await serve(composite({ path: '/', response: Numbers }, () => api.get()))
-  t.match((await app.ask('/')).headers['www-authenticate'], /^Key error="\*+== is unknown"$/)
+  t.equal((await app.ask('/')).headers['www-authenticate'], 'Key')
+})
+
+t.test('so is a short one, while a text with no secret is quoted as it is', async (t) => {
+  const key = 'Q/w+e r=ü'
+  const { mock, api } = await mockApi(
+    t,
+    { get: { path: '/', response: Numbers } },
+    { query: { key }, retries: 0 },
+  )
+  const quoteOf = async (text) => {
+    mock.answer = (call) => call.send(500, `(${text})`)
+    return /\((.*)\)/.exec((await failureOf(api.get())).message)[1]
+  }
+  const echoes = [
+    String.raw`Q\/w\u002Be r=\u00fc`,
+    'Q&#x2F;w&#43;e r&amp;#61;ü',
+    encodeURIComponent(encodeURIComponent(key)),
+    String(new URLSearchParams({ '': key })).slice(1),
+  ]
+  for (const echo of echoes) t.equal(await quoteOf(echo), '*********')
+  t.equal(await quoteOf('a%20b &amp; \\/'), 'a%20b &amp; \\/')
 })

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
 import FakeTimers from '@sinonjs/fake-timers'
 import t from 'tap'
 import { composite, Id, proxy, run, Type } from 'braid-bff'
@@ -188,6 +189,44 @@ t.test('one resource that always answers 401 leaves the others their token', asy
   t.strictSame([await by(13), await by(1), issuer.calls.length], [undefined, 'Bearer t2', 3])
 })
 
+t.test('such a resource does not delay the cure of a revocation', async (t) => {
+  const clock = stopClock(t)
+  const { issuer, mock, by } = await start(t)
+  let revoked
+  mock.answer = (call) =>
+    (call.url === '/items/13' || call.headers.authorization === revoked ? refuse : echo)(call)
+  for (let second = 0; second < 70; second++) {
+    await by(13)
+    await by(1)
+    clock.tick(1000)
+  }
+  t.equal(issuer.calls.length, 8)
+  revoked = await by(1)
+  t.equal(await by(1), 'Bearer t9')
+})
+
+t.test('ever new resources that answer 401 cause a token request in five seconds at most', async (t) => {
+  const clock = stopClock(t)
+  const { issuer, mock, by } = await start(t)
+  mock.answer = (call) => (call.url === '/items/0' ? echo : refuse)(call)
+  for (let half = 1; half <= 60; half++) {
+    await by(0)
+    await by(half)
+    clock.tick(500)
+  }
+  t.equal(issuer.calls.length, 9, 'the first, and at 0, 1, 3, 7, 12, 17, 22 and 27 s')
+})
+
+t.test('revocations that a new token cures each time are never waited out', async (t) => {
+  const clock = stopClock(t)
+  const { mock, by } = await start(t)
+  for (let token = 1; token < 9; token++) {
+    mock.answer = accepting(`t${token}`)
+    t.equal(await by(token), `Bearer t${token}`)
+    clock.tick(1000)
+  }
+})
+
 t.test('a 403 is still a denial, without the challenge', async (t) => {
   const { issuer, app } = await start(t, {
     answer: (call) => call.send(403, '', { 'www-authenticate': 'Bearer error="insufficient_scope"' }),
@@ -254,6 +293,8 @@ t.test("each of an issuer's odd answers is used, or refused by its cause", async
   const cases = [
     [json({ access_token: 'abc' })],
     [json({ ...token, token_type: 'BearerToken' })],
+    [json({ ...token, token_type: 'Application Access Token' })],
+    [(call) => call.send(200, gzipSync(JSON.stringify(token)), { 'content-encoding': 'gzip' })],
     [json(token, 201)],
     [json({ ...token, expires_in: '3599', scope: ['a'], refresh_token: null, id_token: 'x.y.z' })],
     [json({ ...token, expires_in: null })],
@@ -263,14 +304,14 @@ t.test("each of an issuer's odd answers is used, or refused by its cause", async
       json({ token: 'abc' }),
       'its answer is no token: "response" body "access_token" property must be a string',
     ],
-    [json({ ...token, token_type: 'DPoP' }), 'its token cannot be sent as a bearer token'],
-    [json({ ...token, access_token: 'a\r\nx-admin: 1' }), 'its token cannot be sent as a bearer token'],
+    [json({ ...token, token_type: 'DPoP' }), 'its token is no bearer token'],
+    [json({ ...token, access_token: 'a\r\nx-admin: 1' }), 'its token has no place in a header'],
     [json({ ...token, more: 'x'.repeat(300_000) }), 'its answer is larger than 256 KB'],
     [(call) => call.send(200, '<html>'), 'its answer is not a JSON object'],
     [json({ error: 'invalid_client' }), 'status 200, invalid_client'],
     [json({ error: 'invalid_scope', error_description: 'hush' }, 400), 'status 400, invalid_scope'],
     [json({ error: 'hush' }, 401), 'status 401'],
-    [(call) => call.send(307, '', { location: '/elsewhere' }), 'status 307'],
+    [(call) => call.send(307, '', { location: '/elsewhere' }), 'status 307, a redirect that is not followed'],
   ]
   for (const [answer, cause] of cases) {
     const { issuer, api } = await start(t)
@@ -294,6 +335,35 @@ t.test('an issuer that wants the secret in the form gets it there from then on',
   t.strictSame([await by(), issuer.calls.length], ['Bearer t1', 2])
   clock.tick(200_000)
   t.strictSame([await by(), issuer.calls.length], ['Bearer t2', 3])
+})
+
+t.test('each way to take the secret is found, however the others are refused', async (t) => {
+  const basic = (login) => (call) => call.headers.authorization === `Basic ${btoa(login)}`
+  const cases = [
+    [basic('my-bff_1.0:a%2Bb%7E'), 401, 1],
+    [(call) => formOf(call).client_secret === 'a+b~', 422, 2],
+    [basic('my-bff_1.0:a+b~'), 200, 3],
+  ]
+  for (const [isRight, status, tries] of cases) {
+    const { issuer, by } = await start(t, { oauthClientId: 'my-bff_1.0', oauthClientSecret: 'a+b~' })
+    issuer.answer = (call) =>
+      isRight(call) ? issuer.grant(call) : call.send(status, '{"error":"invalid_client"}')
+    t.strictSame([await by(), issuer.calls.length], ['Bearer t1', tries])
+  }
+})
+
+t.test("a near miss of a credential's name is told in the log", async (t) => {
+  const env = {
+    API_SERVICE_PROXY: 'hush',
+    API_SERVICE_OAUTH_URL: 'hush',
+    API_SERVICE_PROXY_SERVICE_HOST: 'k8s',
+  }
+  const { app, by } = await start(t, {}, { ...env, API_SERVICE_OAUTH_SCOPE: 'read' })
+  await by()
+  t.strictSame(
+    app.logs.flatMap(({ msg }) => /^\w+(?= is no setting)/.exec(msg) ?? []),
+    ['API_SERVICE_PROXY', 'API_SERVICE_OAUTH_URL'],
+  )
 })
 
 t.test('a replaced secret file is used for the next token', async (t) => {
@@ -346,6 +416,8 @@ t.test('run() shares the token of its credentials, and of no others', async (t) 
   t.equal(issuer.calls.length, 1)
   t.strictSame(await run(api.get(1), { env: { API_SERVICE_OAUTH_SCOPE: 'admin' } }), { by: 'Bearer t2' })
   const env = { API_SERVICE_OAUTH_TOKEN_URL: 'none' }
+  const ofHook = { Authorization: 'mine', authorization: undefined, ':path': '/' }
+  t.strictSame(await run(api.get(1), { env, headers: ofHook }), { by: 'mine' })
   t.strictSame(await run(api.get(1), { env, headers: { authorization: 'mine' } }), { by: 'mine' })
 })
 

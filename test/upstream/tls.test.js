@@ -17,6 +17,7 @@ const [authority, stranger] = await Promise.all([newAuthority(), newAuthority('s
 const [server, first, second] = await Promise.all(
   ['server', 'first', 'second'].map((name) => authority.issue(name)),
 )
+const expired = await authority.issue('old', { notBeforeDate: new Date(0), notAfterDate: new Date(1000) })
 const MUTUAL = { tls: { ...server, ca: authority.cert, requestCert: true, rejectUnauthorized: true } }
 
 const nameOf = ({ socket }) => socket.getPeerCertificate().subject?.CN ?? 'nobody'
@@ -100,6 +101,42 @@ t.test('files replaced under load fail no call', async (t) => {
       .join('\n'),
     /^API_SERVICE_CERT_FILE .* cut short.*\nAPI_SERVICE_KEY_FILE .* not the key.*\n.* does not exist\nNew connections use the renewed TLS files$/,
   )
+})
+
+t.test('a token that is bound to the certificate is replaced with it', async (t) => {
+  const issuer = await mockTokenEndpoint(t, MUTUAL)
+  issuer.answer = (call) => issuer.grant(call, { access_token: nameOf(call) })
+  const isBound = (call) => call.headers.authorization === `Bearer ${nameOf(call)}`
+  const answer = (call) => (isBound(call) ? greet(call) : call.send(401))
+  const mock = await mockUpstream(t, undefined, MUTUAL)
+  const files = filesOf(t, { ca: authority.cert, ...first })
+  const app = await serve(t, mock.url, { ...files, ...issuer.credentials, connectionTtlMs: 600_000 })
+  /** So many calls at once, each on a connection of its own. */
+  const namesOf = async (count) => {
+    const answers = Array.from({ length: count }, (_, id) => app.ask(`/${id}`))
+    const held = []
+    mock.answer = (call) => (isBound(call) ? held.push(call) : answer(call))
+    await until(() => held.length === count)
+    held.forEach(answer)
+    return (await Promise.all(answers)).map(({ body }) => body)
+  }
+  await namesOf(3)
+  writeFileSync(files.certFile, second.cert)
+  writeFileSync(files.keyFile, second.key)
+  t.ok((await namesOf(4)).includes('second'))
+  t.strictSame(await namesOf(6), Array(6).fill('second'))
+  t.equal(issuer.calls.length, 2)
+})
+
+t.test('an expired certificate does not replace a good one', async (t) => {
+  const mock = await mockUpstream(t, (call) => call.json(nameOf(call), { connection: 'close' }), MUTUAL)
+  const files = filesOf(t, { ca: authority.cert, ...first })
+  const app = await serve(t, mock.url, files)
+  await app.ask('/1')
+  writeFileSync(files.certFile, expired.cert)
+  writeFileSync(files.keyFile, expired.key)
+  t.equal((await app.ask('/1')).body, 'first')
+  t.match(app.logs.find(({ faults }) => faults).faults, [/has expired/])
 })
 
 t.test('a replaced authority is trusted, and the old one no longer', async (t) => {
@@ -224,7 +261,6 @@ t.test('a file that cannot be used is refused by name', async (t) => {
 })
 
 t.test('the log tells of files that are not used, and of a certificate that has expired', async (t) => {
-  const expired = await authority.issue('old', { notBeforeDate: new Date(0), notAfterDate: new Date(1000) })
   const mock = await mockUpstream(t, (call) => call.json('plain'))
   const app = await serve(t, mock.url, filesOf(t, expired))
   await app.ask('/1')

@@ -1,6 +1,6 @@
 import { parseRecord } from '../../schema/json.js'
 import { messageOf } from '../../util/misuse.js'
-import { textUpTo } from '../../util/text-up-to.js'
+import { bytesUpTo } from '../../util/bytes-up-to.js'
 
 const TIMEOUT_MS = 3000
 const MAX_BYTES = 1024 * 1024
@@ -23,9 +23,9 @@ export async function fetchDocument<T>(
     const headers = { accept: 'application/json, application/jwk-set+json' }
     const response = await fetch(url, { headers, redirect: 'manual', signal: controller.signal })
     if (response.status !== 200) throw new Error(`the status is ${response.status}`)
-    const text = await textUpTo(MAX_BYTES, response.body as AsyncIterable<Uint8Array>)
-    if (text === undefined) throw new Error(`the body is over ${MAX_BYTES} bytes`)
-    const document = parseRecord(text)
+    const bytes = await bytesUpTo(MAX_BYTES, response.body as AsyncIterable<Uint8Array>)
+    if (!bytes) throw new Error(`the body is over ${MAX_BYTES} bytes`)
+    const document = parseRecord(new TextDecoder().decode(bytes))
     if (!document) throw new Error('the body is no JSON object')
     return read(document)
   } catch (error) {

@@ -77,6 +77,13 @@ export class Client {
     const issuer = settings.oauthTokenUrl
       ? new Issuer(declaration, { settings, rereadSecret, tls, longestTimeoutMs, log })
       : undefined
+    if (issuer && tls) {
+      // A token may be bound to the certificate that fetched it, and then fits no connection made with another.
+      tls.onNewCertificate = () => {
+        this.#transport.reconnect()
+        issuer.keeper.replace(issuer.ask)
+      }
+    }
     const { endpoint, send: transport } = this.#transport
     this.#invalidations = cache ?? stamps
     this.#log = log

@@ -5,7 +5,7 @@ import { longestOf } from '../../policy/operation-settings.js'
 import type { Policy } from '../../policy/policy.js'
 import { readEnv, ROUTE_SETTINGS, type RouteSettings } from '../../settings/service.js'
 import { type Env, envName, refuseBadSettings } from '../../settings/setting.js'
-import { readUpstreamSettings } from '../../settings/upstream.js'
+import { readUpstreamSettings, strayCredentialsIn } from '../../settings/upstream.js'
 import type { Limits } from '../../source/runtime/options.js'
 import { UnfinishedWrites } from '../../source/runtime/unfinished-writes.js'
 import type { Log } from '../../util/log.js'
@@ -95,6 +95,9 @@ export class Clients {
     const complaints: string[] = []
     const settings = readUpstreamSettings(name, options, env, complaints)
     refuseBadSettings(complaints)
+    for (const stray of strayCredentialsIn(env, name)) {
+      log.warn({ upstream: name }, `${stray} is no setting of Braid's, and is ignored`)
+    }
     const tls = TlsContexts.of(name, settings, log)
     const stamps = this.#redis && new RedisStore(this.#redis, name, settings, operations, tls?.identity)
     const isCached = longestOf(operations, settings).entryLifeMs > 0

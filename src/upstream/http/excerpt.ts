@@ -1,19 +1,14 @@
-import { maskRuns, wordsOf } from './secrets.js'
+import { maskAll } from './secrets.js'
 
 const EXCERPT_LENGTH = 200
+/** Enough to know a secret that starts within the excerpt, even if it is escaped. */
+const SEARCHED_BYTES = 8 * EXCERPT_LENGTH
 
 /** The start of a body, to end a line of the log with. Each secret is masked, and each word of one. */
 export function excerptOf(bytes: Buffer | undefined, secrets: readonly string[]): string {
   if (!bytes?.length) return ''
-  // Long enough to hold whole a secret that starts within the excerpt.
-  const text = bytes.toString('utf8', 0, 4 * EXCERPT_LENGTH + Buffer.byteLength(secrets.join('')))
-  const shown = maskRuns(text.slice(0, EXCERPT_LENGTH), secrets).split('')
-  for (const secret of new Set([...secrets, ...wordsOf(secrets)])) {
-    for (let at = text.indexOf(secret); at >= 0 && at < shown.length; at = text.indexOf(secret, at + 1)) {
-      shown.fill('*', at, at + secret.length)
-    }
-  }
-  return `: ${shown.join('')}`
+  const text = bytes.toString('utf8', 0, SEARCHED_BYTES)
+  return `: ${maskAll(text, secrets, EXCERPT_LENGTH)}`
 }
 
 /** Broken JSON is not quoted: it would show the very fields that the schema drops. */

@@ -27,14 +27,14 @@ export function resultOfStatus(heard: Heard, body: SideBody): Result {
   const isMade = status === 303 && isWrite
   if (isMade && (read || responseType === 'raw')) return resultElsewhere(heard)
   if (isMade || status < 300) return answerOf(heard, undefined)
-  const refusal = refusalOfBraid(status, headers, endpoint.settings)
+  const refusal = refusalOfBraid(status, headers, body.start, endpoint.settings)
   if (refusal) return failureOf(heard, 'unavailable', `status ${status}${refusal.note}`, refusal.details)
 
   const { kind, details } = meaningOf(status, headers, urlOf(heard))
   // A challenge goes on to the caller, who can do nothing about Braid's own token.
   details.challenge &&= endpoint.settings.oauthTokenUrl
     ? undefined
-    : maskRuns(details.challenge, endpoint.secrets)
+    : challengeWithout(endpoint.secrets, details.challenge)
   if (isRefusal(status)) details.body = body
   if (responseType === 'raw') details.passedHeaders = headers.firstOfEach(['content-range'])
   // A refusal is the likeliest body to repeat a credential.
@@ -122,6 +122,12 @@ function resultElsewhere(heard: Heard): UpstreamFailure {
       headers: keptHeadersOf(heard),
     },
   )
+}
+
+/** One that repeats a secret is cut to its scheme. */
+function challengeWithout(secrets: readonly string[], challenge: string): string {
+  const shown = maskRuns(challenge, secrets)
+  return shown === challenge ? challenge : /^[\w-]*/.exec(shown)![0]
 }
 
 function keptHeadersOf({ endpoint: { keepHeaders }, call, headers }: Heard): Answer['headers'] {

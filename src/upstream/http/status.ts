@@ -7,19 +7,28 @@ import { isProxysOwn } from './outbound-proxy.js'
 import type { ResponseHeaders } from './response-headers.js'
 
 const REDIRECTS = [301, 302, 303, 307, 308]
+/** nginx finishes the handshake, and refuses the certificate afterwards. */
+const NGINX_TLS_PAGE = /<title>400 (The SSL certificate error|No required SSL certificate was sent)</
 
 export function isRefusal(status: number): boolean {
   return status >= 400 && status < 500
 }
 
-/** Set if the status is about Braid's own token or its proxy. That says nothing of the caller, so it is an outage. */
+/** Set if the status is about Braid's own token, certificate or proxy. That says nothing of the caller, so it is an outage. */
 export function refusalOfBraid(
   status: number,
   headers: ResponseHeaders,
-  { url, proxyUrl, oauthTokenUrl }: UpstreamSettings,
+  bodyStart: Buffer | undefined,
+  { url, proxyUrl, oauthTokenUrl, certFile }: UpstreamSettings,
 ): { note: string; details: FailureDetails } | undefined {
   if (proxyUrl && url.startsWith('http:') && status >= 400 && isProxysOwn(status, headers)) {
     return { note: ` from the proxy at ${new URL(proxyUrl).origin}`, details: { transient: status >= 500 } }
+  }
+  if (
+    certFile &&
+    (status === 495 || status === 496 || (status === 400 && NGINX_TLS_PAGE.test(String(bodyStart))))
+  ) {
+    return { note: ": it refuses Braid's client certificate", details: {} }
   }
   if (oauthTokenUrl && status === 401) {
     return { note: ": it refuses Braid's service token", details: { refusesToken: true } }

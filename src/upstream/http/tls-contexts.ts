@@ -11,6 +11,7 @@ export type Peer = 'upstream' | 'issuer' | 'proxy'
 
 /** An upstream's TLS files as they are now, or as they last were when they could be used. */
 export class TlsContexts {
+  onNewCertificate: (() => void) | undefined = undefined
   readonly #upstream: string
   readonly #paths: Record<(typeof TLS_KEYS)[number], string | undefined>
   readonly #log: Log
@@ -64,6 +65,11 @@ export class TlsContexts {
     const isRenewal = this.#lastSeen !== ''
     this.#lastSeen = seen
     faults.push(...faultsInTls(texts, this.#paths, nameOf))
+    const validTo = faults.length === 0 && texts.certFile && new X509Certificate(texts.certFile).validTo
+    const expiry =
+      validTo && Date.parse(validTo) < Date.now() && `The certificate in ${nameOf('certFile')} has expired`
+    const isNewCertificate = isRenewal && texts.certFile !== this.#texts.certFile
+    if (expiry && isNewCertificate) faults.push(expiry)
     // A certificate and its key are seldom replaced in one step.
     if (faults.length > 0) {
       return this.#log.warn(
@@ -74,10 +80,8 @@ export class TlsContexts {
     this.#texts = texts
     this.#contexts.clear()
     if (isRenewal) this.#log.info({ upstream }, 'New connections use the renewed TLS files')
-    const validTo = texts.certFile && new X509Certificate(texts.certFile).validTo
-    if (validTo && Date.parse(validTo) < Date.now()) {
-      this.#log.warn({ upstream, validTo }, `The certificate in ${nameOf('certFile')} has expired`)
-    }
+    if (expiry) this.#log.warn({ upstream, validTo }, expiry)
+    if (isNewCertificate) this.onNewCertificate?.()
   }
 }
 

@@ -16,12 +16,16 @@ export interface TransportOptions {
 /** The bottom of an upstream's chain, where a call goes out on a connection. */
 export class Transport {
   readonly endpoint: Endpoint
-  readonly #pool: Dispatcher
+  readonly #openPool: () => Dispatcher
+  readonly #retired = new Set<Dispatcher>()
+  #pool: Dispatcher
 
   constructor(name: string, settings: UpstreamSettings, { keepHeaders, connectMs, tls }: TransportOptions) {
     const { url, proxyUrl } = settings
     this.endpoint = endpointOf(name, settings, keepHeaders)
-    this.#pool = openPool(new URL(url), { peer: 'upstream', tls, proxyUrl, connectMs, limits: settings })
+    this.#openPool = () =>
+      openPool(new URL(url), { peer: 'upstream', tls, proxyUrl, connectMs, limits: settings })
+    this.#pool = this.#openPool()
   }
 
   readonly send: Send = (call, done) => {
@@ -49,7 +53,16 @@ export class Transport {
     return () => exchange.cancel()
   }
 
-  close(): Promise<void> {
-    return this.#pool.destroy()
+  /** Sends all later calls on new connections. */
+  reconnect(): void {
+    const old = this.#pool
+    this.#pool = this.#openPool()
+    this.#retired.add(old)
+    // Not at once: it may be in the middle of taking a call.
+    queueMicrotask(() => old.close(() => this.#retired.delete(old)))
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#pool, ...this.#retired].map((pool) => pool.destroy()))
   }
 }

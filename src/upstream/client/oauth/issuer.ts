@@ -5,8 +5,9 @@ import { memoized } from '../../../util/memoized.js'
 import { openPool } from '../../http/connections.js'
 import type { TlsContexts } from '../../http/tls-contexts.js'
 import type { Declaration } from '../declaration.js'
+import { TokenError } from './token-answer.js'
 import { TokenKeeper } from './token-keeper.js'
-import { type Grant, requestToken, type SecretPlace, TokenError } from './token-request.js'
+import { type Grant, type Login, requestToken } from './token-request.js'
 
 /** Longer than a call's usual timeout, so that a slow issuer's token at least serves later calls. */
 const LEAST_TIMEOUT_MS = 10_000
@@ -23,7 +24,7 @@ export interface IssuerOptions {
 /** What the clients of one upstream have in common if their credentials are the same. */
 interface Shared {
   readonly keeper: TokenKeeper
-  place: SecretPlace
+  login: Login
 }
 
 // Each `run()` has clients of its own, and one in a hook must not fetch a token for every request.
@@ -44,7 +45,7 @@ export class Issuer {
     const credentials = Object.entries(options.settings).filter(([key]) => /^(oauth|proxy)|File$/.test(key))
     const key = JSON.stringify(credentials)
     const known = sharedBy(declaration)
-    this.#shared = known.get(key) ?? { keeper: new TokenKeeper(), place: 'basic' }
+    this.#shared = known.get(key) ?? { keeper: new TokenKeeper(), login: 'basic' }
     known.set(key, this.#shared)
     this.keeper = this.#shared.keeper
     this.address = options.settings.oauthTokenUrl!.split('?', 1)[0]!
@@ -72,8 +73,8 @@ export class Issuer {
     const giveUp = () => void pool.destroy(new TokenError(`it gave no answer within ${timeoutMs} ms`))
     const timer = setTimeout(giveUp, timeoutMs).unref()
     try {
-      const grant = await requestToken(settings, shared.place, pool)
-      shared.place = grant.place
+      const grant = await requestToken(settings, shared.login, pool)
+      shared.login = grant.login
       return grant
     } catch (error) {
       const failure = error instanceof TokenError ? error : new TokenError(String(error))

@@ -1,8 +1,8 @@
 import { NOTHING_TO_CANCEL, type Send } from '../../../policy/call.js'
 import { UpstreamFailure } from '../../../policy/upstream-failure.js'
 import type { Issuer } from './issuer.js'
+import { TokenError } from './token-answer.js'
 import type { Token, TokenListener } from './token-keeper.js'
-import { TokenError } from './token-request.js'
 
 /**
  * Gives each try the service token, and repeats a read once if that is refused. It stands below every policy, so the
@@ -11,9 +11,9 @@ import { TokenError } from './token-request.js'
 export function withServiceToken(next: Send, upstream: string, issuer: Issuer): Send {
   const { keeper, ask, address } = issuer
 
-  function failureOf({ message, status = 500 }: TokenError): UpstreamFailure {
+  function failureOf({ message, isTransient }: TokenError): UpstreamFailure {
     return new UpstreamFailure(upstream, 'unavailable', `not called: no token from ${address}: ${message}`, {
-      transient: status >= 500 || status === 429,
+      transient: isTransient,
       retryAfterMs: keeper.pauseMs,
     })
   }
@@ -25,19 +25,20 @@ export function withServiceToken(next: Send, upstream: string, issuer: Issuer): 
     const sendWith: TokenListener = (token) => {
       if (token instanceof TokenError) return done(failureOf(token))
       if (token === refused?.token) return done(refused.failure)
-      cancel = next(
-        { ...call, headers: () => [...call.headers(), 'authorization', token.header] },
-        (result) => {
-          if (!(result instanceof UpstreamFailure && result.details.refusesToken) || refused) {
-            return done(result)
-          }
-          const mayHaveAnother = keeper.noteRefusal(token, ask)
-          if (!mayHaveAnother || call.operation.isWrite || call.upload) return done(result)
+      const headers = () => [...call.headers(), 'authorization', token.header]
+      cancel = next({ ...call, headers }, (result) => {
+        if (!(result instanceof UpstreamFailure)) keeper.noteAcceptance(token, call.resource)
+        else if (result.details.refusesToken && mayRepeat(token)) {
           refused = { token, failure: result }
-          keeper.get(ask, sendWith)
-        },
-      )
+          return keeper.get(ask, sendWith)
+        }
+        done(result)
+      })
     }
+
+    /** A write's refusal gets the next call a new token too. */
+    const mayRepeat = (token: Token) =>
+      !refused && keeper.noteRefusal(token, call.resource, ask) && !call.operation.isWrite && !call.upload
 
     keeper.get(ask, sendWith)
     return (timedOut) => {

@@ -1,5 +1,7 @@
 import { Pause } from './pause.js'
-import { type Grant, TokenError } from './token-request.js'
+import { RefusalPace } from './refusal-pace.js'
+import type { TokenError } from './token-answer.js'
+import type { Grant } from './token-request.js'
 
 /** Shares of a token's life. */
 const RENEWED_AT = 0.75
@@ -10,8 +12,6 @@ const SHORTEST_LIFE_MS = 1000
 const ROUNDING_MS = 1000
 const UNSTATED_LIFE_MS = 5 * 60_000
 const LONGEST_RETRY_AFTER_MS = 60_000
-/** A refusal that comes so long after the last pause is a new matter. */
-const QUIET_MS = 10_000
 
 export interface Token {
   readonly header: string
@@ -28,12 +28,13 @@ export type TokenListener = (token: Token | TokenError) => void
 export class TokenKeeper {
   readonly #listeners = new Set<TokenListener>()
   readonly #afterFailure = new Pause(100, 10_000)
-  readonly #afterRefusal = new Pause(1000, 60_000)
+  readonly #refusals = new RefusalPace()
   #token: Token | undefined = undefined
   #failure: TokenError | undefined = undefined
   #isAsking = false
-  /** The token was refused, so calls wait for the answer of the issuer. */
+  /** The token may be no good, so calls wait for the answer of the issuer. */
   #isInDoubt = false
+  #wasRefused = false
 
   /** Calls `listener` once, perhaps before returning. `ask` is used only if the issuer is due to be asked. */
   get(ask: () => Promise<Grant>, listener: TokenListener): void {
@@ -50,16 +51,22 @@ export class TokenKeeper {
     return this.#listeners.delete(listener)
   }
 
-  /** Hears that the upstream refused `token`. Gives whether there is another, or may soon be. */
-  noteRefusal(token: Token, ask: () => Promise<Grant>): boolean {
+  noteAcceptance(token: Token, resource: string): void {
+    this.#refusals.noteAcceptance(token, resource)
+  }
+
+  /** Gives whether there is another token, or may soon be. */
+  noteRefusal(token: Token, resource: string, ask: () => Promise<Grant>): boolean {
+    const mayRenew = this.#refusals.noteRefusal(token, resource)
     if (token !== this.#token) return true
-    if (!this.#isAsking) {
-      const { leftMs } = this.#afterRefusal
-      if (leftMs > 0 || !this.#renew(ask)) return false
-      if (leftMs < -QUIET_MS) this.#afterRefusal.reset()
-    }
-    this.#isInDoubt = true
-    return true
+    if (mayRenew || this.#isAsking) this.replace(ask)
+    return (this.#wasRefused ||= this.#isInDoubt)
+  }
+
+  /** Has calls wait for a new token, unless the issuer may not be asked now. */
+  replace(ask: () => Promise<Grant>): void {
+    if (this.#token) this.#renew(ask)
+    this.#isInDoubt = this.#isAsking
   }
 
   /** How long until the issuer may be asked again. */
@@ -71,15 +78,15 @@ export class TokenKeeper {
     return this.#token && now < this.#token.lastUseAt ? this.#token : undefined
   }
 
-  #renew(ask: () => Promise<Grant>): boolean {
-    if (this.#isAsking || this.pauseMs > 0) return false
+  #renew(ask: () => Promise<Grant>): void {
+    if (this.#isAsking || this.pauseMs > 0) return
     this.#isAsking = true
     const askedAt = performance.now()
     ask().then(
       (grant) => {
         this.#token = tokenOf(grant, askedAt)
         this.#afterFailure.reset()
-        if (this.#isInDoubt) this.#afterRefusal.begin()
+        if (this.#wasRefused) this.#refusals.noteRenewal()
         this.#announce(this.#token)
       },
       (error: TokenError) => {
@@ -89,11 +96,10 @@ export class TokenKeeper {
         this.#announce(this.#usableAt(performance.now()) ?? error)
       },
     )
-    return true
   }
 
   #announce(result: Token | TokenError): void {
-    this.#isAsking = this.#isInDoubt = false
+    this.#isAsking = this.#isInDoubt = this.#wasRefused = false
     // One listener may make another leave, or ask again.
     for (const listener of [...this.#listeners]) if (this.#listeners.delete(listener)) listener(result)
   }

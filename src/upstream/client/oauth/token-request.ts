@@ -1,68 +1,52 @@
 import type { ClientAuth, CustomFetch } from 'openid-client'
 import type { Dispatcher } from 'undici'
 import { VERSION } from '../../../package.js'
-import { parseRecord } from '../../../schema/json.js'
 import { isSendableHeader } from '../../../settings/kinds.js'
 import type { UpstreamSettings } from '../../../settings/upstream.js'
 import { messageOf } from '../../../util/misuse.js'
-import { textUpTo } from '../../../util/text-up-to.js'
-import { isProxysOwn } from '../../http/outbound-proxy.js'
-import { waitOf } from '../../http/status.js'
 import { methodOf } from '../../http/undici.js'
+import { grantIn, TokenError } from './token-answer.js'
 
-const MAX_ANSWER_BYTES = 256 * 1024
-/** The client was recognised, and is refused what it asks for. */
-const ABOUT_THE_GRANT = ['invalid_scope', 'invalid_target', 'unsupported_grant_type']
-/** Nothing else of a refusal is repeated, since an issuer's own words may quote the secret. */
-const ERROR_CODES = [
-  ...ABOUT_THE_GRANT,
-  ...['invalid_request', 'invalid_client', 'invalid_grant', 'unauthorized_client', 'access_denied'],
-  ...['server_error', 'temporarily_unavailable'],
-]
-
-/** Where the client's secret goes: in an `Authorization` header, or in the form. */
-export type SecretPlace = 'basic' | 'post'
+/** Where the client's secret goes: in Basic credentials, form-encoded as RFC 6749 asks; in the form; or in plain Basic. */
+export type Login = 'basic' | 'post' | 'plain'
 
 export interface Grant {
   readonly token: string
   /** Unset if the issuer did not say. */
   readonly lifeMs: number | undefined
-  readonly place: SecretPlace
+  readonly login: Login
 }
 
-/** Its message holds nothing secret. */
-export class TokenError extends Error {
-  status: number | undefined = undefined
-  code: string | undefined = undefined
-  retryAfterMs: number | undefined = undefined
-}
-
-/** Issuers differ in where they take the secret, and do not say. So a refusal of one place is followed by the other. */
+/** Issuers differ in how they take the secret, and do not say. So the refusal of one way is followed by the next. */
 export async function requestToken(
   settings: UpstreamSettings,
-  place: SecretPlace,
+  usual: Login,
   pool: Dispatcher,
 ): Promise<Grant> {
-  try {
-    return await requestWith(settings, place, pool)
-  } catch (first) {
-    if (!settings.oauthClientSecret || !mayBeAboutPlace(first)) throw first
-    return requestWith(settings, place === 'basic' ? 'post' : 'basic', pool).catch((second: unknown) => {
-      throw mayBeAboutPlace(second) && (first as TokenError).code ? first : second
-    })
+  const differsPlain = basicOf(settings, 'plain') !== basicOf(settings, 'basic')
+  const others: Login[] = !settings.oauthClientSecret
+    ? []
+    : differsPlain
+      ? ['basic', 'post', 'plain']
+      : ['basic', 'post']
+  const refusals: TokenError[] = []
+  for (const login of new Set([usual, ...others])) {
+    try {
+      return await requestWith(settings, login, pool)
+    } catch (error) {
+      if (!(error instanceof TokenError && error.mayBeAboutLogin)) throw error
+      refusals.push(error)
+    }
   }
+  throw refusals.find(({ hasCode }) => hasCode) ?? refusals[0]!
 }
 
-function mayBeAboutPlace(error: unknown): boolean {
-  const { status = 0, code = '' } = error as TokenError
-  return [400, 401, 403].includes(status) && !ABOUT_THE_GRANT.includes(code)
-}
-
-async function requestWith(settings: UpstreamSettings, place: SecretPlace, pool: Dispatcher): Promise<Grant> {
+async function requestWith(settings: UpstreamSettings, login: Login, pool: Dispatcher): Promise<Grant> {
   const oauth = await import('openid-client')
   const { oauthTokenUrl: url = '', oauthClientId: id = '', oauthClientSecret: secret } = settings
-  const places = { basic: oauth.ClientSecretBasic, post: oauth.ClientSecretPost }
-  const auth: ClientAuth = secret ? places[place](secret) : oauth.TlsClientAuth()
+  const inHeader: ClientAuth = (_issuer, _client, _body, headers) =>
+    headers.set('authorization', basicOf(settings, login))
+  const auth = !secret ? oauth.TlsClientAuth() : login === 'post' ? oauth.ClientSecretPost(secret) : inHeader
   const client = new oauth.Configuration({ issuer: new URL(url).origin, token_endpoint: url }, id, {}, auth)
   // Within a cluster, an issuer may speak plain HTTP as an upstream does.
   oauth.allowInsecureRequests(client)
@@ -76,62 +60,34 @@ async function requestWith(settings: UpstreamSettings, place: SecretPlace, pool:
       `its answer is no token: ${messageOf(error.cause instanceof Error ? error.cause : error)}`,
     )
   })
-  const { access_token: token, token_type: type, expires_in: seconds } = granted
-  if (type !== 'bearer' || !isSendableHeader('authorization', token)) {
-    throw new TokenError('its token cannot be sent as a bearer token')
-  }
-  return { token, lifeMs: seconds ? seconds * 1000 : undefined, place }
+  const { access_token: token, expires_in: seconds } = granted
+  if (!isSendableHeader('authorization', token)) throw new TokenError('its token has no place in a header')
+  return { token, lifeMs: seconds ? seconds * 1000 : undefined, login }
+}
+
+/** The library's own also encodes `-`, `_` and `.`, so an issuer that decodes nothing would not even know a UUID. */
+function basicOf({ oauthClientId = '', oauthClientSecret = '' }: UpstreamSettings, login: Login): string {
+  const encode = (text: string) =>
+    login === 'plain' ? text : String(new URLSearchParams({ '': text })).slice(1)
+  return `Basic ${Buffer.from(`${encode(oauthClientId)}:${encode(oauthClientSecret)}`).toString('base64')}`
 }
 
 /** Sends the library's request over the upstream's own way out, with its TLS files and its proxy. */
 function fetchThrough(pool: Dispatcher, settings: UpstreamSettings): CustomFetch {
+  const request = methodOf(pool, 'request')
   return async (url, { headers, body }) => {
     const { pathname, search } = new URL(url)
     try {
-      const answer = await methodOf(
-        pool,
-        'request',
-      )({
+      const answer = await request({
         method: 'POST',
         path: pathname + search,
         headers: Object.entries({ ...headers, 'user-agent': `braid-bff/${VERSION}` }).flat(),
         body: (body as URLSearchParams).toString(),
       })
-      const text = await textUpTo(MAX_ANSWER_BYTES, answer.body)
-      if (text === undefined) throw new TokenError('its answer is larger than 256 KB')
-      const members = parseRecord(text)
-      if (answer.statusCode !== 200 && answer.statusCode !== 201) throw refusalOf(answer, members, settings)
-      if (!members) throw new TokenError('its answer is not a JSON object')
-      if (members.error && !members.access_token) throw refusalOf(answer, members, settings)
-      return Response.json(essentialsOf(members))
+      return Response.json(await grantIn(answer, settings))
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException
       throw error instanceof TokenError ? error : new TokenError([code, message].filter(Boolean).join(': '))
     }
   }
-}
-
-/** The library would refuse a good token for an odd `scope`, a type such as `BearerToken`, or an ID token that nobody needs. */
-function essentialsOf({ access_token, token_type, expires_in }: Record<string, unknown>): object {
-  const isBearer = typeof token_type !== 'string' || /bearer/i.test(token_type)
-  const seconds = Number(expires_in ?? NaN)
-  return {
-    access_token,
-    token_type: isBearer ? 'bearer' : token_type,
-    expires_in: Number.isFinite(seconds) && seconds >= 0 ? seconds : undefined,
-  }
-}
-
-function refusalOf(
-  { statusCode: status, headers }: Dispatcher.ResponseData,
-  members: Record<string, unknown> | undefined,
-  { proxyUrl, oauthTokenUrl }: UpstreamSettings,
-): TokenError {
-  const get = (name: string) => headers[name]?.toString()
-  if (proxyUrl && oauthTokenUrl!.startsWith('http:') && isProxysOwn(status, { get })) {
-    return new TokenError(`status ${status} from the proxy at ${new URL(proxyUrl).origin}`)
-  }
-  const code = ERROR_CODES.find((known) => known === members?.error)
-  const error = new TokenError(`status ${status}${code ? `, ${code}` : ''}`)
-  return Object.assign(error, { status, code, retryAfterMs: waitOf(get('retry-after')) })
 }
