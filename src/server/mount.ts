@@ -3,6 +3,7 @@ import type { RouteSettings } from '../settings/service.js'
 import { RequestContext } from '../upstream/client/request-context.js'
 import type { Runtime } from './app/runtime.js'
 import { guardOf } from './auth/guard.js'
+import { sourceOfMovedToken } from './auth/moved-token.js'
 import { AUTH_IS_DECIDED } from './auth/plain-routes.js'
 import { scopesNeeded } from './auth/route-auth.js'
 import { documentedAs } from './openapi/add-to-document.js'
@@ -77,6 +78,8 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
     context.strict = prefersStrict(request.headers.prefer)
     if (context.strict) reply.header('preference-applied', 'handling=strict')
     appendHeader(reply, 'vary', vary)
+    // Not `*`: with no guard, a token from elsewhere is likely the same for all callers.
+    if (!scopes && sourceOfMovedToken(request) === 'Cookie') appendHeader(reply, 'vary', ['Cookie'])
     serve(request, reply, state, context)
   }
 

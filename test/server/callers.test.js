@@ -144,6 +144,10 @@ t.test('and by wherever a hook has taken the token from', async (t) => {
   t.equal(await varyOf({ cookie: `token=${token}` }), 'Authorization, Cookie')
   t.equal(await varyOf({ 'x-token': token }), 'Authorization, *')
   t.equal(await varyOf({ cookie: 'theme=dark', ...bearer(token).headers }), 'Authorization')
+  const openVaryOf = async (headers) =>
+    (await app.ask('/everyone', { headers })).headers.vary.split(', ').at(-1)
+  t.equal(await openVaryOf({ cookie: `token=${token}` }), 'Cookie', 'also where it only goes on to upstreams')
+  t.equal(await openVaryOf({ 'x-token': token }), 'Accept-Language')
 })
 
 t.test("a plain route's config.auth, which would guard nothing, stops the start", async (t) => {

@@ -3,6 +3,7 @@ import { sendProblem, stateOf } from '../request/request-state.js'
 import { problemOf } from '../response/problem.js'
 import { appendHeader } from '../response/route-headers.js'
 import { type Claims, grantedScopesOf } from './claims.js'
+import { sourceOfMovedToken } from './moved-token.js'
 import { missingScopes, noToken } from './refusals.js'
 
 const VARY = ['Authorization']
@@ -28,7 +29,8 @@ export function guardOf(identify: Identify, scopes: readonly string[]): onReques
   const refuse = (reply: FastifyReply, error: unknown) => sendProblem(reply, problemOf(error))
 
   return (request, reply, done) => {
-    appendHeader(reply, 'vary', varyOf(request))
+    const source = sourceOfMovedToken(request)
+    appendHeader(reply, 'vary', source ? [...VARY, source] : VARY)
     try {
       const found = identify(request, scopes)
       if (found instanceof Promise) {
@@ -46,13 +48,4 @@ export function guardOf(identify: Identify, scopes: readonly string[]): onReques
     }
     done()
   }
-}
-
-/** Where a hook has put the token in, a cache that went by `Authorization` would give one caller's answer to the next. */
-function varyOf({
-  headers: { authorization, cookie },
-  raw: { rawHeaders },
-}: FastifyRequest): readonly string[] {
-  if (authorization === undefined || rawHeaders.includes(authorization)) return VARY
-  return [...VARY, cookie?.includes(authorization.replace(/^\S+ +/, '')) ? 'Cookie' : '*']
 }
