@@ -84,15 +84,21 @@ t.test('it is masked where the upstream repeats it, however that is escaped', as
     KEY.replace('/', '\\/'),
     `${'.'.repeat(188)}${KEY}`,
   ]
-  for (const echo of echoes) {
-    mock.answer = (call) => call.send(500, `No such key: ${echo}`)
+  const texts = echoes.map((echo) => `No such key: ${echo}`)
+  for (const body of [...texts, Buffer.from(texts[0], 'utf16le')]) {
+    mock.answer = (call) => call.send(500, body)
     const { message } = await failureOf(api.get())
     t.match(message, 'No such key')
     t.notMatch(message, /with|odd/)
   }
-  mock.answer = (call) => call.send(401, '', { 'www-authenticate': `Key error="${KEY} is unknown"` })
-  const app = await serve(composite({ path: '/', response: Numbers }, () => api.get()))
-  t.equal((await app.ask('/')).headers['www-authenticate'], 'Key')
+  const challengeWith = (text) =>
+    `Bearer realm="acme-shop", error="invalid_token", error_description="${text}"`
+  mock.answer = (call) => call.send(401, '', { 'www-authenticate': challengeWith(`${KEY} is unknown`) })
+  const app = await serve(
+    composite({ path: '/', response: Numbers }, () => api.get()),
+    { API_SERVICE_HEADERS: '{"x-tenant":"acme-shop"}' },
+  )
+  t.equal((await app.ask('/')).headers['www-authenticate'], challengeWith(''))
 })
 
 t.test('so is a short one, while a text with no secret is quoted as it is', async (t) => {

@@ -227,6 +227,29 @@ t.test('revocations that a new token cures each time are never waited out', asyn
   }
 })
 
+t.test('a 404 shows that a token works, as a success does', async (t) => {
+  const clock = stopClock(t)
+  const { mock, app } = await start(t)
+  for (let token = 1; token < 9; token++) {
+    mock.answer = (call) => call.send(call.headers.authorization === `Bearer t${token}` ? 404 : 401)
+    t.equal((await app.ask(`/items/${token}`)).status, 404)
+    clock.tick(1000)
+  }
+})
+
+t.test('while a slow issuer replaces a refused token, other calls try the old one', async (t) => {
+  const { issuer, mock, app, by } = await start(t)
+  await by()
+  issuer.answer = undefined
+  mock.answer = (call) => (call.url === '/items/13' ? accepting('t2') : echo)(call)
+  const refused = by(13)
+  const renewal = await issuer.next()
+  t.equal(await by(1), 'Bearer t1')
+  t.equal((await app.ask('/items', { method: 'POST' })).body.by, 'Bearer t1')
+  issuer.grant(renewal)
+  t.equal(await refused, 'Bearer t2')
+})
+
 t.test('a 403 is still a denial, without the challenge', async (t) => {
   const { issuer, app } = await start(t, {
     answer: (call) => call.send(403, '', { 'www-authenticate': 'Bearer error="insufficient_scope"' }),

@@ -1,6 +1,6 @@
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import { FixedQuery } from './fixed-query.js'
-import { secretsIn } from './secrets.js'
+import { credentialsIn } from './secrets.js'
 
 /** What the exchanges with one upstream have in common. */
 export interface Endpoint {
@@ -9,8 +9,8 @@ export interface Endpoint {
   readonly settings: UpstreamSettings
   readonly keepHeaders: readonly string[]
   readonly fixedQuery: FixedQuery | undefined
-  /** What must not be repeated, should the upstream repeat it. */
-  readonly secrets: readonly string[]
+  /** Braid's own, which not even the caller may see, should the upstream repeat them. */
+  readonly credentials: readonly string[]
   /** Cancelled calls that undici still holds, waiting for a socket. */
   abandoned: number
 }
@@ -26,7 +26,7 @@ export function endpointOf(
     settings,
     keepHeaders: keepHeaders.map((header) => header.toLowerCase()),
     fixedQuery: FixedQuery.of(settings),
-    secrets: secretsIn(settings),
+    credentials: credentialsIn(settings),
     abandoned: 0,
   }
 }

@@ -7,7 +7,8 @@ const SEARCHED_BYTES = 8 * EXCERPT_LENGTH
 /** The start of a body, to end a line of the log with. Each secret is masked, and each word of one. */
 export function excerptOf(bytes: Buffer | undefined, secrets: readonly string[]): string {
   if (!bytes?.length) return ''
-  const text = bytes.toString('utf8', 0, SEARCHED_BYTES)
+  // Without its zeros, UTF-16 can be searched and read.
+  const text = bytes.toString('utf8', 0, SEARCHED_BYTES).replaceAll('\0', '')
   return `: ${maskAll(text, secrets, EXCERPT_LENGTH)}`
 }
 

@@ -34,7 +34,7 @@ export function resultOfStatus(heard: Heard, body: SideBody): Result {
   // A challenge goes on to the caller, who can do nothing about Braid's own token.
   details.challenge &&= endpoint.settings.oauthTokenUrl
     ? undefined
-    : challengeWithout(endpoint.secrets, details.challenge)
+    : challengeWithout(endpoint.credentials, details.challenge)
   if (isRefusal(status)) details.body = body
   if (responseType === 'raw') details.passedHeaders = headers.firstOfEach(['content-range'])
   // A refusal is the likeliest body to repeat a credential.
@@ -124,10 +124,11 @@ function resultElsewhere(heard: Heard): UpstreamFailure {
   )
 }
 
-/** One that repeats a secret is cut to its scheme. */
+/** Blanks each value that repeats a secret. The rest tells a frontend how to sign in. */
 function challengeWithout(secrets: readonly string[], challenge: string): string {
-  const shown = maskRuns(challenge, secrets)
-  return shown === challenge ? challenge : /^[\w-]*/.exec(shown)![0]
+  return challenge.replace(/"(?:\\.|[^"\\])*"|[^\s,="]+/g, (value) =>
+    maskRuns(value, secrets) === value ? value : '""',
+  )
 }
 
 function keptHeadersOf({ endpoint: { keepHeaders }, call, headers }: Heard): Answer['headers'] {
@@ -139,7 +140,7 @@ function urlOf({ endpoint, call }: Heard): string {
 }
 
 function secretsOf({ endpoint, call }: Heard): string[] {
-  return [...endpoint.secrets, ...secretsInHeaders(call.headers())]
+  return [...endpoint.credentials, ...secretsInHeaders(call.headers())]
 }
 
 function jsonOf(text: string, maxDepth: number): unknown {

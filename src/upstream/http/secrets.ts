@@ -4,6 +4,8 @@ import { CORRELATION_HEADERS } from './correlation-headers.js'
 import { loginHeaderOf } from './outbound-proxy.js'
 
 const HARMLESS = ['accept', 'accept-language', 'content-type', 'user-agent', ...CORRELATION_HEADERS]
+/** Another fixed header may name a tenant or a host, which a challenge has good reason to repeat. */
+const CREDENTIAL = /auth|key|token|secret|pass|cookie|session|signature|credential/
 /** So many characters in a row are no coincidence. */
 const RUN = 8
 const ESCAPES =
@@ -16,12 +18,12 @@ export function secretsInHeaders(headers: readonly string[]): string[] {
 }
 
 /** Those of its settings that an upstream may have seen. */
-export function secretsIn({ headers, query, proxyUrl }: UpstreamSettings): string[] {
+export function credentialsIn({ headers, query, proxyUrl }: UpstreamSettings): string[] {
   const parameters = Object.values(query).flat().map(String)
   const proxy = proxyUrl ? new URL(proxyUrl) : undefined
   const login = proxy ? secretsInHeaders(loginHeaderOf(proxy)) : []
   return [
-    ...secretsInHeaders(Object.entries(headers).flat()),
+    ...Object.entries(headers).flatMap(([name, value]) => (value && CREDENTIAL.test(name) ? value : [])),
     ...parameters.filter((value) => value.length >= 3),
     ...(login.length > 0 ? [...login, ...loginOf(proxy!)!.split(':').filter(Boolean)] : []),
   ]

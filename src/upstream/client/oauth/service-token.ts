@@ -1,4 +1,4 @@
-import { NOTHING_TO_CANCEL, type Send } from '../../../policy/call.js'
+import { NOTHING_TO_CANCEL, type Result, type Send } from '../../../policy/call.js'
 import { UpstreamFailure } from '../../../policy/upstream-failure.js'
 import type { Issuer } from './issuer.js'
 import { TokenError } from './token-answer.js'
@@ -19,6 +19,7 @@ export function withServiceToken(next: Send, upstream: string, issuer: Issuer): 
   }
 
   return (call, done) => {
+    const isRepeatable = !call.operation.isWrite && !call.upload
     let cancel = NOTHING_TO_CANCEL
     let refused: { token: Token; failure: UpstreamFailure } | undefined
 
@@ -27,10 +28,10 @@ export function withServiceToken(next: Send, upstream: string, issuer: Issuer): 
       if (token === refused?.token) return done(refused.failure)
       const headers = () => [...call.headers(), 'authorization', token.header]
       cancel = next({ ...call, headers }, (result) => {
-        if (!(result instanceof UpstreamFailure)) keeper.noteAcceptance(token, call.resource)
-        else if (result.details.refusesToken && mayRepeat(token)) {
+        if (showsAcceptance(result)) keeper.noteAcceptance(token, call.resource)
+        else if (result instanceof UpstreamFailure && result.details.refusesToken && mayRepeat(token)) {
           refused = { token, failure: result }
-          return keeper.get(ask, sendWith)
+          return keeper.get(ask, { isRepeatable, refused: token }, sendWith)
         }
         done(result)
       })
@@ -38,12 +39,17 @@ export function withServiceToken(next: Send, upstream: string, issuer: Issuer): 
 
     /** A write's refusal gets the next call a new token too. */
     const mayRepeat = (token: Token) =>
-      !refused && keeper.noteRefusal(token, call.resource, ask) && !call.operation.isWrite && !call.upload
+      !refused && keeper.noteRefusal(token, call.resource, ask) && isRepeatable
 
-    keeper.get(ask, sendWith)
+    keeper.get(ask, { isRepeatable, refused: undefined }, sendWith)
     return (timedOut) => {
       if (keeper.forget(sendWith) && timedOut) issuer.noteTimeout()
       cancel(timedOut)
     }
   }
+}
+
+/** An answer about the thing that was asked for, which an upstream gives only once it has taken the token. */
+function showsAcceptance(result: Result): boolean {
+  return !(result instanceof UpstreamFailure) || ['not-found', 'rejected', 'invalid'].includes(result.kind)
 }

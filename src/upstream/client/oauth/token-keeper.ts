@@ -12,11 +12,20 @@ const SHORTEST_LIFE_MS = 1000
 const ROUNDING_MS = 1000
 const UNSTATED_LIFE_MS = 5 * 60_000
 const LONGEST_RETRY_AFTER_MS = 60_000
+/** How long a write waits for a better token, before it tries the one that another call was refused with. */
+const LONGEST_DOUBT_MS = 500
 
 export interface Token {
   readonly header: string
   readonly renewAt: number
   readonly lastUseAt: number
+}
+
+/** What decides whether a call takes the token at hand while another is being fetched. */
+export interface Want {
+  /** It has a second try, should the token be refused. */
+  readonly isRepeatable: boolean
+  readonly refused: Token | undefined
 }
 
 export type TokenListener = (token: Token | TokenError) => void
@@ -26,29 +35,27 @@ export type TokenListener = (token: Token | TokenError) => void
  * it fails or while its tokens are refused. It has no timer, so an idle upstream costs nothing.
  */
 export class TokenKeeper {
-  readonly #listeners = new Set<TokenListener>()
+  readonly #waiting = new Map<TokenListener, Want>()
   readonly #afterFailure = new Pause(100, 10_000)
   readonly #refusals = new RefusalPace()
   #token: Token | undefined = undefined
   #failure: TokenError | undefined = undefined
   #isAsking = false
-  /** The token may be no good, so calls wait for the answer of the issuer. */
-  #isInDoubt = false
   #wasRefused = false
+  /** Set while the token may be no good. */
+  #doubt: NodeJS.Timeout | undefined = undefined
 
   /** Calls `listener` once, perhaps before returning. `ask` is used only if the issuer is due to be asked. */
-  get(ask: () => Promise<Grant>, listener: TokenListener): void {
-    const now = performance.now()
-    if (!this.#token || now >= this.#token.renewAt) this.#renew(ask)
-    const usable = this.#usableAt(now)
-    if (usable && !this.#isInDoubt) listener(usable)
-    else if (this.#isAsking) this.#listeners.add(listener)
-    else listener(this.#failure!)
+  get(ask: () => Promise<Grant>, want: Want, listener: TokenListener): void {
+    if (!this.#token || performance.now() >= this.#token.renewAt) this.#renew(ask)
+    const result = this.#resultFor(want)
+    if (result) listener(result)
+    else this.#waiting.set(listener, want)
   }
 
   /** Gives whether it was waiting. */
   forget(listener: TokenListener): boolean {
-    return this.#listeners.delete(listener)
+    return this.#waiting.delete(listener)
   }
 
   noteAcceptance(token: Token, resource: string): void {
@@ -60,13 +67,15 @@ export class TokenKeeper {
     const mayRenew = this.#refusals.noteRefusal(token, resource)
     if (token !== this.#token) return true
     if (mayRenew || this.#isAsking) this.replace(ask)
-    return (this.#wasRefused ||= this.#isInDoubt)
+    return (this.#wasRefused = this.#isAsking)
   }
 
-  /** Has calls wait for a new token, unless the issuer may not be asked now. */
+  /** Asks for a new token, unless the issuer may not be asked now. */
   replace(ask: () => Promise<Grant>): void {
     if (this.#token) this.#renew(ask)
-    this.#isInDoubt = this.#isAsking
+    if (!this.#isAsking || this.#wasRefused) return
+    clearTimeout(this.#doubt)
+    this.#doubt = setTimeout(() => this.#endDoubt(), LONGEST_DOUBT_MS).unref()
   }
 
   /** How long until the issuer may be asked again. */
@@ -74,8 +83,11 @@ export class TokenKeeper {
     return Math.max(0, this.#afterFailure.leftMs)
   }
 
-  #usableAt(now: number): Token | undefined {
-    return this.#token && now < this.#token.lastUseAt ? this.#token : undefined
+  /** Nothing, if the call is to wait for the issuer. The refusal of a token may have been about one resource. */
+  #resultFor(want: Want): Token | TokenError | undefined {
+    const usable = this.#token && performance.now() < this.#token.lastUseAt ? this.#token : undefined
+    if (!this.#isAsking) return usable ?? this.#failure
+    return usable === want.refused || (this.#doubt && !want.isRepeatable) ? undefined : usable
   }
 
   #renew(ask: () => Promise<Grant>): void {
@@ -87,21 +99,27 @@ export class TokenKeeper {
         this.#token = tokenOf(grant, askedAt)
         this.#afterFailure.reset()
         if (this.#wasRefused) this.#refusals.noteRenewal()
-        this.#announce(this.#token)
+        this.#endAsking()
       },
       (error: TokenError) => {
         this.#failure = error
         this.#afterFailure.begin(Math.min(error.retryAfterMs ?? 0, LONGEST_RETRY_AFTER_MS))
-        // The refusal may have been about one resource, so the old token is better than none.
-        this.#announce(this.#usableAt(performance.now()) ?? error)
+        this.#endAsking()
       },
     )
   }
 
-  #announce(result: Token | TokenError): void {
-    this.#isAsking = this.#isInDoubt = this.#wasRefused = false
-    // One listener may make another leave, or ask again.
-    for (const listener of [...this.#listeners]) if (this.#listeners.delete(listener)) listener(result)
+  #endAsking(): void {
+    this.#isAsking = this.#wasRefused = false
+    this.#endDoubt()
+  }
+
+  #endDoubt(): void {
+    clearTimeout(this.#doubt)
+    this.#doubt = undefined
+    // All are judged first: one listener may make another leave, or have the issuer asked again.
+    const results = [...this.#waiting].map(([listener, want]) => [listener, this.#resultFor(want)] as const)
+    for (const [listener, result] of results) if (result && this.#waiting.delete(listener)) listener(result)
   }
 }
 
