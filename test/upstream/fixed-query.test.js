@@ -119,5 +119,14 @@ t.test('so is a short one, while a text with no secret is quoted as it is', asyn
     String(new URLSearchParams({ '': key })).slice(1),
   ]
   for (const echo of echoes) t.equal(await quoteOf(echo), '*********')
+  const long = await mockApi(t, { get: { path: '/' } }, { query: { key: 'abcdefghijklmnop' }, retries: 0 })
+  for (const lead of ['', '.', '..', '...']) {
+    long.mock.answer = (call) => call.send(500, `${lead}cdefghij cdefghi`)
+    t.equal(
+      (await failureOf(long.api.get())).message.split('500: ')[1],
+      `${lead}******** cdefghi`,
+      'eight in a row',
+    )
+  }
   t.equal(await quoteOf('a%20b &amp; \\/'), 'a%20b &amp; \\/')
 })

@@ -8,6 +8,7 @@ const HARMLESS = ['accept', 'accept-language', 'content-type', 'user-agent', ...
 const CREDENTIAL = /auth|key|token|secret|pass|cookie|session|signature|credential/
 /** So many characters in a row are no coincidence. */
 const RUN = 8
+const STRIDE = 4
 const ESCAPES =
   /(?:%[\da-f]{2})+|\\u[\da-f]{4}|\\[/"\\]|&#x[\da-f]{1,4};|&#\d{1,5};|&(?:amp|lt|gt|quot|apos);/gi
 const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }
@@ -59,9 +60,14 @@ function masked(
       shown.fill('*', at, at + whole.length)
     }
   }
-  for (let at = 0; at < start.length && at + RUN <= plain.length; at++) {
-    const run = searched.slice(at, at + RUN)
-    if (long.some((word) => word.includes(run))) shown.fill('*', at, at + RUN)
+  const isShared = (from: number, to: number) => {
+    const part = searched.slice(from, to)
+    return to <= plain.length && long.some((word) => word.includes(part))
+  }
+  // An outage makes thousands of these a second, so what several runs have in common is looked for first.
+  for (let first = 0; first < start.length; first += STRIDE) {
+    if (!isShared(first + STRIDE - 1, first + RUN)) continue
+    for (let at = first; at < first + STRIDE; at++) if (isShared(at, at + RUN)) shown.fill('*', at, at + RUN)
   }
   const result = shown.join('')
   // Escapes only lengthen a text, so its start holds nothing that was not searched.
