@@ -69,7 +69,14 @@ async function buildImage(name, context) {
     // Dropping root also drops the promise to die with the parent.
     t.teardown(() => container.child.exitCode === null && process.kill(braidPid, 'SIGKILL'))
     const answer = await ask(`http://127.0.0.1:${PORT}${path}`)
-    t.equal(await checkHealth(), 0)
+    const health = await checkHealth()
+    const { exitCode, signalCode } = container.child
+    t.equal(health, 0, 'it is healthy', {
+      exitCode,
+      signalCode,
+      output: container.output,
+      answer: answer.text,
+    })
     process.kill(braidPid, 'SIGTERM')
     t.equal(await container.exited, 0)
     return answer
