@@ -50,7 +50,17 @@ async function buildImage(name, context) {
     'mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && exec "$@"',
     root,
   ]
-  const asFirstProcess = ['unshare', '--pid', '--kill-child', '--root', root, '--wd', config.WorkingDir]
+  // Node reads its memory's size from /proc, which the server first asks for after a second.
+  const asFirstProcess = [
+    'unshare',
+    '--pid',
+    '--mount-proc',
+    '--kill-child',
+    '--root',
+    root,
+    '--wd',
+    config.WorkingDir,
+  ]
   const ownEnv = Object.fromEntries(config.Env.map((pair) => pair.split(/=(.*)/s)))
   const inImage = (command, env) => [
     'unshare',
@@ -109,6 +119,7 @@ t.test('the image builds, and serves as a user other than root from a read-only 
     stdout: /^v24\..*\n1000\n/,
     stderr: /Read-only/,
   })
+  t.equal((await execute(...inImage(['node', '-e', 'process.memoryUsage()']))).code, 0)
   t.match(await execute(...inImage(config.Entrypoint)), { code: 1, stderr: /only with DEMO=true/ })
   t.match(await execute(...inImage([...config.Entrypoint, 'check'])), {
     code: 1,
