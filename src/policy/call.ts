@@ -140,6 +140,11 @@ export function withValue({ cacheable, next, headers, staleBecause, hints }: Ans
   return { value, cacheable, next, headers, staleBecause, hints }
 }
 
+export function hasHeader(headers: readonly string[], name: string): boolean {
+  for (let at = 0; at < headers.length; at += 2) if (headers[at] === name) return true
+  return false
+}
+
 /** A call's list of headers, less those whose names match. */
 export function withoutHeaders(headers: readonly string[], names: RegExp): string[] {
   return headers.filter((_, index) => !names.test(headers[index - (index % 2)]!))

@@ -61,6 +61,13 @@ export function hasUrl(upstream: string, declared: Partial<UpstreamSettings>, en
   return declared.url !== undefined || isGiven(env, upstreamEnvName(upstream, 'url'))
 }
 
+/** As the environment or its file gives it now. Nothing, if neither gives one that can be used. */
+export function clientSecretIn(env: Env, upstream: string): string | undefined {
+  const { oauthClientSecret } = CREDENTIAL_SETTINGS
+  const lookUp = (key: string) => givenIn(env, upstreamEnvName(upstream, key), oauthClientSecret)
+  return readSettings({ oauthClientSecret }, lookUp, []).oauthClientSecret
+}
+
 /** Names that look like credentials of this upstream but are none. Ignored in silence, they would leave calls unprotected. */
 export function strayCredentialsIn(env: Env, upstream: string): string[] {
   const prefix = upstreamEnvName(upstream, '')

@@ -5,7 +5,7 @@ import { longestOf } from '../../policy/operation-settings.js'
 import type { Policy } from '../../policy/policy.js'
 import { readEnv, ROUTE_SETTINGS, type RouteSettings } from '../../settings/service.js'
 import { type Env, envName, refuseBadSettings } from '../../settings/setting.js'
-import { readUpstreamSettings, strayCredentialsIn } from '../../settings/upstream.js'
+import { clientSecretIn, readUpstreamSettings, strayCredentialsIn } from '../../settings/upstream.js'
 import type { Limits } from '../../source/runtime/options.js'
 import { UnfinishedWrites } from '../../source/runtime/unfinished-writes.js'
 import type { Log } from '../../util/log.js'
@@ -103,7 +103,7 @@ export class Clients {
     const isCached = longestOf(operations, settings).entryLifeMs > 0
     const client = new Client(declaration, {
       settings,
-      rereadSecret: () => readUpstreamSettings(name, options, env, []).oauthClientSecret,
+      rereadSecret: () => clientSecretIn(env, name),
       tls,
       forwardHeaders: this.settings.forwardHeaders,
       cache: isCached ? (stamps ?? new MemoryStore(settings.cacheMaxBytes)) : undefined,

@@ -1,5 +1,5 @@
 import { VERSION } from '../../package.js'
-import { withoutHeaders } from '../../policy/call.js'
+import { hasHeader, withoutHeaders } from '../../policy/call.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import { CORRELATION_HEADERS } from '../http/correlation-headers.js'
 import type { Caller } from './caller.js'
@@ -7,7 +7,7 @@ import type { Invocation } from './invocation.js'
 
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}(-[\w-]{1,200})?$/
 
-const USER_AGENT = `braid-bff/${VERSION}`
+export const USER_AGENT = `braid-bff/${VERSION}`
 /** A caller's precondition is about what it writes. It would fail the reads of other things in its request. */
 const PRECONDITIONS = ['if-match', 'if-unmodified-since']
 
@@ -79,6 +79,5 @@ function withOwnType(headers: string[], { operation, headers: own, parts }: Invo
 }
 
 function addUnlessSet(headers: string[], name: string, value: string): void {
-  for (let at = 0; at < headers.length; at += 2) if (headers[at] === name) return
-  headers.push(name, value)
+  if (!hasHeader(headers, name)) headers.push(name, value)
 }

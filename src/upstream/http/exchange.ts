@@ -12,6 +12,7 @@ import { answerOf, failureOf, failureOfBody, type Heard, resultOfBody, resultOfS
 import { SideBody } from './side-body.js'
 import { isRefusal, writeOutcomeOf } from './status.js'
 import { Transfer } from './transfer.js'
+import { causeOf } from './undici.js'
 
 const NO_BYTES = Buffer.alloc(0)
 // Made once, as undici would make one with a stack for each abort.
@@ -109,7 +110,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Heard {
 
   onError(error: NodeJS.ErrnoException): void {
     this.#end(false)
-    const cause = [error.code, error.message].filter(Boolean).join(': ')
+    const cause = causeOf(error)
     if (this.#transfer) {
       return this.#transfer.fail(failureOf(this, 'unavailable', `the body was cut short: ${cause}`))
     }

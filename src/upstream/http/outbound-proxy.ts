@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net'
-import { withoutHeaders } from '../../policy/call.js'
+import { hasHeader, withoutHeaders } from '../../policy/call.js'
 import { loginOf } from '../../settings/kinds.js'
 import type { ResponseHeaders } from './response-headers.js'
 import { Client, type Connector, methodOf } from './undici.js'
@@ -22,13 +22,12 @@ export class OutboundProxy {
 
   /** A call's headers, for when it is handed over whole. */
   headersFor(target: URL, headers: readonly string[]): string[] {
-    const has = (name: string) => headers.some((header, at) => at % 2 === 0 && header === name)
     return [
-      ...(has('host') ? [] : ['host', target.host]),
+      ...(hasHeader(headers, 'host') ? [] : ['host', target.host]),
       ...(this.#login.length > 0 ? withoutHeaders(headers, /^proxy-authorization$/) : headers),
       ...this.#login,
       // A proxy's own cache would outlast an invalidation, and could give one caller's answer to another.
-      ...(has('cache-control') ? [] : ['cache-control', 'no-cache, no-store']),
+      ...(hasHeader(headers, 'cache-control') ? [] : ['cache-control', 'no-cache, no-store']),
     ]
   }
 
@@ -68,11 +67,19 @@ export function loginHeaderOf(url: URL): string[] {
   return ['proxy-authorization', `Basic ${Buffer.from(loginOf(url)!).toString('base64')}`]
 }
 
-/** Whether a proxy gave this refusal itself. Only 407 and RFC 9209 say so; the two usual proxies sign their own pages. */
-export function isProxysOwn(status: number, headers: Pick<ResponseHeaders, 'get'>): boolean {
-  return (
+/**
+ * Words that name the proxy, if it gave this refusal of a call to `url` itself. Only 407 and RFC 9209 say so; the two
+ * usual proxies sign their own pages. Within a tunnel, it gives none.
+ */
+export function proxysRefusalOf(
+  { url, proxyUrl }: { url: string; proxyUrl: string | undefined },
+  status: number,
+  headers: Pick<ResponseHeaders, 'get'>,
+): string | undefined {
+  if (!proxyUrl || !url.startsWith('http:')) return undefined
+  const isOwn =
     status === 407 ||
     /;\s*error=/.test(headers.get('proxy-status') ?? '') ||
     /^(squid|tinyproxy)\b/i.test(headers.get('server') ?? '')
-  )
+  return isOwn ? ` from the proxy at ${new URL(proxyUrl).origin}` : undefined
 }

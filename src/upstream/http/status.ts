@@ -3,7 +3,7 @@ import type { UpstreamSettings } from '../../settings/upstream.js'
 import type { FailureKind } from '../../source/failure.js'
 import type { WriteOutcome } from '../../source/runtime/write-log.js'
 import { resolveUrl } from './links.js'
-import { isProxysOwn } from './outbound-proxy.js'
+import { proxysRefusalOf } from './outbound-proxy.js'
 import type { ResponseHeaders } from './response-headers.js'
 
 const REDIRECTS = [301, 302, 303, 307, 308]
@@ -21,9 +21,8 @@ export function refusalOfBraid(
   bodyStart: Buffer | undefined,
   { url, proxyUrl, oauthTokenUrl, certFile }: UpstreamSettings,
 ): { note: string; details: FailureDetails } | undefined {
-  if (proxyUrl && url.startsWith('http:') && status >= 400 && isProxysOwn(status, headers)) {
-    return { note: ` from the proxy at ${new URL(proxyUrl).origin}`, details: { transient: status >= 500 } }
-  }
+  const note = status >= 400 && proxysRefusalOf({ url, proxyUrl }, status, headers)
+  if (note) return { note, details: { transient: status >= 500 } }
   if (
     certFile &&
     (status === 495 || status === 496 || (status === 400 && NGINX_TLS_PAGE.test(String(bodyStart))))

@@ -22,3 +22,8 @@ export function newFormData(): FormData {
   const { FormData } = require('undici/lib/web/fetch/formdata.js') as Pick<typeof globalThis, 'FormData'>
   return new FormData()
 }
+
+/** A failure of undici or of its socket, in words. */
+export function causeOf({ code, message }: NodeJS.ErrnoException): string {
+  return [code, message].filter(Boolean).join(': ')
+}

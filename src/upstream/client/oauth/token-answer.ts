@@ -4,7 +4,7 @@ import { decodeText } from '../../../schema/text.js'
 import type { UpstreamSettings } from '../../../settings/upstream.js'
 import { bytesUpTo } from '../../../util/bytes-up-to.js'
 import { decompress } from '../../http/decompress.js'
-import { isProxysOwn } from '../../http/outbound-proxy.js'
+import { proxysRefusalOf } from '../../http/outbound-proxy.js'
 import { isRefusal, waitOf } from '../../http/status.js'
 
 const MAX_BYTES = 256 * 1024
@@ -67,11 +67,8 @@ function refusalOf(
 ): TokenError {
   const get = (name: string) => headers[name]?.toString()
   const isTransient = status >= 500 || status === 429
-  if (proxyUrl && oauthTokenUrl!.startsWith('http:') && isProxysOwn(status, { get })) {
-    return Object.assign(new TokenError(`status ${status} from the proxy at ${new URL(proxyUrl).origin}`), {
-      isTransient,
-    })
-  }
+  const byProxy = proxysRefusalOf({ url: oauthTokenUrl!, proxyUrl }, status, { get })
+  if (byProxy) return Object.assign(new TokenError(`status ${status}${byProxy}`), { isTransient })
   const code = ERROR_CODES.find((known) => known === error)
   const note = code ?? (status >= 300 && status < 400 ? 'a redirect that is not followed' : undefined)
   const isAnswered = status < 300 || (isRefusal(status) && ![404, 405, 429].includes(status))

@@ -32,7 +32,7 @@ export type TokenListener = (token: Token | TokenError) => void
 
 /**
  * Holds one service token, and decides when the issuer is asked: never twice at once, and with growing pauses while
- * it fails or while its tokens are refused. It has no timer, so an idle upstream costs nothing.
+ * it fails or while its tokens are refused. It renews only for a call, so an idle upstream costs nothing.
  */
 export class TokenKeeper {
   readonly #waiting = new Map<TokenListener, Want>()

@@ -1,10 +1,10 @@
 import type { ClientAuth, CustomFetch } from 'openid-client'
 import type { Dispatcher } from 'undici'
-import { VERSION } from '../../../package.js'
 import { isSendableHeader } from '../../../settings/kinds.js'
 import type { UpstreamSettings } from '../../../settings/upstream.js'
 import { messageOf } from '../../../util/misuse.js'
-import { methodOf } from '../../http/undici.js'
+import { causeOf, methodOf } from '../../http/undici.js'
+import { USER_AGENT } from '../outgoing-headers.js'
 import { grantIn, TokenError } from './token-answer.js'
 
 /** Where the client's secret goes: in Basic credentials, form-encoded as RFC 6749 asks; in the form; or in plain Basic. */
@@ -81,13 +81,12 @@ function fetchThrough(pool: Dispatcher, settings: UpstreamSettings): CustomFetch
       const answer = await request({
         method: 'POST',
         path: pathname + search,
-        headers: Object.entries({ ...headers, 'user-agent': `braid-bff/${VERSION}` }).flat(),
+        headers: Object.entries({ ...headers, 'user-agent': USER_AGENT }).flat(),
         body: (body as URLSearchParams).toString(),
       })
       return Response.json(await grantIn(answer, settings))
     } catch (error) {
-      const { code, message } = error as NodeJS.ErrnoException
-      throw error instanceof TokenError ? error : new TokenError([code, message].filter(Boolean).join(': '))
+      throw error instanceof TokenError ? error : new TokenError(causeOf(error as Error))
     }
   }
 }
