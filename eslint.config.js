@@ -10,7 +10,7 @@ export default defineConfig(
   { files: ['{demo/,}playground/**', 'test/system/**'], languageOptions: { globals: globals.browser } },
   { files: ['**/*.ts'], extends: [ts.configs.recommended] },
   {
-    files: ['{src,routes,demo}/**/*.ts'],
+    files: ['{src,client,routes,demo}/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     // What a route throws is passed on as it is.

@@ -19,13 +19,16 @@ Commands:
     --json                Print it as JSON.
     --expect <file>       Fail if it differs from this JSON.
     --claims <json>       The caller's claims, such as {"sub":"7"}, instead of made-up ones.
+  client --out <file.ts>
+                        Write one typed file, with no dependency, that calls the routes.
+    --check               Write nothing, and fail if the file is out of date.
   openapi               Print the OpenAPI document. No upstream is needed.
   demo                  Start the demo user, order and product services alone.
     --port <port>         The first of its three ports (default 4001; 0 takes any free ones).
 
 Options:
   --routes <dir>        Use the route files in <dir> (TypeScript or JavaScript) instead of the shop's.
-                        For dev and check it is ./routes unless given.
+                        For dev, check and client it is ./routes unless given.
   -h, --help            Print this.
   -v, --version         Print the version.
 
@@ -96,6 +99,15 @@ const COMMANDS: Record<string, Command> = {
         claims,
       }),
   },
+  client: {
+    options: ['routes', 'out', 'check'],
+    run: async ({ routes = 'routes', out, check = false }) =>
+      (await withEnvFile(() => tool(import('./tools/client/command.js')))).writeClient({
+        routes,
+        out,
+        check,
+      }),
+  },
 }
 
 function withEnvFile<T>(load: () => T): T {
@@ -132,10 +144,10 @@ async function main(): Promise<void> {
   }
   for (const option of Object.keys(values) as (keyof Values)[]) {
     if (command.options.includes(option)) continue
-    const owner = Object.keys(COMMANDS).find((other) => COMMANDS[other]!.options.includes(option))
-    if (!owner) throw new StartError(`${name} takes no --${option}. See braid-bff --help.`)
+    const owners = Object.keys(COMMANDS).filter((other) => COMMANDS[other]!.options.includes(option))
+    if (owners.includes('')) throw new StartError(`${name} takes no --${option}. See braid-bff --help.`)
     throw new StartError(
-      `--${option} is for the ${owner} command${option === 'port' ? '; set PORT instead' : ''}.`,
+      `--${option} is for the ${owners.join(' or ')} command${option === 'port' ? '; set PORT instead' : ''}.`,
     )
   }
   return command.run(values, rest[0])

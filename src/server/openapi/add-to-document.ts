@@ -34,11 +34,15 @@ export function documentedAs(route: Definition, scopes?: readonly string[]): Fas
   return {
     swaggerTransform(context) {
       const document = 'openapiObject' in context ? context.openapiObject : context.swaggerObject
-      const isShown = context.route.method !== 'HEAD' && !route.tags?.includes(HIDDEN_TAG)
+      const isShown = context.route.method !== 'HEAD' && !isHidden(route)
       if (isShown) addRoute(document as Document, route, context.url, scopes)
       return { url: context.url, schema: { hide: true } }
     },
   }
+}
+
+export function isHidden({ tags }: Definition): boolean {
+  return tags?.includes(HIDDEN_TAG) ?? false
 }
 
 const writerOf = memoized(({ openapi, components, definitions }: Document) => {
@@ -109,7 +113,7 @@ function unusedId({ paths }: Document, wanted: string): string {
 }
 
 /** `GET /orders/:orderId/details` gives `getOrdersByOrderIdDetails`. */
-function operationIdOf({ method, path }: Definition): string {
+export function operationIdOf({ method, path }: Definition): string {
   const words = path.replaceAll(':', 'by/').match(/[a-z\d]+/gi) ?? []
   return method.toLowerCase() + words.map((word) => word[0]!.toUpperCase() + word.slice(1)).join('')
 }

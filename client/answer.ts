@@ -1,0 +1,21 @@
+import { parseJson } from './json.js'
+import { type Call, isWhole } from './route.js'
+
+export async function answerOf(call: Call, signal?: AbortSignal) {
+  const response = await call.send('application/json', signal)
+  const { headers } = response
+  const text = await response.text()
+  const data = call.route.kind === 'empty' ? undefined : parseJson(text, call.route.integers)
+  const flags = headers.get('x-degraded-sources')?.split(/, */) ?? []
+  const degraded = flags.flatMap((flag) => {
+    const [token = '', kind] = flag.split('=')
+    const field = call.chosen.find((name) => tokenOf(name) === token) ?? decodeURIComponent(token)
+    return (isWhole(call, field) ? call.chosen : [field]).map((name) => [name, kind] as const)
+  })
+  return { data, degraded: Object.fromEntries(degraded), headers }
+}
+
+/** A field's name as it stands in a header. */
+function tokenOf(field: string): string {
+  return encodeURIComponent(field).replace(/[()]/g, '_')
+}

@@ -1,0 +1,89 @@
+import { parseJson, stringifyJson } from './json.js'
+import { isProblem, ProblemError } from './problem.js'
+import { type Call, isWithin, ITEM, type RouteEntry } from './route.js'
+import { pairsOf, pathOf } from './url.js'
+
+/** A header that is `undefined` or `null` is not sent. */
+export type GivenHeaders = Headers | Readonly<Record<string, string | null | undefined>>
+
+export interface ClientOptions {
+  /** Where Braid is, such as `/api` or `https://shop.example/api`. Unless given, it is the page's own origin. */
+  baseUrl?: string | undefined
+  /** For every request. A function is called anew for each, so it can give a fresh token. */
+  headers?: GivenHeaders | (() => GivenHeaders | Promise<GivenHeaders>) | undefined
+  /** In place of the global one, for instance to add `credentials: 'include'`. */
+  fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined
+}
+
+export type CallOptions = {
+  /** For this call, over those of the client. */
+  headers?: GivenHeaders | undefined
+  signal?: AbortSignal | undefined
+}
+
+export type CallInput = CallOptions & {
+  params?: Record<string, unknown>
+  query?: Record<string, unknown>
+  body?: unknown
+  fields?: readonly string[]
+}
+
+export function callOf(client: ClientOptions, name: string, route: RouteEntry, input: CallInput): Call {
+  const { baseUrl = '', headers: shared, fetch: transport = fetch } = client
+  const { method, kind, fields, integers } = route
+  const url = baseUrl.replace(/\/$/, '') + (pathOf(name, route.path, input.params) || '/')
+  const pairs = pairsOf(input.query)
+  const own = [...(input.fields ?? [])]
+  const isJson = input.body !== undefined && kind !== 'proxy' && !(input.body instanceof FormData)
+  const body = (isJson ? stringifyJson(input.body) : (input.body ?? null)) as string | null
+
+  async function send(accept: string, signal?: AbortSignal, paths: readonly string[] = own, prefer?: string) {
+    const headers = new Headers(isJson ? { 'content-type': 'application/json' } : {})
+    setHeaders(headers, typeof shared === 'function' ? await shared() : shared)
+    setHeaders(headers, input.headers)
+    if (accept) headers.set('accept', accept)
+    if (prefer) headers.append('prefer', prefer)
+    const selection = paths.length > 0 ? [`fields=${paths.map(encodeURIComponent).join()}`] : []
+    const query = [...pairs, ...selection].join('&')
+    // `duplex` lets a stream be a body.
+    const init = { method, headers, body, signal: signal ?? null, duplex: 'half' as const }
+    const response = await transport(url + (query && `?${query}`), init)
+    if (accept ? !response.ok : response.status >= 400) throw await problemOf(response)
+    const type = response.headers.get('content-type')?.split(';')[0] ?? ''
+    // Such as the page that a frontend's own server gives for any path.
+    if (kind === 'empty' ? /html/.test(type) : accept && !accept.split(/[,;] ?/).includes(type)) {
+      void response.body?.cancel().catch(() => {})
+      throw new Error(
+        `${name}: ${url} answered ${response.status} with ${type || 'no type'}. Is baseUrl right?`,
+      )
+    }
+    return response
+  }
+
+  async function problemOf(response: Response) {
+    const { status, statusText, headers } = response
+    const given = await response
+      .text()
+      .then((text) => parseJson(text, integers))
+      .catch(() => undefined)
+    const madeUp = {
+      type: 'about:blank',
+      title: statusText || 'Error',
+      status,
+      detail: `The server answered ${status}.`,
+      requestId: headers.get('x-request-id') ?? '',
+    }
+    return new ProblemError(name, isProblem(given) ? given : madeUp, headers)
+  }
+
+  const isChosen = (field: string) => own.length === 0 || own.some((path) => isWithin(path, field))
+  return { name, route, paths: own, chosen: fields?.length ? fields.filter(isChosen) : [ITEM], send }
+}
+
+function setHeaders(headers: Headers, given: GivenHeaders = {}): void {
+  const set = (value: string | null | undefined, name: string) =>
+    value === undefined || value === null || headers.set(name, value)
+  // Not `instanceof`: a framework may have a class of its own.
+  if (typeof given.forEach === 'function') given.forEach(set)
+  else for (const [name, value] of Object.entries(given)) set(value as string, name)
+}

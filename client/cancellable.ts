@@ -1,0 +1,33 @@
+/**
+ * The values of `produce`, whose signal aborts with `given`, and when the loop is left. A generator alone would put
+ * `return()` off until its next value, and so leave a silent request open.
+ */
+export function cancellable<Value>(
+  given: AbortSignal | undefined,
+  produce: (signal: AbortSignal) => AsyncIterable<Value>,
+): AsyncIterableIterator<Value> {
+  const controller = new AbortController()
+  const { signal } = controller
+  const abort = () => controller.abort()
+
+  async function* run(): AsyncGenerator<Value, void> {
+    given?.addEventListener('abort', abort)
+    try {
+      if (given?.aborted) throw given.reason
+      for await (const value of produce(signal)) {
+        if (signal.aborted) throw signal.reason
+        yield value
+      }
+    } catch (error) {
+      if (given?.aborted) throw given.reason
+      if (!signal.aborted) throw error
+    } finally {
+      given?.removeEventListener('abort', abort)
+    }
+  }
+
+  const values = run()
+  const leave = values.return.bind(values)
+  values.return = () => (abort(), leave())
+  return values
+}

@@ -1,0 +1,37 @@
+import { isObject, parseJson } from './json.js'
+import { cutShort, linesOf, NDJSON } from './lines.js'
+import { DEGRADED_KINDS, isProblem, ProblemError } from './problem.js'
+import type { Call } from './route.js'
+
+/** Asks for server-sent events, because those mark their end and have heartbeats. An older Braid answers with NDJSON. */
+export async function* itemsOf(call: Call, signal: AbortSignal) {
+  const response = await call.send(`text/event-stream, ${NDJSON};q=0.9`, signal)
+  const isEvents = !response.headers.get('content-type')?.includes(NDJSON)
+  let isLast = false
+  let isDone = !isEvents
+  for await (const text of linesOf(call, response)) {
+    if (isEvents && !text.startsWith('data:')) {
+      isLast ||= text.trim() === 'id: end'
+      continue
+    }
+    const line = parseJson(isEvents ? text.slice('data:'.length) : text, call.route.integers)
+    const { error, ...others } = Object(line) as { error?: unknown }
+    if ((isEvents ? isLast : Object.keys(others).length === 0) && isProblem(error)) {
+      throw new ProblemError(call.name, error, response.headers)
+    }
+    if (isLast) isDone = true
+    else yield itemOf(call, line)
+  }
+  if (!isDone) throw cutShort(call)
+}
+
+/** A degraded line is the item with one more member, or holds it as `value` if it is no record. */
+function itemOf({ route }: Call, line: unknown) {
+  const { degraded, ...item } = Object(line) as { degraded?: unknown; value?: unknown }
+  const kinds = isObject(degraded) && !Array.isArray(degraded) ? Object.values(degraded) : []
+  if (kinds.length === 0 || !kinds.every((kind) => DEGRADED_KINDS.some((known) => known === kind))) {
+    return { data: line, degraded: {} }
+  }
+  const isWrapped = Object.keys(item).join() === 'value' && !route.fields?.includes('value')
+  return { data: isWrapped ? item.value : item, degraded }
+}

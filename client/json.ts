@@ -1,0 +1,52 @@
+/** An escape, a quote or a number. Matching whole strings would overflow on long ones. */
+const JSON_TOKEN = /\\.|"|-?\d[\d.eE+-]*/g
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null
+}
+
+/** The value of `text`, and the same value with each integer that a `number` cannot hold as a string of its digits. */
+export function parseTwice(text: string): [value: unknown, digits: unknown] {
+  const value: unknown = JSON.parse(text)
+  if (!/\d{16}/.test(text)) return [value, value]
+  let isInString = false
+  const quoted = text.replace(JSON_TOKEN, (token) => {
+    if (token === '"') isInString = !isInString
+    return !isInString && /^-?\d+$/.test(token) && !Number.isSafeInteger(+token) ? `"${token}"` : token
+  })
+  return [value, JSON.parse(quoted)]
+}
+
+/**
+ * Puts a `bigint` wherever the two results of `parseTwice` differ. Outside the members in `integers`, a number that
+ * prints as it was written stays a `number`, since it may be a large float.
+ */
+export function exact(
+  value: unknown,
+  digits: unknown,
+  integers: readonly string[],
+  name = '',
+  isInteger = false,
+): unknown {
+  if (value === digits) return value
+  isInteger ||= integers.includes(name)
+  if (!isObject(value)) {
+    return typeof digits === 'string' && (isInteger || String(value) !== digits) ? BigInt(digits) : value
+  }
+  for (const key of Object.keys(value)) {
+    value[key] = exact(value[key], (digits as typeof value)[key], integers, key, isInteger)
+  }
+  return value
+}
+
+/** `JSON.parse` that keeps the digits of 64-bit integers. */
+export function parseJson(text: string, integers: readonly string[] = []): unknown {
+  return exact(...parseTwice(text), integers)
+}
+
+/** `JSON.stringify` that writes a `bigint` as its digits. */
+export function stringifyJson(value: unknown): string {
+  const mark = `bigint${Math.random().toString(36).slice(2)}:`
+  const text = JSON.stringify(value, (_, one: unknown) => (typeof one === 'bigint' ? `${mark}${one}` : one))
+  return text.replace(new RegExp(`"${mark}(-?\\d+)"`, 'g'), '$1')
+}

@@ -1,0 +1,28 @@
+import type { Call } from './route.js'
+
+export const NDJSON = 'application/x-ndjson'
+
+export function cutShort({ name }: Call, cause?: unknown): Error {
+  return Object.assign(new Error(`${name}: the answer was cut short.`), cause ? { cause } : {})
+}
+
+/** The lines that are not empty, however the chunks divide lines and characters. */
+export async function* linesOf(call: Call, { body }: Response): AsyncGenerator<string, void> {
+  if (!body) throw new Error(`${call.name}: this fetch cannot read an answer as it arrives.`)
+  const reader = body.getReader() as ReadableStreamDefaultReader<Uint8Array>
+  const decoder = new TextDecoder()
+  let unfinished = ''
+  try {
+    for (;;) {
+      const { done, value } = await reader.read().catch((cause) => Promise.reject(cutShort(call, cause)))
+      const lines = decoder.decode(value, { stream: !done }).split('\n')
+      lines[0] = unfinished + lines[0]
+      unfinished = lines.pop() ?? ''
+      for (const line of lines) if (line.trim()) yield line
+      if (done) break
+    }
+  } finally {
+    reader.cancel().catch(() => {})
+  }
+  if (unfinished) throw cutShort(call)
+}

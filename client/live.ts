@@ -1,0 +1,19 @@
+import { healed, type HealOptions } from './heal.js'
+import type { Call } from './route.js'
+import { type AnySnapshot, fieldLinesOf, frozen, withLine } from './snapshot.js'
+
+export async function* snapshotsOf(
+  call: Call,
+  heal: boolean | HealOptions | undefined,
+  signal: AbortSignal,
+): AsyncGenerator<AnySnapshot, void> {
+  const { fields, method } = call.route
+  let snapshot: AnySnapshot = { data: fields && {}, pending: call.chosen, degraded: {} }
+  for await (const line of fieldLinesOf(call, signal)) {
+    snapshot = withLine(call, snapshot, line)
+    // The last field waits for the end, so that a snapshot with nothing pending is always of a complete answer.
+    if (fields && snapshot.pending.length > 0) yield snapshot
+  }
+  yield (snapshot = frozen({ ...snapshot, pending: [] }))
+  if (heal && method === 'GET') yield* healed(call, snapshot, heal === true ? {} : heal, signal)
+}

@@ -1,0 +1,134 @@
+// The type of a method, for each kind of route.
+import type { CallOptions } from './call.js'
+import type { HealOptions } from './heal.js'
+import type { DegradedKind, ProblemError } from './problem.js'
+import type { FieldsOption, Merged, NamesOf, Selected } from './selection.js'
+
+/**
+ * `Value`, read-only at every depth, as `live` gives it.
+ *
+ * @example
+ * function OrderList({ orders }: { orders: Frozen<Order[]> }) {}
+ */
+export type Frozen<Value> = Value extends readonly unknown[]
+  ? '0' extends keyof Value
+    ? { readonly [Index in keyof Value]: Frozen<Value[Index]> }
+    : readonly Frozen<Value[number]>[]
+  : Value extends object
+    ? { readonly [Name in keyof Value]: Frozen<Value[Name]> }
+    : Value
+
+type RouteTypes = {
+  kind: 'composite' | 'empty' | 'stream' | 'proxy' | 'redirect'
+  /** Its `params`, `query` and `body`. */
+  input: object
+  /** The answer, or an item of a stream. */
+  answer?: unknown
+  /** By status, the members of the route's own problems. */
+  problems?: unknown
+  /** The answer is a record, whose fields settle one by one. */
+  hasFields?: true
+  /** The route is a GET. */
+  heals?: true
+}
+
+/** A list may be read-only, so that a part of a snapshot can be sent back. */
+type InputOf<Types extends RouteTypes, Input = Types['input']> = {
+  [Key in keyof Input]: [Types['kind'], Key] extends ['proxy', 'body'] ? Input[Key] : FrozenOrForm<Input[Key]>
+}
+
+type FrozenOrForm<Value> = Value extends FormData ? Value : Frozen<Value>
+
+/** The options may be left out if none of them is required. */
+type ArgumentsOf<Types extends RouteTypes, Further = unknown> = object extends Types['input']
+  ? [options?: InputOf<Types> & CallOptions & Further]
+  : [options: InputOf<Types> & CallOptions & Further]
+
+type FieldOf<Types extends RouteTypes, Data> = Types['hasFields'] extends true ? NamesOf<Data> : 'item'
+
+type DegradedFields<Name extends string> = { [Field in Name]?: DegradedKind }
+
+type Answered<Data, Degraded> = {
+  data: Data
+  /** The fields that hold a default or stale data, each with its cause. */
+  degraded: Degraded
+  headers: Headers
+}
+
+type Snapshot<Types extends RouteTypes, Data> = {
+  /** The fields that have settled. */
+  readonly data: Frozen<Types['hasFields'] extends true ? Partial<Data> : Data>
+  /** The fields that have not. It is empty only once the answer is complete. */
+  readonly pending: readonly FieldOf<Types, Data>[]
+  /** The fields that hold a default or stale data, each with its cause. */
+  readonly degraded: Readonly<DegradedFields<FieldOf<Types, Data>>>
+}
+
+type HealOption<Types extends RouteTypes> = Types['heals'] extends true
+  ? {
+      /** Afterwards, ask again for the fields that an outage degraded, until they are real or the attempts are used up. */
+      heal?: boolean | HealOptions | undefined
+    }
+  : unknown
+
+type BadInputs = { errors: { in: 'path' | 'query' | 'body'; pointer: string; detail: string }[] }
+
+type ValueIn<Members, Name> = Members extends unknown ? Members[Name & keyof Members] : never
+
+/** Braid may answer with the same status for a cause of its own, so every member is optional. */
+type AnyOf<Members> = { [Name in NamesOf<Members>]?: ValueIn<Members, Name> }
+
+type MembersAt<Problems, Status> = AnyOf<
+  Problems[Status & keyof Problems] | (400 extends Status ? BadInputs : never)
+>
+
+type ProblemGuard<Types extends RouteTypes> = {
+  /**
+   * Whether `error` is a problem that this method threw, with `status` if one is given.
+   *
+   * @example
+   * if (api.signUp.isProblem(error, 422)) showErrors(error.problem.fields)
+   */
+  isProblem<Status extends number = number>(
+    error: unknown,
+    status?: Status,
+  ): error is ProblemError & {
+    readonly status: Status
+    readonly problem: MembersAt<Types['problems'], Status>
+  }
+}
+
+type CompositeMethod<Types extends RouteTypes> = {
+  <const Fields extends readonly string[] = []>(
+    ...options: ArgumentsOf<Types, FieldsOption<Types['answer'], Fields>>
+  ): Promise<
+    Answered<
+      Selected<Types['answer'], Fields>,
+      Merged<DegradedFields<FieldOf<Types, Selected<Types['answer'], Fields>>>>
+    >
+  >
+  /**
+   * Gives a new snapshot as each field settles. The request begins with the loop, and leaving the loop cancels it.
+   *
+   * @example
+   * for await (const { data, pending, degraded } of api.getProfile.live({ heal: true })) render(data)
+   */
+  live<const Fields extends readonly string[] = []>(
+    ...options: ArgumentsOf<Types, FieldsOption<Types['answer'], Fields> & HealOption<Types>>
+  ): AsyncIterableIterator<Snapshot<Types, Selected<Types['answer'], Fields>>>
+}
+
+type StreamItem<Data> = {
+  data: Data
+  /** The cause of each default in this item: by field, or as `item` where it belongs to no one field. */
+  degraded: DegradedFields<NamesOf<Exclude<Data, unknown[]>> | 'item'>
+}
+
+export type Method<Types extends RouteTypes> = ProblemGuard<Types> &
+  {
+    composite: CompositeMethod<Types>
+    empty: (...options: ArgumentsOf<Types>) => Promise<Answered<undefined, DegradedFields<string>>>
+    stream: (...options: ArgumentsOf<Types>) => AsyncIterableIterator<StreamItem<Types['answer']>>
+    proxy: (...options: ArgumentsOf<Types>) => Promise<Response>
+    redirect: (...options: ArgumentsOf<Types>) => Promise<Response>
+  }[Types['kind']]

@@ -1,0 +1,54 @@
+import { isObject } from './json.js'
+
+export const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
+export const DEGRADED_KINDS = [...OUTAGES, 'not-found', 'denied', 'rejected', 'stale'] as const
+
+/** Why a field holds a default, or `stale` if it holds old data that could not be refreshed. */
+export type DegradedKind = (typeof DEGRADED_KINDS)[number]
+
+/** An error, in the form of RFC 9457. */
+export type Problem = {
+  type: string
+  title: string
+  status: number
+  detail: string
+  /** Finds the request in Braid's log. It is empty if a gateway answered instead. */
+  requestId: string
+  /** The sources that failed. */
+  failures?: { field: string; upstream: string | null; kind: Exclude<DegradedKind, 'stale'> }[]
+  /** The writes that were started. Do not repeat the call blindly if one is `made` or `unknown`. */
+  writes?: {
+    upstream: string | null
+    operation: string | null
+    outcome: 'made' | 'failed' | 'unknown'
+    count?: number
+  }[]
+}
+
+/**
+ * What a call throws when its answer is an error. A method's `isProblem` also types the route's own members.
+ *
+ * @example
+ * if (error instanceof ProblemError && error.status === 404) showNotFound()
+ */
+export class ProblemError extends Error {
+  /** The name of the method that was called. */
+  readonly operation: string
+  readonly status: number
+  readonly problem: Problem
+  readonly headers: Headers
+
+  constructor(operation: string, problem: Problem, headers: Headers) {
+    super(problem.detail)
+    this.name = 'ProblemError'
+    this.operation = operation
+    this.status = problem.status
+    this.problem = problem
+    this.headers = headers
+  }
+}
+
+export function isProblem(value: unknown): value is Problem {
+  const { status, detail, requestId } = isObject(value) ? value : ({} as Partial<Problem>)
+  return typeof status === 'number' && typeof detail === 'string' && typeof requestId === 'string'
+}

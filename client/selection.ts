@@ -1,0 +1,88 @@
+// The types that check `fields` and narrow an answer to it. They follow the given paths alone, so an answer may be
+// recursive or very large.
+
+/** A value, or the items of a list, as deep as lists commonly nest: a recursive type could have no end of them. */
+type Unlisted<Value, Depth extends unknown[] = []> = Value extends readonly unknown[]
+  ? Depth['length'] extends 5
+    ? never
+    : Unlisted<Value[number], [...Depth, unknown]>
+  : Value
+
+/** The members that any alternative declares by name. */
+export type NamesOf<Value> = Value extends object
+  ? keyof { [Name in keyof Value as string extends Name ? never : Name]: unknown } & string
+  : never
+
+type MemberOf<Value, Name> = Value extends object
+  ? Name extends NamesOf<Value>
+    ? Value[Name & keyof Value]
+    : never
+  : never
+
+/** What the paths say below the member `Name`. */
+type Below<Path, Name> = Path extends `${Name & string}.${infer Rest}` ? Rest : never
+
+/** The valid paths that branch off along `Path`. It is among them if it is valid, and an editor offers the others. */
+type PathsAlong<Value, Path, Name = NamesOf<Unlisted<Value>>> = [Path] extends [never]
+  ? never
+  : Name extends string
+    ? Name | `${Name}.${PathsAlong<MemberOf<Unlisted<Value>, Name>, Below<Path, Name>>}`
+    : never
+
+export type FieldsOption<Answer, Fields extends readonly string[]> = {
+  /** Only these paths, such as `user.name`. They pass through lists, and Braid makes only the calls that they need. */
+  fields?:
+    | ([Fields[number]] extends [PathsAlong<Answer, Fields[number]>]
+        ? Fields
+        : readonly PathsAlong<Answer, Fields[number]>[])
+    | undefined
+}
+
+/** The paths that are surely in the list: those written out, and not chosen at run time. */
+type SurePaths<Fields, Found = never> = Fields extends readonly [infer Path, ...infer Rest]
+  ? SurePaths<Rest, Found | IfSingle<Path>>
+  : Found
+
+type IfSingle<Path, All = Path> = Path extends unknown ? ([All] extends [Path] ? Path : never) : never
+
+/** `Name`, if one of the paths begins with it. */
+type IfChosen<Name, Path> = string extends Name
+  ? never
+  : Name extends Path
+    ? Name
+    : [Below<Path, Name>] extends [never]
+      ? never
+      : Name
+
+type Narrowed<Value, Sure, Any> = Value extends readonly unknown[]
+  ? Narrowed<Value[number], Sure, Any>[]
+  : Value extends object
+    ? Merged<
+        { [Name in keyof Value as IfChosen<Name, Sure>]: NarrowedMember<Value[Name], Name, Sure, Any> } & {
+          [Name in keyof Value as Exclude<IfChosen<Name, Any>, IfChosen<Name, Sure>>]?: NarrowedMember<
+            Value[Name],
+            Name,
+            Sure,
+            Any
+          >
+        }
+      >
+    : Value
+
+type NarrowedMember<Value, Name, Sure, Any> = Name extends Sure
+  ? Value
+  : [Below<Any, Name>] extends [never]
+    ? Value
+    : Narrowed<
+        Value,
+        Below<Sure, Name>,
+        Below<Any, Name> | (Name extends Any ? NamesOf<Unlisted<Value>> : never)
+      >
+
+/** An intersection as one record, which editors show in full. */
+export type Merged<Value> = { [Name in keyof Value]: Value[Name] } & {}
+
+/** The answer under `fields`. A path that is chosen at run time may be missing, so its member is optional. */
+export type Selected<Answer, Fields extends readonly string[]> = Fields extends readonly []
+  ? Answer
+  : Narrowed<Answer, SurePaths<Fields>, Fields[number]>

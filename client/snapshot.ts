@@ -1,0 +1,73 @@
+import { exact, isObject, parseTwice } from './json.js'
+import { cutShort, linesOf, NDJSON } from './lines.js'
+import { type DegradedKind, type Problem, ProblemError } from './problem.js'
+import { type Call, isWhole } from './route.js'
+
+export type AnySnapshot = {
+  readonly data: unknown
+  readonly pending: readonly string[]
+  readonly degraded: Readonly<Record<string, DegradedKind>>
+}
+
+/** A field has settled. With no value, it is absent or is not shown. */
+export type FieldLine = { field: string; value?: unknown; degraded?: DegradedKind }
+
+type AnyLine = FieldLine & { done?: true; error?: Problem }
+
+/** Ends only if the answer is complete, and otherwise throws. */
+export async function* fieldLinesOf(
+  call: Call,
+  signal: AbortSignal,
+  paths?: readonly string[],
+  prefer?: string,
+): AsyncGenerator<FieldLine, void> {
+  const response = await call.send(NDJSON, signal, paths, prefer)
+  const { integers = [] } = call.route
+  let isDone = false
+  for await (const text of linesOf(call, response)) {
+    const [line, digits] = parseTwice(text) as [AnyLine, AnyLine]
+    if (line.error) {
+      throw new ProblemError(
+        call.name,
+        exact(line.error, digits.error, integers) as Problem,
+        response.headers,
+      )
+    }
+    isDone ||= line.done === true
+    // A later Braid may have further kinds of line.
+    if (typeof line.field !== 'string') continue
+    yield {
+      ...line,
+      value: exact(line.value, digits.value, integers, isWhole(call, line.field) ? '' : line.field),
+    }
+  }
+  if (!isDone) throw cutShort(call)
+}
+
+/** The fields that a line settles: all of them, if it holds the whole answer. */
+export function fieldsOf(call: Call, { field, value }: FieldLine): readonly string[] {
+  return isWhole(call, field) && value !== undefined ? call.chosen : [field]
+}
+
+/** A new snapshot, which shares with `old` all that has not changed. */
+export function withLine(call: Call, old: AnySnapshot, line: FieldLine): AnySnapshot {
+  const { field, value, degraded: kind } = line
+  const settled = fieldsOf(call, line)
+  const isOther = (name: string) => !settled.includes(name)
+  const replaced = <Member>(record: unknown, member: Member | undefined) =>
+    Object.fromEntries([
+      ...Object.entries(record as Record<string, Member>).filter(([name]) => isOther(name)),
+      ...(member === undefined ? [] : settled.map((name) => [name, member] as const)),
+    ])
+  const isField = call.route.fields && !isWhole(call, field)
+  return frozen({
+    data: isField ? replaced(old.data ?? {}, value) : value === undefined ? old.data : value,
+    pending: old.pending.filter(isOther),
+    degraded: replaced(old.degraded, kind),
+  })
+}
+
+export function frozen<Value>(value: Value): Value {
+  if (isObject(value) && !Object.isFrozen(value)) Object.values(Object.freeze(value)).forEach(frozen)
+  return value
+}

@@ -1,0 +1,56 @@
+import { isObject, stringifyJson } from './json.js'
+
+type Values = Readonly<Record<string, unknown>>
+
+export function pathOf(name: string, template: string, params: Values = {}): string {
+  return template.replace(/(\/?)\{(\w+|\*)(\??)\}/g, (_, slash: string, key: string, isOptional: string) => {
+    const value = params[key]
+    if (value === undefined && isOptional) return ''
+    const text = textOf(value)
+    const steps = key === '*' ? text.split('/') : [text]
+    // The URL would then be that of another route.
+    if ((text === '' && key !== '*') || steps.some((step) => step === '.' || step === '..')) {
+      throw new TypeError(`${name}: the path parameter ${key} cannot be ${JSON.stringify(value)}.`)
+    }
+    return slash + steps.map(encodeURIComponent).join('/')
+  })
+}
+
+/** The `name=value` pairs from which Braid reads these very values. */
+export function pairsOf(query: Values = {}): string[] {
+  return Object.entries(query).flatMap(([name, value]) => {
+    const isFlatList = Array.isArray(value) && !value.some(isNested)
+    if (isFlatList && value.length === 0) return pair(name, '')
+    if (needsJson(value) && isNested(value)) return pair(name, stringifyJson(value))
+    // Alone and with no brackets, an item would be split at its commas, or be read as JSON.
+    if (isFlatList && (value.length > 1 || !/^[[{]|,/.test(textOf(value[0])))) {
+      return value.map((item) => pair(name, item))
+    }
+    return inBrackets(name, value)
+  })
+}
+
+function inBrackets(name: string, value: unknown): string[] {
+  if (!isNested(value)) return value === undefined ? [] : [pair(name, value)]
+  return Object.entries(value).flatMap(([key, member]) => inBrackets(`${name}[${key}]`, member))
+}
+
+/** Brackets cannot say `null`, an empty list or record, a list of one empty text, or a name that has brackets. */
+function needsJson(value: unknown): boolean {
+  if (!isNested(value)) return value === null
+  const members = Object.entries(value).filter(([, member]) => member !== undefined)
+  if (members.length === 0 || (Array.isArray(value) && value.length === 1 && value[0] === '')) return true
+  return members.some(([key, member]) => /^$|[[\]]/.test(key) || needsJson(member))
+}
+
+function isNested(value: unknown): value is Values {
+  return isObject(value) && !(value instanceof Date)
+}
+
+function pair(name: string, value: unknown): string {
+  return `${encodeURIComponent(name)}=${encodeURIComponent(textOf(value))}`
+}
+
+function textOf(value: unknown): string {
+  return value instanceof Date ? value.toISOString() : `${(value as string | null | undefined) ?? ''}`
+}

@@ -1,0 +1,65 @@
+import { SchemaNode } from '../../schema/node.js'
+import { namedMembersOf } from '../../schema/paths.js'
+import { conjunctionOf } from '../../schema/shape.js'
+import { compileDto } from '../../server/response/dto.js'
+import { type Definition, statusOf } from '../../server/route.js'
+import type { Schema } from '../emit/types.js'
+import { type Input, inputOf } from './input.js'
+import type { Schemas } from './schemas.js'
+
+type Kind = 'composite' | 'empty' | 'stream' | 'proxy' | 'redirect'
+
+/** A route as its caller sees it. */
+export interface Method {
+  readonly name: string
+  readonly route: Definition
+  readonly kind: Kind
+  readonly input: Input
+  /** The answer, or an item of a stream. */
+  readonly answer: Schema | undefined
+  /** The top-level fields, where the answer is a record. */
+  readonly fields: string[] | undefined
+  readonly problems: Record<string, Schema>
+}
+
+export function methodOf(name: string, route: Definition, schemas: Schemas): Method {
+  const publish = (schema: object): Schema => schemas.components.ofAnswer(SchemaNode.root(schema))
+  const kind = kindOf(route)
+  const response = route.kind === 'composite' && kind === 'composite' ? route.response : undefined
+  const item = route.kind === 'stream' ? route.item : undefined
+  const fields = response?.properties
+    ? compileDto(response).fields
+    : item && namedMembersOf(conjunctionOf(item).roots)
+  const answer = response ?? item
+  return {
+    name,
+    route,
+    kind,
+    input: inputOf(route, schemas),
+    answer: answer && publish(answer),
+    fields: fields && [...fields.keys()],
+    problems: Object.fromEntries(
+      Object.entries(route.errors ?? {}).map(([status, own]) => [status, publish(own)]),
+    ),
+  }
+}
+
+function kindOf(route: Definition): Kind {
+  if (route.kind !== 'composite') return route.kind
+  const status = statusOf(route)
+  // `fetch` follows a redirect, and nothing is known of what it finds there.
+  if (status >= 300) return 'redirect'
+  return route.response && status !== 204 ? 'composite' : 'empty'
+}
+
+/** What the runtime knows of the route. */
+export function entryOf({ route, kind, input, answer, fields, problems }: Method, schemas: Schemas) {
+  const integers = schemas.integersIn([...(answer ? [answer] : []), ...Object.values(problems)])
+  return {
+    kind: kind === 'composite' ? undefined : kind,
+    method: route.method,
+    path: input.path,
+    fields,
+    integers: integers.length > 0 ? integers : undefined,
+  }
+}

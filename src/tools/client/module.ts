@@ -1,0 +1,82 @@
+import { operationIdOf } from '../../server/openapi/add-to-document.js'
+import { takesUpload } from '../../server/openapi/responses.js'
+import type { Definition } from '../../server/route.js'
+import { commentOf } from '../emit/comments.js'
+import { camelCase, Names } from '../emit/identifiers.js'
+import { keyOf, literalOf } from '../emit/literals.js'
+import type { Schema } from '../emit/types.js'
+import { DeclaredTypes } from './declared-types.js'
+import { entryOf, type Method, methodOf } from './method.js'
+import { capitalisedNamesIn, RUNTIME_EXPORTS, runtimeSource } from './runtime.js'
+import { Schemas } from './schemas.js'
+
+const CREATE_CLIENT = `/**
+ * @example
+ * const api = createClient({ baseUrl: '/api', headers: () => ({ authorization }) })
+ */
+export function createClient(options: ClientOptions = {}): Api {
+  return clientOf(ROUTES, options) as Api
+}
+`
+
+/** The client of `routes`, unformatted: their types, a method for each, and then the runtime. */
+export function clientModule(routes: readonly Definition[]): string {
+  // By path, so that renaming a route's file changes nothing.
+  const placeOf = ({ path, method }: Definition) => `${path} ${method}`
+  const sorted = routes.toSorted((a, b) => (placeOf(a) < placeOf(b) ? -1 : 1))
+  // With a method named `then`, a client could not be the result of an async function.
+  const names = new Names(['then'], 'Route').claimAll(
+    sorted,
+    (route) => camelCase(route.operationId ?? '') || operationIdOf(route),
+  )
+  const schemas = new Schemas()
+  const methods = sorted.map((route) => methodOf(names.get(route)!, route, schemas))
+
+  const runtime = runtimeSource()
+  const types = new DeclaredTypes(
+    schemas.named,
+    ['Api', ...RUNTIME_EXPORTS],
+    capitalisedNamesIn(CREATE_CLIENT + runtime),
+  )
+  const members = methods.map((method) => memberOf(method, types, schemas))
+  const entries = methods.map((method) => `${keyOf(method.name)}: ${literalOf(entryOf(method, schemas))},\n`)
+  return [
+    '',
+    ...types.declarations(),
+    `/** A method for each route. */\nexport interface Api {\n${members.join('\n')}}\n`,
+    `const ROUTES: Record<string, RouteEntry> = {\n${entries.join('')}}\n`,
+    CREATE_CLIENT,
+    '// The rest is the same for every API.\n',
+    runtime,
+  ].join('\n')
+}
+
+function memberOf(method: Method, types: DeclaredTypes, schemas: Schemas): string {
+  const { name, route, kind, answer, fields, problems } = method
+  const about = [route.summary, route.description, `\`${route.method} ${route.path}\``]
+  const statuses = Object.entries(problems).map(([status, members]) => `${+status}: ${types.typeOf(members)}`)
+  const lines = [
+    `kind: '${kind}'`,
+    `input: ${inputTypeOf(method, types, schemas)}`,
+    ...(answer ? [`answer: ${types.named(`${name} ${kind === 'stream' ? 'item' : 'answer'}`, answer)}`] : []),
+    ...(statuses.length > 0 ? [`problems: { ${statuses.join('; ')} }`] : []),
+    ...(kind === 'composite' && fields?.length ? ['hasFields: true'] : []),
+    ...(kind === 'composite' && route.method === 'GET' ? ['heals: true'] : []),
+  ]
+  const comment = commentOf({ description: about.filter(Boolean).join('\n\n') })
+  return `${comment}${keyOf(name)}: Method<{\n${lines.join('\n')}\n}>\n`
+}
+
+function inputTypeOf({ name, route, input }: Method, types: DeclaredTypes, schemas: Schemas): string {
+  const { params, query, body, needsBody } = input
+  const parameters = (key: string, schema: Schema | undefined) =>
+    schema ? [`${key}${schema.required?.length ? '' : '?'}: ${types.typeOf(schema)}`] : []
+  const bodyType = body && types.named(`${name} body`, body) + (schemas.takesFiles(body) ? ' | FormData' : '')
+  const members = [
+    ...parameters('params', params),
+    ...parameters('query', query),
+    ...(bodyType ? [`body${needsBody ? '' : '?'}: ${bodyType}`] : []),
+    ...(takesUpload(route) ? [`body?: RequestInit['body']`] : []),
+  ]
+  return members.length > 0 ? `{ ${members.join('; ')} }` : 'Record<never, never>'
+}
