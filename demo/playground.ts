@@ -5,19 +5,25 @@ import type { DemoThread } from './thread.js'
 
 // This file runs from dist/demo/.
 const ASSETS = new URL('../../demo/playground/', import.meta.url)
-const FILES = {
-  '/': ['index.html', 'text/html'],
-  '/playground/style.css': ['style.css', 'text/css'],
-  '/playground/main.js': ['main.js', 'text/javascript'],
-  '/playground/views.js': ['views.js', 'text/javascript'],
-} as const
+const SCRIPTS = ['main.js', 'routes.js', 'run.js', 'views.js']
+const FILES: [path: string, file: URL, type: string][] = [
+  ['/', new URL('index.html', ASSETS), 'text/html'],
+  ['/playground/style.css', new URL('style.css', ASSETS), 'text/css'],
+  // The shop's generated client, compiled.
+  ['/playground/api.js', new URL('playground/api.js', import.meta.url), 'text/javascript'],
+  ...SCRIPTS.map((name): (typeof FILES)[0] => [
+    `/playground/${name}`,
+    new URL(name, ASSETS),
+    'text/javascript',
+  ]),
+]
 
 /** The page at `/`, and the switches with which it makes a demo service misbehave. */
 export const playground: FastifyPluginCallback<{ demo: DemoThread }> = (app, { demo }, done) => {
   const { moods } = demo
   const hidden = { schema: { hide: true } }
-  for (const [path, [file, type]] of Object.entries(FILES)) {
-    const content = readFileSync(new URL(file, ASSETS))
+  for (const [path, file, type] of FILES) {
+    const content = readFileSync(file)
     app.get(path, hidden, (_, reply) => {
       reply
         .type(`${type}; charset=utf-8`)

@@ -32,21 +32,29 @@ export function moodSwitch(service, current, setMood) {
   return element('fieldset', {}, element('legend', {}, service), element('div', {}, ...moods))
 }
 
-function verdictOf({ rows, problem, isOver, ms }) {
+function verdictOf({ rows, problem, isOver, isHealing, attempts, ms }) {
   const time = `${Math.round(ms)} ms`
   const degraded = rows.filter(({ state }) => state === 'degraded')
+  const healed = rows.filter(({ healedMs }) => healedMs).map(({ name }) => name)
   if (!isOver) return ['pending', time, 'Each field is sent the moment it settles.']
   if (problem) return ['failed', `${problem.status ?? ''} ${problem.title} · ${time}`, problem.detail]
-  if (degraded.length === 0) {
+  if (degraded.length > 0) {
+    const named = degraded.map(({ name, cause }) => `${name} (${cause})`).join(', ')
+    const last = attempts.length > 0 ? ` Attempt ${attempts.length}: GET ${attempts.at(-1)}` : ''
+    const healing = isHealing
+      ? ` The client is asking again: make the service healthy, and watch.${last}`
+      : ''
+    const explanation = `The screen still gets its answer, and is told what is made up: ${named}.${healing}`
+    return ['degraded', `200 degraded · ${time}`, explanation]
+  }
+  if (healed.length === 0) {
     return ['ok', `200 whole · ${time}`, 'All real data, in the time of the longest chain of calls.']
   }
-  const named = degraded.map(({ name, cause }) => `${name} (${cause})`).join(', ')
-  return [
-    'degraded',
-    `200 degraded · ${time}`,
-    `The screen still gets its answer, and is told what is made up: ${named}.`,
-  ]
+  const explanation = `The screen had a default on time, and now has the real ${healed.join(', ')}. It took only GET ${attempts.at(-1)}`
+  return ['ok', `200 healed · ${time}`, explanation]
 }
+
+const healedAt = (ms) => ms && `healed after ${(ms / 1000).toFixed(1)} s`
 
 /** Draws an axis with room for `ms`, and gives the time that it spans. */
 export function showAxis(ms, steps = AXIS_STEPS_MS) {
@@ -60,14 +68,14 @@ export function showAxis(ms, steps = AXIS_STEPS_MS) {
 
 export function showTimeline(run) {
   const spanMs = showAxis(run.ms)
-  const rows = run.rows.map(({ name, state, cause, ms = run.ms }) => {
+  const rows = run.rows.map(({ name, state, cause, healedMs, ms = run.ms }) => {
     const bar = element('span', { className: 'bar' })
     bar.style.width = `${(100 * ms) / spanMs}%`
     const label = element(
       'span',
       { className: 'label' },
       element('b', {}, name),
-      element('em', {}, cause ?? ''),
+      element('em', {}, cause ?? healedAt(healedMs) ?? ''),
       `${Math.round(ms)} ms`,
     )
     return stated(element('li', {}, label, element('span', { className: 'track' }, bar)), state)
@@ -102,7 +110,7 @@ export function block(json, state, badge, isColoured = true) {
 
 export function showAnswer({ rows, problem, isStream }) {
   const shown = rows.filter(({ value }) => value !== undefined)
-  const badge = ({ cause }) => cause && `default · ${cause}`
+  const badge = ({ cause, healedMs }) => (cause ? `default · ${cause}` : healedAt(healedMs))
   const member = (row, index) => {
     const json = JSON.stringify({ [row.name]: row.value }, null, 2).slice(2, -2)
     return block(index < shown.length - 1 ? `${json},` : json, row.state, badge(row))

@@ -27,6 +27,18 @@ t.test('fast fields show while a frozen one is pending, and its default is marke
   t.match(await page.locator('#json [data-state=degraded]').innerText(), /default · timeout.*Timeout User/s)
 })
 
+t.test('the field heals when its service is back, and the others are not asked for again', async (t) => {
+  const before = requested.length
+  await setMood('user', 'healthy')
+  await verdict('ok')
+  t.match(await page.locator('#verdict').innerText(), /^200 healed/)
+  t.match(await page.locator('#json mark + span >> ..').innerText(), /healed after.*John Doe/s)
+  t.strictSame(
+    new Set(requested.slice(before).filter((url) => !url.includes('playground'))),
+    new Set([`${braid.url}/combined-data?fields=user`]),
+  )
+})
+
 t.test('without defaults, a failing service is a problem', async (t) => {
   await setMood('user', 'failing')
   await page.getByLabel('No defaults').check()
@@ -56,7 +68,7 @@ t.test('every route can be picked', async (t) => {
 
 t.test('text stays text, and nothing comes from outside', async (t) => {
   t.strictSame(
-    errors.filter((error) => !error.includes('status of 502')),
+    errors.filter((error) => !/status of 50[23]/.test(error)),
     [],
   )
   await page.getByLabel('Path').fill('/combined-data?fields=<img src=x>')
@@ -64,6 +76,10 @@ t.test('text stays text, and nothing comes from outside', async (t) => {
   await verdict('failed')
   t.match(await page.locator('#explanation').innerText(), '<img src=x>')
   t.equal(await page.locator('img').count(), 0)
+  await page.getByLabel('Path').fill('/users/2/orders/?fields=id')
+  await page.getByRole('button', { name: 'Send' }).click()
+  await verdict('ok')
+  t.strictSame(Object.keys(JSON.parse(await page.locator('#json').innerText()).item[0]), ['id'])
   t.strictSame(
     requested.filter((url) => !url.startsWith(braid.url)),
     [],
