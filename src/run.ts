@@ -90,6 +90,8 @@ async function open(
   { env = process.env, headers = {}, strict = false, signal }: Options,
   enclosure: Enclosure | undefined,
 ) {
+  // Before anything is awaited, while it can be told whose code is calling.
+  const readOnly = Enclosure.readOnlyOfCaller()
   // Lower-cases the names, and refuses what cannot be a header.
   const given = Object.entries(headers).filter(
     ([name, value]) => value !== undefined && !name.startsWith(':'),
@@ -99,6 +101,7 @@ async function open(
   const clients = await Clients.open([], { env, log: LOG, observers: tracing ? [tracing.traceCalls] : [] })
   const context = new RequestContext(clients, callerHeaders, callerHeaders['x-request-id'] ?? randomUUID())
   context.strict = strict
+  context.readOnly = readOnly
   context.span = tracing?.currentSpan(callerHeaders)
   context.writes.outer = enclosure?.options.writes
   const runner = new StepRunner(context)

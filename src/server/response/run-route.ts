@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify'
-import type { Outcome } from '../../source/runtime/outcome.js'
+import { failed, type Outcome } from '../../source/runtime/outcome.js'
+import type { ReadOnlyMode } from '../../source/runtime/read-only.js'
 import { Scope } from '../../source/runtime/scope.js'
 import type { Task } from '../../source/runtime/task.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
@@ -33,9 +34,19 @@ export function runRoute(
   atEndOfTurn(() => {
     // A write that was asked for is made, even if its caller has not waited.
     if (state.isOver && !context.expectsWrites) return
-    state.work = scope.runRoot(start, onOutcome)
+    state.work = scope.runRoot(
+      context.readOnly ? failingOnRefusal(start, context.readOnly) : start,
+      onOutcome,
+    )
     if (state.isOver) state.work.cancel()
   })
+}
+
+function failingOnRefusal(start: (root: Task<void>) => void, readOnly: ReadOnlyMode) {
+  return (root: Task<void>) => {
+    readOnly.onRefusal = (problem) => root.settle(failed(problem))
+    start(root)
+  }
 }
 
 export function sendFailure(reply: FastifyReply, fields: readonly Field[], error: unknown): void {

@@ -16,11 +16,18 @@ export function beginWrite(
   if (options.writes?.isTooLate) {
     task.settle(failed(new Failure('unavailable', 'not made: Braid has stopped')))
   }
-  if (task.ended || !task.admit(upstream)) return undefined
+  if (task.ended || !task.admit(upstream) || refuseIfReadOnly(task)) return undefined
   task.commit()
   const record = options.writes?.begin(upstream ?? null, operation ?? null)
   return (outcome) => {
     record?.(outcome)
     tasks.forgetLookups()
   }
+}
+
+/** Fails the task and its request, and returns true, if the request may not write. */
+export function refuseIfReadOnly(task: Task<unknown>): boolean {
+  const { readOnly } = task.scope.options
+  if (readOnly) task.settle(failed(readOnly.refuseWrite()))
+  return readOnly !== undefined
 }

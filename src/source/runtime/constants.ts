@@ -1,11 +1,16 @@
 import { copyWithCycles } from '../../util/copy.js'
+import type { ScopeOptions } from './options.js'
 
 /** The request whose functions are running right now, if any. */
-let running: object | undefined
+let running: ScopeOptions | undefined
+
+export function runningRequest(): ScopeOptions | undefined {
+  return running
+}
 
 /** Calls `step`. The sources that it makes belong to `request`. */
 export function onBehalfOf<Argument, Result>(
-  request: object,
+  request: ScopeOptions,
   step: (argument: Argument) => Result,
   argument: Argument,
 ): Result {

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
+import { runningRequest } from './constants.js'
 import type { ScopeOptions } from './options.js'
 import {
   type Degradation,
@@ -8,6 +9,7 @@ import {
   type Outcome,
   success,
 } from './outcome.js'
+import type { ReadOnlyMode } from './read-only.js'
 
 // Turned on by its first use, so a service with no async code of its own pays nothing for it.
 const current = new AsyncLocalStorage<Enclosure>()
@@ -21,6 +23,7 @@ export class Enclosure {
   #degradations = NO_DEGRADATIONS
   #readers: Set<{ close(): void }> | undefined = undefined
   #isOver = false
+  #hasReturned = false
 
   constructor(options: ScopeOptions) {
     this.options = options
@@ -32,6 +35,13 @@ export class Enclosure {
     if (!enclosure || enclosure.#isOver) return undefined
     enclosure.options.onNestedRun?.()
     return enclosure
+  }
+
+  /** That of the request whose code is calling. Cancelled code may go on running, and still may not write. */
+  static readOnlyOfCaller(): ReadOnlyMode | undefined {
+    const enclosure = current.getStore()
+    const options = runningRequest() ?? (enclosure && !enclosure.#hasReturned ? enclosure.options : undefined)
+    return options?.readOnly
   }
 
   surround<T>(code: () => T): T {
@@ -63,6 +73,7 @@ export class Enclosure {
 
   end(isCancelled: boolean): void {
     this.#isOver = true
+    this.#hasReturned ||= !isCancelled
     if (isCancelled) for (const reader of this.#readers ?? []) reader.close()
   }
 }

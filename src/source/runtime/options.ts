@@ -1,3 +1,4 @@
+import type { ReadOnlyMode } from './read-only.js'
 import type { WriteLog } from './write-log.js'
 
 export interface Limits {
@@ -21,6 +22,8 @@ export interface ScopeOptions {
   /** A source whose effect cannot be known beforehand may turn out to write. */
   readonly expectsWrites: boolean
   readonly writes?: WriteLog
+  /** Set if no write may start. */
+  readonly readOnly?: ReadOnlyMode
   /** Told when the request's own code runs sources apart from it. */
   readonly onNestedRun?: () => void
   /** Called in place of the function of each `source()`, which is its `work`. */

@@ -36,9 +36,19 @@ export async function* pullForeign<T>(items: AsyncIterable<T> | Iterable<T>, run
     }
   } finally {
     enclosure.end(state === 'pulling')
-    if (state === 'idle') await iterator.return?.()
+    if (state === 'idle') await closeEnclosed(iterator, runner)
     // A generator closes only after its pending pull, which may never end.
     else if (state === 'pulling') Promise.resolve(iterator.return?.()).catch(() => {})
+  }
+}
+
+/** A generator's `finally` is the request's code too, and may run a write. */
+async function closeEnclosed(iterator: AsyncIterator<unknown>, { options }: StepRunner): Promise<void> {
+  const enclosure = new Enclosure(options)
+  try {
+    await enclosure.surround(() => iterator.return?.())
+  } finally {
+    enclosure.end(false)
   }
 }
 

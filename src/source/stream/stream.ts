@@ -86,7 +86,12 @@ export class Stream<out T> implements AsyncIterable<T> {
 
   [Symbol.asyncIterator](): AsyncIterator<T> {
     const enclosure = Enclosure.noticeNestedRun()
-    return readValues(this, new StepRunner({ ...STANDALONE, writes: enclosure?.options.writes }), enclosure)
+    const options = {
+      ...STANDALONE,
+      writes: enclosure?.options.writes,
+      readOnly: Enclosure.readOnlyOfCaller(),
+    }
+    return readValues(this, new StepRunner(options), enclosure)
   }
 }
 

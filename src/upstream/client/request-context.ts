@@ -1,4 +1,5 @@
 import type { Limits, ScopeOptions } from '../../source/runtime/options.js'
+import type { ReadOnlyMode } from '../../source/runtime/read-only.js'
 import type { Scope } from '../../source/runtime/scope.js'
 import { WriteLog } from '../../source/runtime/write-log.js'
 import type { Caller, Headers } from './caller.js'
@@ -26,6 +27,7 @@ export class RequestContext implements ScopeOptions, Caller {
   readonly writes: WriteLog
   strict = false
   expectsWrites = false
+  readOnly: ReadOnlyMode | undefined = undefined
   span: unknown = undefined
   onNestedRun: (() => void) | undefined = undefined
   upstreamHeaders: UpstreamHeaders | undefined = undefined

@@ -1,6 +1,6 @@
 import { UpstreamFailure } from '../../policy/upstream-failure.js'
 import type { Answer, Result } from '../../policy/call.js'
-import { beginWrite } from '../../source/runtime/begin-write.js'
+import { beginWrite, refuseIfReadOnly } from '../../source/runtime/begin-write.js'
 import { Order } from '../../source/runtime/order.js'
 import { failed, NO_DEGRADATIONS, success } from '../../source/runtime/outcome.js'
 import { Effect, plan } from '../../source/runtime/plan.js'
@@ -78,6 +78,7 @@ function settle<T>(task: Task<T>, result: Result, client: Client, take: Take<T>)
 export function invalidationOf(invocation: Invocation): Source<void> {
   return new Source(
     plan<void>(Effect.Writes, (task) => {
+      if (refuseIfReadOnly(task)) return
       // Begun before asking for admission: even a request that is out of time must not leave old data cached.
       const dropped = contextOf(task.scope).clients.of(invocation.declaration).invalidate(invocation)
       task.scope.tasks.forgetLookups()
