@@ -2,10 +2,10 @@ import { admittedTypesOf, possiblePartsOf } from '../../schema/branches.js'
 import { Conjunction } from '../../schema/conjunction.js'
 import type { JsonSchema } from '../../schema/json-schema.js'
 import { reachable, SchemaNode } from '../../schema/node.js'
-import { NDJSON } from '../request/negotiation.js'
+import { EVENT_STREAM, NDJSON } from '../request/negotiation.js'
 import { type Composite, type Definition, statusOf } from '../route.js'
 import type { Components } from './components.js'
-import type { ResponseObject } from './operation-object.js'
+import type { Content, ResponseObject } from './operation-object.js'
 import * as standard from './standard-schemas.js'
 
 const OWN: (typeof standard.ERRORS)[string] = { description: "The route's own problem." }
@@ -43,7 +43,10 @@ function compositeAnswers(route: Composite, components: Components): Responses {
         ...(mayPoint && standard.LOCATION_HEADER),
       }),
       ...(hasBody && {
-        content: { 'application/json': media(response), [NDJSON]: media(standard.PROGRESSIVE_LINE) },
+        content: {
+          'application/json': media(response),
+          ...lineContent(() => media(standard.PROGRESSIVE_LINE)),
+        },
       }),
     },
     ...(hasTag && NOT_MODIFIED),
@@ -55,8 +58,22 @@ function streamAnswers(item: JsonSchema, components: Components): Responses {
     ...itemLinesOf(SchemaNode.root(item), components),
     components.ofAnswer(SchemaNode.root(standard.ERROR_LINE as object)),
   ]
-  const content = { [NDJSON]: { schema: components.anyOf(lines) } }
-  return { 200: { description: 'An item a line.', headers: headersOf(standard.ANSWER_HEADERS), content } }
+  const content = lineContent(() => ({ schema: components.anyOf(lines) }))
+  return {
+    200: {
+      description: 'An item a line, or an item an event.',
+      headers: headersOf(standard.ANSWER_HEADERS),
+      content,
+    },
+  }
+}
+
+/**
+ * Events are described by their data, which is a line. Generators join the types of all of an answer's formats, so
+ * `string` here would break the programs that are typed against them.
+ */
+function lineContent(mediaOfLine: () => Content[string]): Content {
+  return { [NDJSON]: mediaOfLine(), [EVENT_STREAM]: mediaOfLine() }
 }
 
 function proxyAnswers({ method }: Definition): Responses {

@@ -128,7 +128,8 @@ export const DEGRADED_LINE = {
 }
 
 export const REQUEST_HEADERS = {
-  Prefer: '`handling=strict` turns defaults off.',
+  Prefer:
+    '`handling=strict` turns defaults off. `read-only` fails the request with 412 rather than start a write.',
   'X-Request-Id': 'Used as the id of this request if it is well formed.',
 }
 export const READ_HEADERS = { 'If-None-Match': 'The ETag of an earlier answer.' }
@@ -176,7 +177,8 @@ export const ERRORS: Record<
   404: { description: 'A required item does not exist.' },
   409: { description: 'An upstream reported a conflict.' },
   412: {
-    description: 'An upstream found that a precondition, such as `If-Match`, does not hold.',
+    description:
+      'An upstream found that a precondition, such as `If-Match`, does not hold; or `Prefer: read-only` refused a write.',
     onlyWith: 'write',
   },
   413: { description: 'The body is too large.', onlyWith: 'upload' },
