@@ -8,7 +8,9 @@ import { AUTH_IS_DECIDED } from './auth/plain-routes.js'
 import { scopesNeeded } from './auth/route-auth.js'
 import { documentedAs } from './openapi/add-to-document.js'
 import { acceptJsonBodies, problemOfRequestError } from './request/json-body.js'
-import { prefersStrict } from './request/negotiation.js'
+import { prefersEvents } from './request/negotiation.js'
+import { applyPreferences } from './request/preferences.js'
+import { answerReconnect } from './request/reconnect.js'
 import { preparedAs } from './request/before-hooks.js'
 import { requestChecks } from './request/request-checks.js'
 import { sendProblem, stateOf } from './request/request-state.js'
@@ -17,7 +19,7 @@ import { appendHeader } from './response/route-headers.js'
 import { serveComposite } from './response/serve-composite.js'
 import { serveProxy } from './response/serve-proxy.js'
 import { serveStream } from './response/serve-stream.js'
-import { type Definition, Route } from './route.js'
+import { type Definition, responseOf, Route } from './route.js'
 
 const NESTED_RUN =
   "A route calls run() or loops over a stream itself, so those calls lack its caller's headers and deadline. " +
@@ -46,8 +48,7 @@ function errorHandlerOf({ clients }: Runtime, isProxy = false) {
 
 function serverOf(route: Definition, settings: RouteSettings) {
   if (route.kind === 'proxy') return serveProxy(route, settings)
-  const idleMs = settings.streamIdleTimeoutMs
-  return route.kind === 'stream' ? serveStream(route, idleMs) : serveComposite(route, idleMs)
+  return route.kind === 'stream' ? serveStream(route, settings) : serveComposite(route, settings)
 }
 
 function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void {
@@ -59,6 +60,7 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
   const forwarded = clients.settings.forwardHeaders.filter((name) => !scopes || name !== 'authorization')
   const vary = [['accept', 'prefer', ...forwarded].map(titleCase).join(', ')]
   const serve = serverOf(route, clients.settings)
+  const hasEvents = kind === 'stream' || responseOf(route) !== undefined
   telemetry.metrics.addRoute(method, label)
 
   let hasWarned = false
@@ -75,11 +77,11 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
     context.onNestedRun = onNestedRun
     context.writes.isAnswered = state.isOver
     context.expectsWrites = method !== 'GET'
-    context.strict = prefersStrict(request.headers.prefer)
-    if (context.strict) reply.header('preference-applied', 'handling=strict')
+    applyPreferences(request, reply, context)
     appendHeader(reply, 'vary', vary)
     // Not `*`: with no guard, a token from elsewhere is likely the same for all callers.
     if (!scopes && sourceOfMovedToken(request) === 'Cookie') appendHeader(reply, 'vary', ['Cookie'])
+    if (hasEvents && prefersEvents(request.headers.accept) && answerReconnect(request, reply, context)) return
     serve(request, reply, state, context)
   }
 

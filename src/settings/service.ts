@@ -54,6 +54,7 @@ export const ROUTE_SETTINGS = {
   maxRequestBodyBytes: wholeNumber(1024 * 1024, 1),
   maxUploadBytes: wholeNumber(100 * 1024 * 1024, 1, Number.MAX_SAFE_INTEGER),
   streamIdleTimeoutMs: wholeNumber(60_000, 1),
+  sseHeartbeatMs: numberOrOff(15_000),
   redisUrl,
   redisTimeoutMs: wholeNumber(50, 1),
 }

@@ -34,6 +34,8 @@ export async function ask(url, options) {
       .trimEnd()
       .split('\n')
       .map((line) => JSON.parse(line))
+  } else if (/event-stream/.test(headers['content-type'])) {
+    answer.events = text.split('\n\n').slice(0, -1)
   } else if (/json/.test(headers['content-type'])) answer.body = JSON.parse(text)
   return answer
 }
@@ -47,6 +49,21 @@ export function lineReader(response) {
   }
 }
 
+/** Gives a function that waits for the next event or comment of a response, as text. */
+export function eventReader(response) {
+  const lines = createInterface({ input: response })[Symbol.asyncIterator]()
+  return async () => {
+    const event = []
+    for (;;) {
+      const { done, value } = await lines.next()
+      if (done) return undefined
+      if (value === '') return event.join('\n')
+      event.push(value)
+    }
+  }
+}
+
+export const EVENTS = { headers: { accept: 'text/event-stream' } }
 export const PROGRESSIVE = { headers: { accept: 'application/x-ndjson' } }
 export const STRICT = { headers: { prefer: 'handling=strict' } }
 

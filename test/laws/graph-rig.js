@@ -39,13 +39,16 @@ export async function startRig(clock) {
     const log = { level: 'warn', stream: { write: (line) => trial.logs.push(JSON.parse(line)) } }
     const app = Fastify({ logger: log, forceCloseConnections: true })
     app.addHook('onRequest', (request, reply, done) => (trial.arrive(reply.raw), done()))
-    await app.register(braid, { routes, upstreams: [], env: { REQUEST_TIMEOUT_MS: String(deadlineMs) } })
+    // No heartbeats: one would send the status early, and so make the formats differ.
+    const env = { REQUEST_TIMEOUT_MS: String(deadlineMs), SSE_HEARTBEAT_MS: 'off' }
+    await app.register(braid, { routes, upstreams: [], env })
     return { app, url: await app.listen({ host: '127.0.0.1', port: 0 }) }
   }
   const apps = { short: await startApp(DEADLINES.short), long: await startApp(DEADLINES.long) }
 
   /** `leavesAt` and `stopsAt` are when the caller goes and when the app is closed, under it. */
-  async function request(record, { method, format, paths, isStrict, deadline = 'long', leavesAt, stopsAt }) {
+  async function request(record, options) {
+    const { method, format, paths, isStrict, isReadOnly, deadline = 'long', leavesAt, stopsAt } = options
     const { app, url } = stopsAt === undefined ? apps[deadline] : await startApp(DEADLINES[deadline])
     const own = (trial = { began: clock.now, leaves: [], continued: [], logs: [], record })
     const arrived = new Promise((resolve) => (own.arrive = resolve))
@@ -54,7 +57,10 @@ export async function startRig(clock) {
       format === 'stream' ? '/stream' : `/${format === 'one' ? 'one' : ''}${paths ? `?fields=${paths}` : ''}`
     const headers = {
       ...(format === 'ndjson' && { accept: 'application/x-ndjson' }),
-      ...(isStrict && { prefer: 'handling=strict' }),
+      ...(format === 'events' && { accept: 'text/event-stream' }),
+      ...((isStrict || isReadOnly) && {
+        prefer: [isStrict && 'handling=strict', isReadOnly && 'read-only'].filter(Boolean).join(', '),
+      }),
     }
     const answer = ask(url + path, { method, headers, agent, signal: leaving.signal }).catch(() => undefined)
     const response = await arrived

@@ -88,6 +88,19 @@ function checkReport(trial, { writes: told = [] }, headers) {
   if (mayHaveWritten) assert.equal(headers['retry-after'], undefined)
 }
 
+const withoutRequestId = (text) => text.replace(/"requestId":"[^"]*"/, '')
+
+function checkEvents(events, { status, text, lines }) {
+  const idOf = (index) => (index === lines.length - 1 ? 'end' : index + 1)
+  const framed = (line, index) => `id: ${idOf(index)}\ndata: ${line}\n\n`
+  const expected = lines ? text.trimEnd().split('\n').map(framed).join('') : text
+  assert.deepEqual(
+    [events.status, withoutRequestId(events.text)],
+    [status, withoutRequestId(expected)],
+    'the events are not the lines',
+  )
+}
+
 /** Makes one request, and checks all that holds of any request. */
 async function attempt(rig, graph, record, options) {
   const trial = await rig.request(record, options)
@@ -146,6 +159,13 @@ t.test(
           idsOf(writesOf(trial)),
         ]
         assert.deepEqual(summary(lines), summary(json), 'the lines do not add up to the JSON answer')
+        const events = await rig.request(() => kept || rig.build(graph), {
+          method,
+          isStrict,
+          format: 'events',
+          paths: isKept ? undefined : paths,
+        })
+        checkEvents(events.answer, lines.trial.answer)
         if (unselected.problem) return saw('failed')
 
         // A GET does not look behind the functions of the fields that it skips.
@@ -227,6 +247,46 @@ t.test(
         if (writes.some(({ startedAt }) => startedAt > (options.leavesAt ?? trial.answeredAt))) {
           saw('went on alone')
         }
+      },
+    }),
+  ),
+)
+
+t.test(
+  'a read-only request makes no write, and is refused exactly if it would have made one',
+  withRig((t, rig) =>
+    holds(t, {
+      runs: 500,
+      expected: ['served', 'refused', 'refused in a line'],
+      generate(dice) {
+        const { pick, chance } = dice
+        const graph = randomGraph(dice)
+        const format = pick(['json', 'ndjson', 'stream'])
+        return {
+          graph,
+          format,
+          method: format === 'stream' ? 'POST' : pick(['POST', 'GET']),
+          paths: chance(40) ? randomPaths(dice, graph) : undefined,
+          isStrict: chance(15),
+          deadline: pick(['long', 'short']),
+        }
+      },
+      async law({ graph, ...options }, saw) {
+        const usual = await rig.request(() => rig.build(graph), options)
+        const trial = await rig.request(() => rig.build(graph), { ...options, isReadOnly: true })
+        const { status, text, body, lines } = trial.answer
+        assert.deepEqual(writesOf(trial), [], 'a write was made')
+        if (writesOf(usual).length === 0) {
+          assert.deepEqual(
+            [status, withoutRequestId(text), idsOf(trial.leaves)],
+            [usual.answer.status, withoutRequestId(usual.answer.text), idsOf(usual.leaves)],
+          )
+          return saw('served')
+        }
+        const problem = lines ? lines.at(-1).error : body
+        assert.deepEqual([problem?.status, problem?.writes], [412, undefined], 'a write was skipped')
+        assert.deepEqual(trial.logs, [])
+        saw(lines ? 'refused in a line' : 'refused')
       },
     }),
   ),

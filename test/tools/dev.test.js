@@ -3,7 +3,7 @@ import { Agent } from 'node:http'
 import { connect } from 'node:net'
 import t from 'tap'
 import { saying, startDev } from '../helpers/dev.js'
-import { ask, open } from '../helpers/http.js'
+import { ask, eventReader, EVENTS, open } from '../helpers/http.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
 import { runCli, scratch } from '../helpers/processes.js'
 
@@ -38,6 +38,15 @@ t.test('it refuses production, from the environment and from .env', async (t) =>
 t.test('a port that is taken is named', async (t) => {
   const { port } = await mockUpstream(t)
   t.match(await runCli(t, ['dev'], { PORT: port }), { code: 1, stderr: /Cannot listen.*change PORT/ })
+})
+
+t.test('events and heartbeats are passed on as they come', async (t) => {
+  const users = await mockUpstream(t)
+  const env = { USER_SERVICE_URL: users.url, USER_SERVICE_TIMEOUT_MS: '60000', SSE_HEARTBEAT_MS: '20' }
+  const dev = await startDev(t, FILES, { env })
+  const next = eventReader(await open(`${dev.url}/user`, EVENTS))
+  t.strictSame([await next(), await next(), await next()], ['id: 0', ':', ':'])
+  t.equal((await dev.ask('/user', { headers: { ...EVENTS.headers, 'last-event-id': 'end' } })).status, 204)
 })
 
 t.test('with --mock', async (t) => {

@@ -8,20 +8,23 @@ import { deepCopy } from '../../util/copy.js'
 import { isPlainRecord } from '../../util/is-record.js'
 import { describe, expectNoPromise } from '../../util/misuse.js'
 import { BadInputs } from '../request/bad-inputs.js'
-import { prefersNdjson } from '../request/negotiation.js'
 import { readSelection } from '../request/request-checks.js'
 import type { RequestState } from '../request/request-state.js'
 import type { Chosen } from '../request/selection.js'
 import type { Composite } from '../route.js'
 import { compileDto, compileItemDto, type Dto, ITEM, NO_DTO } from './dto.js'
+import { framingAskedFor } from './framing.js'
 import { gather } from './gather.js'
+import type { LineSettings } from './line-sender.js'
 import { trim } from './projection.js'
 import { setRouteHeaders } from './route-headers.js'
 import { runRoute } from './run-route.js'
 import { bodyOf, type Draft, jsonWriter, progressiveWriter, type Writer } from './writers.js'
 
-export function serveComposite(route: Composite, streamIdleMs: number) {
+export function serveComposite(route: Composite, settings: LineSettings) {
   const { response, headers } = route
+  // A heartbeat would send the headers before the route has made its own.
+  const lineSettings = headers ? { ...settings, sseHeartbeatMs: 0 } : settings
   const recordDto = !response ? NO_DTO : response.properties && compileDto(response)
   let itemDto: Dto | undefined = response ? undefined : NO_DTO
 
@@ -29,10 +32,10 @@ export function serveComposite(route: Composite, streamIdleMs: number) {
     const chosen = selectionOf(route, request)
     const draft: Draft = { fields: [], isOneSource: false, chosen }
     state.fields = draft.fields
-    const plain =
-      response && prefersNdjson(request.headers.accept)
-        ? progressiveWriter(route, reply, state, draft, streamIdleMs)
-        : jsonWriter(route, reply, draft)
+    const framing = response && framingAskedFor(request.headers.accept)
+    const plain = framing
+      ? progressiveWriter(route, reply, draft, framing, lineSettings)
+      : jsonWriter(route, reply, draft)
     const writer = headers ? withRouteHeaders(plain, route, reply, draft) : plain
 
     function start(root: Task<void>) {

@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { stringifyJson } from '../../schema/json.js'
@@ -21,76 +20,73 @@ import { expectNoPromise } from '../../util/misuse.js'
 import { sendProblem, type RequestState } from '../request/request-state.js'
 import type { Definition } from '../route.js'
 import { ITEM } from './dto.js'
+import { framingAskedFor, NDJSON_FRAMING } from './framing.js'
 import { refuseOnlyDefaults } from './gather.js'
-import { errorLine, sendLines } from './ndjson.js'
+import { LineSender, type LineSettings } from './line-sender.js'
 import { problemOf } from './problem.js'
 
-export function serveStream(route: Definition & { kind: 'stream' }, idleMs: number) {
+export function serveStream(route: Definition & { kind: 'stream' }, settings: LineSettings) {
   const shape = compileShape(route.item)
 
   function lineOf({ value, degradations, isDefault }: Success<unknown>): string {
     const problem = isDefault && refuseOnlyDefaults(degradations)
     if (problem) throw problem
     const item = conform(shape, value, 'An item of the stream')
-    if (degradations.length === 0) return `${stringifyJson(item)}\n`
+    if (degradations.length === 0) return stringifyJson(item ?? null)
     // The headers have gone, so the line itself says what it lacks.
-    return `${stringifyJson({ ...(isRecord(item) ? item : { value: item }), degraded: kindsByField(degradations) })}\n`
+    return stringifyJson({
+      ...(isRecord(item) ? item : { value: item }),
+      degraded: kindsByField(degradations),
+    })
   }
 
-  async function* linesOf(
+  async function sendItems(
     request: FastifyRequest,
     state: RequestState,
     context: RequestContext,
-    runner: StepRunner,
-  ): AsyncGenerator<string, void> {
+    lines: LineSender,
+  ): Promise<void> {
+    const { readOnly } = context
+    const runner = new StepRunner(context)
     const progress = (state.lines = { count: 0, degradations: NO_DEGRADATIONS })
-    try {
-      const items = onBehalfOf(
-        context,
-        (request) => context.build(route, request),
-        request,
-      ) as AsyncIterable<unknown>
-      expectNoPromise('A stream route', items)
-      expectIterable('A stream route', items)
-      for await (const item of Stream.open(items, runner)) {
-        const line = lineOf(item)
-        progress.degradations = mergeDegradations(progress.degradations, item.degradations)
-        if (++progress.count % ITEMS_PER_TURN === 0) await setImmediate()
-        yield line
-      }
-    } catch (caught) {
-      if (!state.isOver) await new Promise<void>((resolve) => context.writes.afterGrace(resolve))
-      const isUnnamed = caught instanceof Failure && caught.failures.length === 0
-      const error = isUnnamed ? groupFailures([{ field: ITEM, failure: caught }]) : caught
-      if (progress.count === 0) throw error
-      if (!state.isOver) yield errorLine(state, error)
+    state.work = { cancel: () => runner.close() }
+    if (readOnly) readOnly.onRefusal = (problem) => runner.close(problem)
+    const items = onBehalfOf(
+      context,
+      (request) => context.build(route, request),
+      request,
+    ) as AsyncIterable<unknown>
+    expectNoPromise('A stream route', items)
+    expectIterable('A stream route', items)
+    for await (const item of Stream.open(items, runner)) {
+      if (readOnly?.refusal) break
+      const line = lineOf(item)
+      progress.degradations = mergeDegradations(progress.degradations, item.degradations)
+      if (++progress.count % ITEMS_PER_TURN === 0) await setImmediate()
+      if (state.isOver) return
+      const hasRoom = lines.write(line)
+      // The status waits for the first line, so that a stream which cannot start is an ordinary error.
+      lines.begin()
+      if (!hasRoom) await lines.room()
+      if (state.isOver) return
     }
+    if (readOnly?.refusal) throw readOnly.refusal
+    lines.end()
   }
 
   return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
     if (state.isOver) return
-    const runner = new StepRunner(context)
-    const lines = linesOf(request, state, context, runner)
-    state.work = {
-      cancel() {
-        runner.close()
-        lines.return().catch(() => {})
-      },
-    }
-    // The status waits for the first line, so that a stream which cannot start is an ordinary error.
-    lines.next().then(
-      (first) => {
-        if (state.isOver) return
-        const body = Readable.from(lines, { highWaterMark: 1 })
-        if (!first.done) body.unshift(first.value)
-        sendLines(
-          reply.header('server-timing', `first;dur=${(performance.now() - state.began).toFixed(1)}`),
-          body,
-          idleMs,
-        )
-      },
-      (error) => state.isOver || sendProblem(reply, problemOf(error)),
-    )
+    const framing = framingAskedFor(request.headers.accept) ?? NDJSON_FRAMING
+    const lines = new LineSender(reply, framing, settings, () => {
+      reply.header('server-timing', `first;dur=${(performance.now() - state.began).toFixed(1)}`)
+    })
+    sendItems(request, state, context, lines).catch(async (caught: unknown) => {
+      if (!state.isOver) await new Promise<void>((resolve) => context.writes.afterGrace(resolve))
+      const isUnnamed = caught instanceof Failure && caught.failures.length === 0
+      const error =
+        context.readOnly?.refusal ?? (isUnnamed ? groupFailures([{ field: ITEM, failure: caught }]) : caught)
+      lines.fail(error, () => sendProblem(reply, problemOf(error)))
+    })
   }
 }
 

@@ -1,11 +1,9 @@
-import { PassThrough } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { propertiesOf } from '../../schema/json-schema.js'
 import { stringifyJson } from '../../schema/json.js'
 import { mainDegradation, type Outcome } from '../../source/runtime/outcome.js'
 import { isRecord } from '../../util/is-record.js'
 import { JSON_TYPE } from '../request/negotiation.js'
-import type { RequestState } from '../request/request-state.js'
 import type { Chosen } from '../request/selection.js'
 import { type Composite, statusOf } from '../route.js'
 import {
@@ -16,8 +14,9 @@ import {
   USUAL_CACHE_CONTROL,
 } from './answer-headers.js'
 import { ITEM } from './dto.js'
+import { DONE_LINE, type Framing } from './framing.js'
 import type { Field } from './gather.js'
-import { errorLine, sendLines } from './ndjson.js'
+import { LineSender, type LineSettings } from './line-sender.js'
 import { sendFailure } from './run-route.js'
 
 /** The answer of a composite route, while it is being made. */
@@ -73,20 +72,15 @@ function sendJson(route: Composite, reply: FastifyReply, draft: Draft): void {
 export function progressiveWriter(
   route: Composite,
   reply: FastifyReply,
-  state: RequestState,
   draft: Draft,
-  idleMs: number,
+  framing: Framing,
+  settings: LineSettings,
 ): Writer {
   const { fields } = draft
-  const lines = new PassThrough()
-  let phase: 'waiting' | 'streaming' | 'refused' = 'waiting'
-
-  function begin() {
-    if (phase !== 'waiting') return
-    phase = 'streaming'
+  const lines = new LineSender(reply, framing, settings, () => {
     if (route.headers) reply.removeHeader('etag')
-    sendLines(reply.code(statusOf(route)).header('server-timing', serverTiming(fields)), lines, idleMs)
-  }
+    reply.code(statusOf(route)).header('server-timing', serverTiming(fields))
+  })
 
   return {
     onField({ name, shown, outcome }) {
@@ -96,18 +90,14 @@ export function progressiveWriter(
       const isSplit = draft.isOneSource && ITEM in propertiesOf(route.response) && isRecord(shown)
       const members = isSplit ? Object.entries({ [ITEM]: undefined, ...shown }) : [[name, shown] as const]
       for (const [field, value] of members) {
-        if (value !== undefined || degraded) lines.write(`${stringifyJson({ field, value, degraded })}\n`)
+        if (value !== undefined || degraded) lines.write(stringifyJson({ field, value, degraded }))
       }
       // A moment later, so that a failure which is already on its way still gets its own status.
-      queueMicrotask(begin)
+      queueMicrotask(() => lines.begin())
     },
     onEnd(outcome) {
-      if (!outcome.ok && phase === 'waiting') {
-        phase = 'refused'
-        return sendFailure(reply, fields, outcome.error)
-      }
-      lines.end(outcome.ok ? '{"done":true}\n' : errorLine(state, outcome.error))
-      begin()
+      if (outcome.ok) lines.end(DONE_LINE)
+      else lines.fail(outcome.error, () => sendFailure(reply, fields, outcome.error))
     },
   }
 }

@@ -1,0 +1,25 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { ReadOnlyMode } from '../../source/runtime/read-only.js'
+import type { RequestContext } from '../../upstream/client/request-context.js'
+import { LAST_EVENT_ID } from '../response/framing.js'
+
+const WOULD_WRITE_AGAIN =
+  'This request would make a write, and its Last-Event-ID shows that it repeats an earlier one, which may have made it.'
+
+/**
+ * An EventSource asks again whenever its answer ends, and only a status other than 200 stops it. Returns true, having
+ * answered, if it had the last event. If it was cut off earlier it is served afresh, but may not write.
+ */
+export function answerReconnect(
+  { headers }: FastifyRequest,
+  reply: FastifyReply,
+  context: RequestContext,
+): boolean {
+  const id = headers['last-event-id']
+  if (id === LAST_EVENT_ID) {
+    void reply.code(204).header('cache-control', 'no-store').send()
+    return true
+  }
+  if (id) context.readOnly ??= new ReadOnlyMode(WOULD_WRITE_AGAIN)
+  return false
+}
