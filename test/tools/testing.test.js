@@ -1,7 +1,7 @@
 import { subscribe } from 'node:diagnostics_channel'
 import formbody from '@fastify/formbody'
 import t from 'tap'
-import { composite, each, Failure, Id, Problem, proxy, run, stream, Type, upstream } from 'braid-bff'
+import { composite, concat, each, Failure, Id, Problem, proxy, run, stream, Type, upstream } from 'braid-bff'
 import { testApp } from 'braid-bff/testing'
 
 const User = Type.Object({ id: Id, name: Type.String() })
@@ -154,6 +154,14 @@ t.test('with mock, the rest are answered from their schemas', async (t) => {
   app.stub(users.byId, ada)
   const { body } = await app.request('/profile/1')
   t.strictSame([body.user, body.friends.map(({ id }) => id)], [ada, [1, 2, 3]])
+})
+
+t.test('the body of server-sent events is the list of their lines', async (t) => {
+  const numbers = stream({ path: '/numbers', item: Type.Integer() }, () => concat([1, 2]))
+  const app = await testApp({ routes: [profile, numbers], mock: true })
+  const bodyOf = async (path, accept) => (await app.request(path, { headers: { accept } })).body
+  t.strictSame(await bodyOf('/numbers', 'text/event-stream'), [1, 2])
+  t.match(await bodyOf('/profile/1?fields=user', 'text/event-stream'), [{ field: 'user' }, { done: true }])
 })
 
 t.test('held calls are answered by hand, in any order', async (t) => {

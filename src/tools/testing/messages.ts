@@ -2,6 +2,7 @@ import { hash } from 'node:crypto'
 import type { InjectOptions, LightMyRequestResponse } from 'fastify'
 import { parseJson, stringifyJson } from '../../schema/json.js'
 import { decodeText } from '../../schema/text.js'
+import { EVENT_STREAM } from '../../server/request/negotiation.js'
 import type { Report } from '../../telemetry/report.js'
 import { isRecord } from '../../util/is-record.js'
 import { describe } from '../../util/misuse.js'
@@ -9,6 +10,9 @@ import { checkKeys } from '../../util/spelling.js'
 import { claimsHeader } from '../mock/mock-claims.js'
 import { degradedOf } from '../mock/offline-app.js'
 import type { TestRequest, TestResponse } from './types.js'
+
+/** Tells Braid's own events from those that a proxy passes on. */
+const LAST_EVENT = /(?:^|\n)id: end\n(?:event: done\n)?data: .*\n\n$/s
 
 export async function injectionOf(
   url: string,
@@ -66,9 +70,15 @@ function bodyOf(bytes: Buffer, type: string): unknown {
   const text = decodeText(bytes, type)
   try {
     if (type.includes('ndjson')) return text.split('\n').flatMap((line) => (line ? [parseJson(line)] : []))
+    if (type.includes(EVENT_STREAM) && LAST_EVENT.test(text)) return linesOfEvents(text)
     return type.includes('json') ? parseJson(text) : text
   } catch {
     // A proxy passes on whatever its upstream calls JSON.
     return text
   }
+}
+
+/** What NDJSON would have held: the data of the unnamed events. */
+function linesOfEvents(text: string): unknown[] {
+  return [...text.matchAll(/id: \w+\ndata: ([^\n]*)\n\n/g)].map(([, line]) => parseJson(line!))
 }

@@ -56,7 +56,7 @@ export interface TestRequest {
 export interface TestResponse<Body> {
   readonly status: number
   readonly headers: Record<string, string | string[] | undefined>
-  /** Parsed if it is JSON, a list of its lines if NDJSON, text if it is that, and else bytes. */
+  /** Parsed if it is JSON, a list of its lines if NDJSON or Braid's events, text if it is that, and else bytes. */
   readonly body: Body
   /** The fields that hold a default, each with its cause. */
   readonly degraded: Record<string, FailureKind | 'stale'>
