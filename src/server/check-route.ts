@@ -2,7 +2,7 @@ import { type JsonSchema, propertiesOf } from '../schema/json-schema.js'
 import { conjunctionOf } from '../schema/shape.js'
 import { isErrorStatus } from '../source/problem.js'
 import { isRecord } from '../util/is-record.js'
-import { declaring, describe, expectFunction } from '../util/misuse.js'
+import { declaring, describe, expectFunction, expectWholeNumber } from '../util/misuse.js'
 import { checkKeys } from '../util/spelling.js'
 import { mistakeInAuth } from './auth/route-auth.js'
 import { pathParametersOf } from './route-path.js'
@@ -14,7 +14,7 @@ const KEYS = [
 ]
 const OWN_KEYS = {
   composite: ['body', 'response', 'status', 'cacheControl', 'headers'],
-  stream: ['body', 'item'],
+  stream: ['body', 'item', 'maxSilenceMs'],
   proxy: ['cacheControl'],
 }
 const HOOKS = [
@@ -24,6 +24,7 @@ const HOOKS = [
 
 type Spec = Partial<Record<(typeof SCHEMAS)[number], JsonSchema>> & {
   method?: string
+  maxSilenceMs?: number
   path: string
   queryStyle?: object
   auth?: unknown
@@ -68,6 +69,9 @@ export function checkRoute(kind: keyof typeof OWN_KEYS, spec: Spec, build: unkno
     }
   }
   if (kind === 'stream' && !spec.item) throw refuse('item must be a schema')
+  if (kind === 'stream' && spec.maxSilenceMs !== undefined && spec.maxSilenceMs !== Infinity) {
+    expectWholeNumber(`${owner}: maxSilenceMs`, spec.maxSilenceMs)
+  }
   if (kind === 'composite') {
     if (spec.response && 'fields' in propertiesOf(query)) {
       throw refuse('the query parameter fields is taken, for choosing fields')

@@ -15,6 +15,7 @@ import { preparedAs } from './request/before-hooks.js'
 import { requestChecks } from './request/request-checks.js'
 import { sendProblem, stateOf } from './request/request-state.js'
 import { acceptAnyBodies } from './request/upload.js'
+import { cutOffFeedsAtClose } from './response/feeds.js'
 import { appendHeader } from './response/route-headers.js'
 import { serveComposite } from './response/serve-composite.js'
 import { serveProxy } from './response/serve-proxy.js'
@@ -61,6 +62,7 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
   const vary = [['accept', 'prefer', ...forwarded].map(titleCase).join(', ')]
   const serve = serverOf(route, clients.settings)
   const hasEvents = kind === 'stream' || responseOf(route) !== undefined
+  const followFeed = kind === 'stream' && route.maxSilenceMs ? cutOffFeedsAtClose(app) : undefined
   telemetry.metrics.addRoute(method, label)
 
   let hasWarned = false
@@ -82,6 +84,7 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
     // Not `*`: with no guard, a token from elsewhere is likely the same for all callers.
     if (!scopes && sourceOfMovedToken(request) === 'Cookie') appendHeader(reply, 'vary', ['Cookie'])
     if (hasEvents && prefersEvents(request.headers.accept) && answerReconnect(request, reply, context)) return
+    followFeed?.(reply, state)
     serve(request, reply, state, context)
   }
 

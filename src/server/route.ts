@@ -84,7 +84,7 @@ export type Composite = Common &
 /** @internal */
 export type Definition =
   | Composite
-  | (Common & { kind: 'stream'; item: JsonSchema })
+  | (Common & { kind: 'stream'; item: JsonSchema; maxSilenceMs?: number })
   | (Common & { kind: 'proxy'; cacheControl?: string })
 
 /** @internal The status of a success. */
@@ -148,7 +148,7 @@ export function composite<
 }
 
 /**
- * A route that answers with NDJSON, an item a line, as fast as the client reads.
+ * A route that answers with NDJSON or server-sent events, an item a line, as fast as the client reads.
  *
  * @example
  * export default stream({ path: '/orders', item: Order }, () => orders.ofUser.all(1))
@@ -160,7 +160,14 @@ export function stream<
   Body extends Optional = undefined,
   Auth extends RouteAuth = RouteAuth,
 >(
-  spec: RouteSpec<Params, Query, Body, Auth> & { item: Item },
+  spec: RouteSpec<Params, Query, Body, Auth> & {
+    item: Item
+    /**
+     * Makes it a feed, whose generator may take this long for its next item, or `Infinity`, in place of the request's
+     * deadline. A feed may have no end, so Braid cuts it off when it stops.
+     */
+    maxSilenceMs?: number
+  },
   build: (request: RouteRequest<Params, Query, Body> & WithClaims<Auth>) => AsyncIterable<Static<Item>>,
 ): Route {
   checkRoute('stream', spec, build)

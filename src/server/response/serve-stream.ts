@@ -47,6 +47,7 @@ export function serveStream(route: Definition & { kind: 'stream' }, settings: Li
     lines: LineSender,
   ): Promise<void> {
     const { readOnly } = context
+    context.maxSilenceMs = route.maxSilenceMs
     const runner = new StepRunner(context)
     const progress = (state.lines = { count: 0, degradations: NO_DEGRADATIONS })
     state.work = { cancel: () => runner.close() }

@@ -17,6 +17,8 @@ export interface SourceRun {
 /** What all the scopes of one request have in common. */
 export interface ScopeOptions {
   readonly limits: Limits
+  /** In place of the deadline, for the wait for an async iterable's next item. */
+  readonly maxSilenceMs?: number
   /** Turns defaults off. */
   readonly strict: boolean
   /** A source whose effect cannot be known beforehand may turn out to write. */

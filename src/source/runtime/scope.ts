@@ -38,11 +38,11 @@ export class Scope implements Chain {
   #committed = 0
   #isChain = false
 
-  constructor(options: ScopeOptions, expired?: Scope) {
+  constructor(options: ScopeOptions, expired?: Scope, limits = options.limits) {
     this.options = options
-    this.limits = options.limits
-    this.deadlineAt = performance.now() + options.limits.deadlineMs
-    this.scheduler = new Scheduler(options.limits.listConcurrency)
+    this.limits = limits
+    this.deadlineAt = performance.now() + limits.deadlineMs
+    this.scheduler = new Scheduler(limits.listConcurrency)
     this.#expired = expired
     this.#context = expired ? expired.#context : new AsyncResource('BraidScope')
     this.hasWritten = expired?.hasWritten ?? false

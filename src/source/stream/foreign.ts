@@ -27,7 +27,7 @@ export async function* pullForeign<T>(items: AsyncIterable<T> | Iterable<T>, run
   try {
     for (;;) {
       state = 'pulling'
-      const { value: pulled } = await runner.run(pull())
+      const { value: pulled } = await runner.run(pull(), runner.options.maxSilenceMs)
       state = pulled.done ? 'done' : 'idle'
       if (pulled.done) return
       const outcome = enclosure.outcomeOf(pulled.value)

@@ -34,13 +34,16 @@ export class StepRunner {
     this.options = options
   }
 
-  async run<T>(step: Source<T> | T): Promise<Success<T>> {
+  /** `deadlineMs` is for a step with a scope of its own. */
+  async run<T>(step: Source<T> | T, deadlineMs?: number): Promise<Success<T>> {
+    const limits = deadlineMs === undefined ? undefined : { ...this.options.limits, deadlineMs }
     if (this.#closed) throw this.#closed.reason
     let cancel!: (reason: unknown) => void
     try {
       return await new Promise<Success<T>>((resolve, reject) => {
         const start =
-          this.#start ?? ((plan, listener, order) => new Scope(this.options).run(plan, listener, order))
+          this.#start ??
+          ((plan, listener, order) => new Scope(this.options, undefined, limits).run(plan, listener, order))
         const owner = start(
           Source.planOf(step),
           (outcome) => (outcome.ok ? resolve(outcome) : reject(outcome.error)),

@@ -25,6 +25,7 @@ export class RequestContext implements ScopeOptions, Caller {
   readonly headers: Headers
   readonly requestId: string
   readonly writes: WriteLog
+  maxSilenceMs: number | undefined = undefined
   strict = false
   expectsWrites = false
   readOnly: ReadOnlyMode | undefined = undefined
