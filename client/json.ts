@@ -21,20 +21,15 @@ export function parseTwice(text: string): [value: unknown, digits: unknown] {
  * Puts a `bigint` wherever the two results of `parseTwice` differ. Outside the members in `integers`, a number that
  * prints as it was written stays a `number`, since it may be a large float.
  */
-export function exact(
-  value: unknown,
-  digits: unknown,
-  integers: readonly string[],
-  name = '',
-  isInteger = false,
-): unknown {
+export function exact(value: unknown, digits: unknown, integers: readonly string[], name = ''): unknown {
   if (value === digits) return value
-  isInteger ||= integers.includes(name)
   if (!isObject(value)) {
-    return typeof digits === 'string' && (isInteger || String(value) !== digits) ? BigInt(digits) : value
+    const isInteger = typeof digits === 'string' && (integers.includes(name) || String(value) !== digits)
+    return isInteger ? BigInt(digits) : value
   }
+  const nameOfAll = Array.isArray(value) ? name : integers.find((one) => one === `${name}.*`)
   for (const key of Object.keys(value)) {
-    value[key] = exact(value[key], (digits as typeof value)[key], integers, key, isInteger)
+    value[key] = exact(value[key], (digits as typeof value)[key], integers, nameOfAll ?? key)
   }
   return value
 }
@@ -46,7 +41,7 @@ export function parseJson(text: string, integers: readonly string[] = []): unkno
 
 /** `JSON.stringify` that writes a `bigint` as its digits. */
 export function stringifyJson(value: unknown): string {
-  const mark = `bigint${Math.random().toString(36).slice(2)}:`
+  const mark = `${Math.random()}:`
   const text = JSON.stringify(value, (_, one: unknown) => (typeof one === 'bigint' ? `${mark}${one}` : one))
   return text.replace(new RegExp(`"${mark}(-?\\d+)"`, 'g'), '$1')
 }

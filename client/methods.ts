@@ -12,11 +12,14 @@ import type { FieldsOption, Merged, NamesOf, Selected } from './selection.js'
  */
 export type Frozen<Value> = Value extends readonly unknown[]
   ? '0' extends keyof Value
-    ? { readonly [Index in keyof Value]: Frozen<Value[Index]> }
+    ? { readonly [Index in keyof Value]: FrozenInTuple<Value[Index]> }
     : readonly Frozen<Value[number]>[]
   : Value extends object
     ? { readonly [Name in keyof Value]: Frozen<Value[Name]> }
     : Value
+
+/** The compiler works a tuple out at once, and would find no end to one that holds itself. */
+type FrozenInTuple<Value> = Value extends readonly unknown[] ? Readonly<Value> : Frozen<Value>
 
 type RouteTypes = {
   kind: 'composite' | 'empty' | 'stream' | 'proxy' | 'redirect'

@@ -1,5 +1,3 @@
-import { isObject } from './json.js'
-
 export const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
 export const DEGRADED_KINDS = [...OUTAGES, 'not-found', 'denied', 'rejected', 'stale'] as const
 
@@ -49,6 +47,6 @@ export class ProblemError extends Error {
 }
 
 export function isProblem(value: unknown): value is Problem {
-  const { status, detail, requestId } = isObject(value) ? value : ({} as Partial<Problem>)
+  const { status, detail, requestId } = Object(value) as Partial<Problem>
   return typeof status === 'number' && typeof detail === 'string' && typeof requestId === 'string'
 }

@@ -7,7 +7,7 @@ export type RouteEntry = {
   readonly path: string
   /** The top-level fields. An answer that is no record, such as a list, has none and is called `item`. */
   readonly fields?: readonly string[]
-  /** The members that are declared as integers. The empty name stands for the answer itself. */
+  /** The members that hold 64-bit integers. `''` is the answer itself, and `name.*` the values of a dictionary. */
   readonly integers?: readonly string[]
 }
 

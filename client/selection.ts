@@ -1,33 +1,29 @@
 // The types that check `fields` and narrow an answer to it. They follow the given paths alone, so an answer may be
 // recursive or very large.
 
-/** A value, or the items of a list, as deep as lists commonly nest: a recursive type could have no end of them. */
-type Unlisted<Value, Depth extends unknown[] = []> = Value extends readonly unknown[]
-  ? Depth['length'] extends 5
-    ? never
-    : Unlisted<Value[number], [...Depth, unknown]>
-  : Value
-
 /** The members that any alternative declares by name. */
 export type NamesOf<Value> = Value extends object
   ? keyof { [Name in keyof Value as string extends Name ? never : Name]: unknown } & string
   : never
 
-type MemberOf<Value, Name> = Value extends object
-  ? Name extends NamesOf<Value>
-    ? Value[Name & keyof Value]
-    : never
-  : never
-
 /** What the paths say below the member `Name`. */
 type Below<Path, Name> = Path extends `${Name & string}.${infer Rest}` ? Rest : never
 
-/** The valid paths that branch off along `Path`. It is among them if it is valid, and an editor offers the others. */
-type PathsAlong<Value, Path, Name = NamesOf<Unlisted<Value>>> = [Path] extends [never]
+/**
+ * The valid paths that branch off along `Path`. It is among them if it is valid, and an editor offers the others.
+ * `Lists` counts lists within lists, of which a recursive type may have no end.
+ */
+type PathsAlong<Value, Path, Lists extends unknown[] = []> = [Path] extends [never]
   ? never
-  : Name extends string
-    ? Name | `${Name}.${PathsAlong<MemberOf<Unlisted<Value>, Name>, Below<Path, Name>>}`
-    : never
+  : Value extends readonly unknown[]
+    ? Lists['length'] extends 5
+      ? never
+      : PathsAlong<Value[number], Path, [...Lists, unknown]>
+    : PathsThrough<Value, Path, NamesOf<Value>>
+
+type PathsThrough<Value, Path, Name> = Name extends string & keyof Value
+  ? Name | `${Name}.${PathsAlong<Value[Name], Below<Path, Name>>}`
+  : never
 
 export type FieldsOption<Answer, Fields extends readonly string[]> = {
   /** Only these paths, such as `user.name`. They pass through lists, and Braid makes only the calls that they need. */
@@ -76,7 +72,7 @@ type NarrowedMember<Value, Name, Sure, Any> = Name extends Sure
     : Narrowed<
         Value,
         Below<Sure, Name>,
-        Below<Any, Name> | (Name extends Any ? NamesOf<Unlisted<Value>> : never)
+        Below<Any, Name> | (Name extends Any ? PathsAlong<Value, ''> : never)
       >
 
 /** An intersection as one record, which editors show in full. */

@@ -19,9 +19,9 @@ export function pathOf(name: string, template: string, params: Values = {}): str
 /** The `name=value` pairs from which Braid reads these very values. */
 export function pairsOf(query: Values = {}): string[] {
   return Object.entries(query).flatMap(([name, value]) => {
-    const isFlatList = Array.isArray(value) && !value.some(isNested)
+    const isFlatList = Array.isArray(value) && !value.some(isObject)
     if (isFlatList && value.length === 0) return pair(name, '')
-    if (needsJson(value) && isNested(value)) return pair(name, stringifyJson(value))
+    if (needsJson(value) && isObject(value)) return pair(name, stringifyJson(value))
     // Alone and with no brackets, an item would be split at its commas, or be read as JSON.
     if (isFlatList && (value.length > 1 || !/^[[{]|,/.test(textOf(value[0])))) {
       return value.map((item) => pair(name, item))
@@ -31,20 +31,16 @@ export function pairsOf(query: Values = {}): string[] {
 }
 
 function inBrackets(name: string, value: unknown): string[] {
-  if (!isNested(value)) return value === undefined ? [] : [pair(name, value)]
+  if (!isObject(value)) return value === undefined ? [] : [pair(name, value)]
   return Object.entries(value).flatMap(([key, member]) => inBrackets(`${name}[${key}]`, member))
 }
 
 /** Brackets cannot say `null`, an empty list or record, a list of one empty text, or a name that has brackets. */
 function needsJson(value: unknown): boolean {
-  if (!isNested(value)) return value === null
+  if (!isObject(value)) return value === null
   const members = Object.entries(value).filter(([, member]) => member !== undefined)
   if (members.length === 0 || (Array.isArray(value) && value.length === 1 && value[0] === '')) return true
   return members.some(([key, member]) => /^$|[[\]]/.test(key) || needsJson(member))
-}
-
-function isNested(value: unknown): value is Values {
-  return isObject(value) && !(value instanceof Date)
 }
 
 function pair(name: string, value: unknown): string {
@@ -52,5 +48,5 @@ function pair(name: string, value: unknown): string {
 }
 
 function textOf(value: unknown): string {
-  return value instanceof Date ? value.toISOString() : `${(value as string | null | undefined) ?? ''}`
+  return `${(value as string | null | undefined) ?? ''}`
 }

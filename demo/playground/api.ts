@@ -263,20 +263,15 @@ function parseTwice(text: string): [value: unknown, digits: unknown] {
  * Puts a `bigint` wherever the two results of `parseTwice` differ. Outside the members in `integers`, a number that
  * prints as it was written stays a `number`, since it may be a large float.
  */
-function exact(
-  value: unknown,
-  digits: unknown,
-  integers: readonly string[],
-  name = '',
-  isInteger = false,
-): unknown {
+function exact(value: unknown, digits: unknown, integers: readonly string[], name = ''): unknown {
   if (value === digits) return value
-  isInteger ||= integers.includes(name)
   if (!isObject(value)) {
-    return typeof digits === 'string' && (isInteger || String(value) !== digits) ? BigInt(digits) : value
+    const isInteger = typeof digits === 'string' && (integers.includes(name) || String(value) !== digits)
+    return isInteger ? BigInt(digits) : value
   }
+  const nameOfAll = Array.isArray(value) ? name : integers.find((one) => one === `${name}.*`)
   for (const key of Object.keys(value)) {
-    value[key] = exact(value[key], (digits as typeof value)[key], integers, key, isInteger)
+    value[key] = exact(value[key], (digits as typeof value)[key], integers, nameOfAll ?? key)
   }
   return value
 }
@@ -288,7 +283,7 @@ function parseJson(text: string, integers: readonly string[] = []): unknown {
 
 /** `JSON.stringify` that writes a `bigint` as its digits. */
 function stringifyJson(value: unknown): string {
-  const mark = `bigint${Math.random().toString(36).slice(2)}:`
+  const mark = `${Math.random()}:`
   const text = JSON.stringify(value, (_, one: unknown) => (typeof one === 'bigint' ? `${mark}${one}` : one))
   return text.replace(new RegExp(`"${mark}(-?\\d+)"`, 'g'), '$1')
 }
@@ -342,7 +337,7 @@ export class ProblemError extends Error {
 }
 
 function isProblem(value: unknown): value is Problem {
-  const { status, detail, requestId } = isObject(value) ? value : ({} as Partial<Problem>)
+  const { status, detail, requestId } = Object(value) as Partial<Problem>
   return typeof status === 'number' && typeof detail === 'string' && typeof requestId === 'string'
 }
 
@@ -355,7 +350,7 @@ type RouteEntry = {
   readonly path: string
   /** The top-level fields. An answer that is no record, such as a list, has none and is called `item`. */
   readonly fields?: readonly string[]
-  /** The members that are declared as integers. The empty name stands for the answer itself. */
+  /** The members that hold 64-bit integers. `''` is the answer itself, and `name.*` the values of a dictionary. */
   readonly integers?: readonly string[]
 }
 
@@ -400,9 +395,9 @@ function pathOf(name: string, template: string, params: Values = {}): string {
 /** The `name=value` pairs from which Braid reads these very values. */
 function pairsOf(query: Values = {}): string[] {
   return Object.entries(query).flatMap(([name, value]) => {
-    const isFlatList = Array.isArray(value) && !value.some(isNested)
+    const isFlatList = Array.isArray(value) && !value.some(isObject)
     if (isFlatList && value.length === 0) return pair(name, '')
-    if (needsJson(value) && isNested(value)) return pair(name, stringifyJson(value))
+    if (needsJson(value) && isObject(value)) return pair(name, stringifyJson(value))
     // Alone and with no brackets, an item would be split at its commas, or be read as JSON.
     if (isFlatList && (value.length > 1 || !/^[[{]|,/.test(textOf(value[0])))) {
       return value.map((item) => pair(name, item))
@@ -412,20 +407,16 @@ function pairsOf(query: Values = {}): string[] {
 }
 
 function inBrackets(name: string, value: unknown): string[] {
-  if (!isNested(value)) return value === undefined ? [] : [pair(name, value)]
+  if (!isObject(value)) return value === undefined ? [] : [pair(name, value)]
   return Object.entries(value).flatMap(([key, member]) => inBrackets(`${name}[${key}]`, member))
 }
 
 /** Brackets cannot say `null`, an empty list or record, a list of one empty text, or a name that has brackets. */
 function needsJson(value: unknown): boolean {
-  if (!isNested(value)) return value === null
+  if (!isObject(value)) return value === null
   const members = Object.entries(value).filter(([, member]) => member !== undefined)
   if (members.length === 0 || (Array.isArray(value) && value.length === 1 && value[0] === '')) return true
   return members.some(([key, member]) => /^$|[[\]]/.test(key) || needsJson(member))
-}
-
-function isNested(value: unknown): value is Values {
-  return isObject(value) && !(value instanceof Date)
 }
 
 function pair(name: string, value: unknown): string {
@@ -433,7 +424,7 @@ function pair(name: string, value: unknown): string {
 }
 
 function textOf(value: unknown): string {
-  return value instanceof Date ? value.toISOString() : `${(value as string | null | undefined) ?? ''}`
+  return `${(value as string | null | undefined) ?? ''}`
 }
 
 /** A header that is `undefined` or `null` is not sent. */
@@ -697,33 +688,29 @@ function wait(ms: number, signal: AbortSignal): Promise<void> {
 // The types that check `fields` and narrow an answer to it. They follow the given paths alone, so an answer may be
 // recursive or very large.
 
-/** A value, or the items of a list, as deep as lists commonly nest: a recursive type could have no end of them. */
-type Unlisted<Value, Depth extends unknown[] = []> = Value extends readonly unknown[]
-  ? Depth['length'] extends 5
-    ? never
-    : Unlisted<Value[number], [...Depth, unknown]>
-  : Value
-
 /** The members that any alternative declares by name. */
 type NamesOf<Value> = Value extends object
   ? keyof { [Name in keyof Value as string extends Name ? never : Name]: unknown } & string
   : never
 
-type MemberOf<Value, Name> = Value extends object
-  ? Name extends NamesOf<Value>
-    ? Value[Name & keyof Value]
-    : never
-  : never
-
 /** What the paths say below the member `Name`. */
 type Below<Path, Name> = Path extends `${Name & string}.${infer Rest}` ? Rest : never
 
-/** The valid paths that branch off along `Path`. It is among them if it is valid, and an editor offers the others. */
-type PathsAlong<Value, Path, Name = NamesOf<Unlisted<Value>>> = [Path] extends [never]
+/**
+ * The valid paths that branch off along `Path`. It is among them if it is valid, and an editor offers the others.
+ * `Lists` counts lists within lists, of which a recursive type may have no end.
+ */
+type PathsAlong<Value, Path, Lists extends unknown[] = []> = [Path] extends [never]
   ? never
-  : Name extends string
-    ? Name | `${Name}.${PathsAlong<MemberOf<Unlisted<Value>, Name>, Below<Path, Name>>}`
-    : never
+  : Value extends readonly unknown[]
+    ? Lists['length'] extends 5
+      ? never
+      : PathsAlong<Value[number], Path, [...Lists, unknown]>
+    : PathsThrough<Value, Path, NamesOf<Value>>
+
+type PathsThrough<Value, Path, Name> = Name extends string & keyof Value
+  ? Name | `${Name}.${PathsAlong<Value[Name], Below<Path, Name>>}`
+  : never
 
 type FieldsOption<Answer, Fields extends readonly string[]> = {
   /** Only these paths, such as `user.name`. They pass through lists, and Braid makes only the calls that they need. */
@@ -772,7 +759,7 @@ type NarrowedMember<Value, Name, Sure, Any> = Name extends Sure
     : Narrowed<
         Value,
         Below<Sure, Name>,
-        Below<Any, Name> | (Name extends Any ? NamesOf<Unlisted<Value>> : never)
+        Below<Any, Name> | (Name extends Any ? PathsAlong<Value, ''> : never)
       >
 
 /** An intersection as one record, which editors show in full. */
@@ -793,11 +780,14 @@ type Selected<Answer, Fields extends readonly string[]> = Fields extends readonl
  */
 export type Frozen<Value> = Value extends readonly unknown[]
   ? '0' extends keyof Value
-    ? { readonly [Index in keyof Value]: Frozen<Value[Index]> }
+    ? { readonly [Index in keyof Value]: FrozenInTuple<Value[Index]> }
     : readonly Frozen<Value[number]>[]
   : Value extends object
     ? { readonly [Name in keyof Value]: Frozen<Value[Name]> }
     : Value
+
+/** The compiler works a tuple out at once, and would find no end to one that holds itself. */
+type FrozenInTuple<Value> = Value extends readonly unknown[] ? Readonly<Value> : Frozen<Value>
 
 type RouteTypes = {
   kind: 'composite' | 'empty' | 'stream' | 'proxy' | 'redirect'

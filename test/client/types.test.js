@@ -21,7 +21,6 @@ t.test('what a frontend may write compiles, and what it may not does not', async
     'clashes-used.ts': `import { createClient, type Promise as Own } from './clashes.js'
       export const own: Own = { own: 'Promise' }
       export const asked = (body: never): Promise<{ data: { Record: { own: 'Record' } } }> => createClient().post({ body })`,
-    'none.ts': clientSource([]),
   })
   t.ok(names.includes('Promise') && names.includes('Record'))
   t.equal(await compile(cwd), '')

@@ -12,7 +12,7 @@ import { Schemas } from '#dist/src/tools/client/schemas.js'
 import { literalOf } from '#dist/src/tools/emit/literals.js'
 import { clientSource, drain, FRONTEND } from '../helpers/client.js'
 import { compile, project as folder } from '../tools/documents/importing.js'
-import { holds, pathsWithin, project } from './holds.js'
+import { holds, isRecord, pathsWithin, project } from './holds.js'
 import { randomSchema, randomValue } from './random-schemas.js'
 
 /** Runs `body` with the client of `routes`. Answers reach it in chunks of `chunkSize` bytes. */
@@ -63,7 +63,7 @@ const TEXTS = [
 ]
 
 /** A schema, and a maker of its values. */
-function randomType({ pick, some, chance }, depth, within = '') {
+function randomType({ pick, some, chance }, depth) {
   const scalar = (schema, values) => () => ({ schema, make: () => pick(values) })
   const scalars = [
     scalar(Type.String(), TEXTS),
@@ -71,7 +71,7 @@ function randomType({ pick, some, chance }, depth, within = '') {
     scalar(Type.Union([Type.Boolean(), Type.Null()]), [true, false, null]),
     scalar(Id, [1, 'a,b', 9007199254740993n, 1234567890123456800n, -9223372036854775808n]),
   ]
-  const inner = () => randomType({ pick, some, chance }, depth - 1, within)
+  const inner = () => randomType({ pick, some, chance }, depth - 1)
   const list = (item = inner()) => ({ schema: Type.Array(item.schema), make: () => some(3, item.make) })
   function record() {
     // One name is never an id in one place and a float in another: the client tells the two apart by name.
@@ -87,7 +87,12 @@ function randomType({ pick, some, chance }, depth, within = '') {
         Object.fromEntries(members.filter(() => chance(80)).map(([name, { make }]) => [name, make()])),
     }
   }
-  return pick(depth === 0 ? scalars : [...scalars, list, list, record, record, record])()
+  const dictionary = (value = pick(scalars)()) => ({
+    schema: Type.Record(Type.String(), value.schema),
+    make: () => Object.fromEntries(some(2, () => [pick(['k', '1', 'é']), value.make()])),
+  })
+  const nested = () => dictionary(list(dictionary()))
+  return pick(depth === 0 ? scalars : [...scalars, list, list, record, record, record, dictionary, nested])()
 }
 
 t.test('what a call gives arrives as it was, and so does its answer, in any format and any chunks', (t) =>
@@ -207,14 +212,38 @@ t.test('healing ends in the healthy answer, asks for nothing else and repeats no
   }),
 )
 
-t.test("every answer fits the client's type for it, and every path that Braid takes compiles", async (t) => {
+/** The paths that lead to something in `value`. */
+function pathsIn(value) {
+  if (Array.isArray(value)) return value.flatMap(pathsIn)
+  const members = isRecord(value) ? Object.entries(value) : []
+  return members.flatMap(([name, member]) => [name, ...pathsIn(member).map((path) => `${name}.${path}`)])
+}
+
+/**
+ * Within what a type can say. A schema with `properties` is taken for a record's, even if it names no type. An index
+ * signature has no pattern, and an alias cannot refer to itself from a list within an optional position.
+ */
+function typeable(_, schema) {
+  if (schema?.prefixItems && JSON.stringify(schema).includes('$ref')) return { type: 'null' }
+  return schema?.properties ? { type: 'object', ...schema, patternProperties: undefined } : schema
+}
+
+/** A type has no paths into what may be any value, nor into what only a condition declares. */
+function hidesPaths(schema) {
+  const isAny = (one) => Object.keys(one).length === 0
+  const { anyOf = [], oneOf = [], prefixItems } = schema
+  if ([...anyOf, ...oneOf].some(isAny) || prefixItems || schema.if || schema.dependentSchemas) return true
+  return Object.values(schema).some((inner) => typeof inner === 'object' && inner && hidesPaths(inner))
+}
+
+t.test("every answer fits the client's type for it, with or without a selection", async (t) => {
   const routes = []
   const uses = []
   await holds(t, {
-    runs: 120,
+    runs: 250,
     expected: ['whole', 'narrowed'],
     generate(dice) {
-      const schema = randomSchema(dice)
+      const schema = JSON.parse(JSON.stringify(randomSchema(dice), typeable))
       return { schema, value: randomValue(dice, schema), picks: [dice.below(1000), dice.below(1000)] }
     },
     async law({ schema, value, picks }, saw) {
@@ -222,25 +251,29 @@ t.test("every answer fits the client's type for it, and every path that Braid ta
       const route = composite({ path: `/${name}`, operationId: name, response: schema }, () =>
         source(async () => value),
       )
-      const { paths } = listPaths(conjunctionOf(schema).roots)
-      const selections = paths.length > 0 ? [[], picks.map((at) => paths[at % paths.length])] : [[]]
-      await withClient({ route }, async (api) => {
-        for (const fields of selections) {
-          const answer = await api.route({ fields }).catch((error) => assert.equal(error.status, 500))
-          if (!answer) return
-          // Through a name, so that a member which the type lacks is no error: an answer may have more.
-          uses.push(
-            `{ const data = ${literalOf(answer.data)} as const; const { data: typed } = await api.${name}({ fields: ${literalOf(fields)} }); fits(typed, data) }`,
-          )
-          saw(fields.length > 0 ? 'narrowed' : 'whole')
-        }
-      })
       routes.push(route)
+      await withClient({ route }, async (api) => {
+        async function ask(fields) {
+          const { data } = await api.route({ fields })
+          const use = `fits((await api.${name}({ fields: ${literalOf(fields)} })).data, real[0])`
+          uses.push(`{ const real = [${literalOf(data)}] as const; ${use} }`)
+          saw(fields.length > 0 ? 'narrowed' : 'whole')
+          return data
+        }
+        const whole = await ask([]).catch((error) => assert.equal(error.status, 500))
+        const declared = listPaths(conjunctionOf(schema).roots).paths
+        const paths = pathsIn(whole).filter((path) => declared.includes(path))
+        if (paths.length > 0 && !hidesPaths(schema)) await ask(picks.map((at) => paths[at % paths.length]))
+      })
     },
   })
+  // An answer may have more members than its type: those that another alternative of a union declares, for one.
   const start = `import { createClient, type Frozen } from './api.js'
     const api = createClient()
-    declare function fits<Typed>(typed: Typed, data: NoInfer<Frozen<Typed>>): void`
+    type Open<T> = T extends readonly unknown[]
+      ? readonly Open<T[number]>[]
+      : T extends object ? { [K in keyof T]: Open<T[K]> } & { [name: string]: unknown } : T
+    declare function fits<Typed>(typed: Typed, data: NoInfer<Open<Frozen<Typed>>>): void;`
   const cwd = folder(t, {
     'tsconfig.json': JSON.stringify({
       compilerOptions: { ...FRONTEND, target: 'es2022', declaration: false, noEmit: true },
@@ -248,11 +281,5 @@ t.test("every answer fits the client's type for it, and every path that Braid ta
     'api.ts': clientSource(routes),
     'uses.ts': [start, ...uses].join('\n'),
   })
-  if (process.env.KEEP) {
-    ;(await import('node:fs')).cpSync(cwd, process.env.KEEP, {
-      recursive: true,
-      filter: (f) => !f.includes('node_modules'),
-    })
-  }
   t.equal(await compile(cwd), '')
 })

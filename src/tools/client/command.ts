@@ -18,6 +18,7 @@ export async function writeClient({ routes, out, check }: ClientOptions): Promis
   const files = await routeFiles(routes)
   printUnused(files)
   const shown = files.routes.map((route) => Route.definitionOf(route)).filter((route) => !isHidden(route))
+  if (shown.length === 0) throw new StartError(`${routes} has no route that the OpenAPI document shows.`)
   const code = clientModule(shown)
   if (check) await file.check(code)
   const isWritten = !check && (await file.write(code))

@@ -1,9 +1,11 @@
-import { type JsonSchema, mapSubschemas } from '../../schema/json-schema.js'
+import { type JsonSchema, mapSubschemas, propertiesOf } from '../../schema/json-schema.js'
 import { Components } from '../../server/openapi/components.js'
 import { OPENAPI_3_1 } from '../../server/openapi/dialects.js'
 import type { Schema } from '../emit/types.js'
 
 const NEVER: Schema = { enum: [] }
+/** A recursive dictionary has no end. */
+const MAX_DICTIONARY_DEPTH = 3
 
 /** The routes' schemas as their OpenAPI document has them, so that the two agree, in the form that the emitter reads. */
 export class Schemas {
@@ -11,15 +13,17 @@ export class Schemas {
   readonly named: Record<string, Schema> = {}
   readonly components = new Components(this.named, { ...OPENAPI_3_1, componentsAt: '', schema: typeable })
 
-  /** The names of the members that hold 64-bit integers, in lists and dictionaries too; `''` if a root itself does. */
+  /** The names under which `roots` hold 64-bit integers, in the form of the runtime's `integers`. */
   integersIn(roots: readonly Schema[]): string[] {
-    const holdsIntegers = (schema: Schema) => this.#within(schema).some(({ format }) => format === 'int64')
-    const names = new Set(roots.some(holdsIntegers) ? [''] : [])
+    const names = new Set(roots.flatMap((root) => this.#integersAt('', root)))
     const seen = new Set(roots)
     for (const schema of seen) {
-      for (const [name, member] of this.#within(schema).flatMap(membersOf)) {
-        if (holdsIntegers(member)) names.add(name)
-        seen.add(member)
+      for (const part of this.#within(schema)) {
+        for (const other of othersOf(part)) seen.add(other)
+        for (const [name, member] of membersOf(part)) {
+          for (const found of this.#integersAt(name, member)) names.add(found)
+          seen.add(member)
+        }
       }
     }
     return [...names]
@@ -31,19 +35,30 @@ export class Schemas {
     return members.some(([, member]) => this.#within(member).some(({ format }) => format === 'file'))
   }
 
-  /** The schemas of a value, and of what it holds under no name of its own. */
+  #integersAt(name: string, schema: Schema, depth = 0): string[] {
+    const parts = this.#within(schema)
+    const others = depth < MAX_DICTIONARY_DEPTH ? parts.flatMap(othersOf) : []
+    const inner = others.length > 0 ? this.#integersAt(`${name}.*`, { anyOf: others }, depth + 1) : []
+    // The runtime finds a dictionary within another by way of the outer one's name.
+    const isListed = parts.some(({ format }) => format === 'int64') || (depth > 0 && inner.length > 0)
+    return isListed ? [name, ...inner] : inner
+  }
+
+  /** The schemas of a value, and of its items if it is a list. */
   #within(root: Schema): Schema[] {
     const found = new Set([root])
-    for (const schema of found) {
-      const { $ref, anyOf, oneOf, allOf, prefixItems, items, additionalProperties } = schema
-      const inner = [anyOf, oneOf, allOf, prefixItems, items, additionalProperties]
-      const patterned = Object.values(schema.patternProperties ?? {})
-      for (const one of [...inner.flat(), ...patterned, $ref && this.named[$ref]]) {
-        if (typeof one === 'object') found.add(one)
+    for (const { $ref, anyOf, oneOf, allOf, prefixItems, items } of found) {
+      for (const one of [anyOf, oneOf, allOf, prefixItems, items, $ref && this.named[$ref]].flat()) {
+        if (one) found.add(one)
       }
     }
     return [...found]
   }
+}
+
+/** The schemas of a dictionary's values. */
+function othersOf({ patternProperties = {}, additionalProperties }: Schema): Schema[] {
+  return [...Object.values(patternProperties), additionalProperties].filter((one) => typeof one === 'object')
 }
 
 function membersOf({ properties = {} }: Schema): [string, Schema][] {
@@ -55,7 +70,10 @@ function typeable(given: JsonSchema | boolean): Record<string, unknown> {
   if (JSON.stringify((given as { not?: unknown }).not) === '{}') return { ...NEVER }
   const schema = mapSubschemas(given, typeable) as Schema
   const orNever = (inner: Schema | boolean) => (typeof inner === 'boolean' ? typeable(inner) : inner)
-  const { properties, items, prefixItems } = schema
+  const { items, prefixItems } = schema
+  const conditional = conditionalNamesOf(given).map((name) => [name, {}] as const)
+  const members = [...conditional, ...membersOf(schema).map(([name, one]) => [name, orNever(one)] as const)]
+  const properties = members.length > 0 || schema.properties ? Object.fromEntries(members) : undefined
   return {
     ...schema,
     $ref: given.$ref,
@@ -65,11 +83,16 @@ function typeable(given: JsonSchema | boolean): Record<string, unknown> {
     ...(schema.format === 'binary' && { format: 'file' }),
     // The document has rounded them.
     ...(schema.enum?.some(isLongInteger) && { enum: undefined }),
-    properties:
-      properties && Object.fromEntries(membersOf(schema).map(([name, one]) => [name, orNever(one)])),
+    properties,
     items: items === undefined ? undefined : orNever(items),
     prefixItems: prefixItems?.map(orNever),
   }
+}
+
+/** Members that only some values have, by a rule that no type can say. */
+function conditionalNamesOf(schema: JsonSchema): string[] {
+  const branches = [schema.if, schema.then, schema.else, ...Object.values(schema.dependentSchemas ?? {})]
+  return branches.flatMap((branch) => (typeof branch === 'object' ? Object.keys(propertiesOf(branch)) : []))
 }
 
 function isLongInteger(value: unknown): boolean {
