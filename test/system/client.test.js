@@ -1,0 +1,182 @@
+import { mkdirSync, symlinkSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
+import t from 'tap'
+import { openPage } from '../helpers/browser.js'
+import { FRONTEND } from '../helpers/client.js'
+import { allBlocksOf, blocksOf, readDoc } from '../helpers/guide.js'
+import { mockUpstream } from '../helpers/mock-upstream.js'
+import { shippedConfig, startNginx } from '../helpers/nginx.js'
+import { CLI, ROOT, scratch, startCli, succeed } from '../helpers/processes.js'
+import { answerShop, forEachService, order, shopUrls, user } from '../helpers/shop.js'
+
+const TOOLS = join(ROOT, 'test/system/tools/node_modules')
+const { build } = createRequire(`${TOOLS}/`)('esbuild')
+const PAGES = ['docs/api.md', 'docs/client.md']
+const SHOWN_URL = 'http://localhost:8080'
+
+const PAGE_SCRIPT = `
+import { StrictMode } from 'react'
+import { createRoot } from 'react-dom/client'
+import * as client from './api.js'
+import { Summary } from './summary.js'
+
+const root = createRoot(document.querySelector('main')!)
+const show = (userId?: number) => root.render(<StrictMode>{userId && <Summary userId={userId} />}</StrictMode>)
+Object.assign(window, client, { show })`
+
+const examples = PAGES.flatMap(allBlocksOf)
+  .filter(({ language }) => /^tsx?$/.test(language))
+  .map(({ text }) => [/^\/\/ (\S+)/.exec(text)[1], text])
+
+/** The docs' files, for a Braid at `url`, with the client that the docs' commands write. */
+async function frontendFor(t, url) {
+  const compilerOptions = { ...FRONTEND, target: 'es2022', jsx: 'react-jsx' }
+  const cwd = scratch(t, {
+    ...Object.fromEntries(examples.map(([name, text]) => [name, text.replaceAll(SHOWN_URL, url)])),
+    'web/page.tsx': PAGE_SCRIPT,
+    'package.json': '{"type":"module"}',
+    'tsconfig.json': JSON.stringify({ compilerOptions, include: ['web'] }),
+  })
+  symlinkSync(join(ROOT, 'routes'), join(cwd, 'routes'))
+  mkdirSync(join(cwd, 'node_modules'))
+  for (const name of ['react', 'react-dom', '@types']) {
+    symlinkSync(join(TOOLS, name), join(cwd, 'node_modules', name))
+  }
+  for (const line of PAGES.flatMap((page) => blocksOf(page, 'sh').join('').trim().split('\n'))) {
+    await succeed(process.execPath, [CLI, ...line.replace('npx braid-bff ', '').split(' ')], { cwd })
+  }
+  return cwd
+}
+
+const bundle = async (entry, options) =>
+  (await build({ entryPoints: [entry], bundle: true, write: false, format: 'esm', ...options }))
+    .outputFiles[0].text
+
+t.test("the docs' examples compile, and print in Node 20 and 24 what they show", async (t) => {
+  const cwd = await frontendFor(t, (await startCli(t, {})).url)
+  for (const modules of [TOOLS, join(ROOT, 'node_modules')]) {
+    await succeed(process.execPath, [join(modules, 'typescript/bin/tsc')], { cwd })
+  }
+  const scripts = examples.filter(([, text]) => text.includes('console.log'))
+  t.ok(scripts.length >= 7)
+  for (const [name, text] of scripts) {
+    const shown = text.match(/(?<=\n\/\/ )[^@].*\n/g).join('')
+    for (const node of [process.execPath, join(TOOLS, 'node/bin/node')]) {
+      t.equal(await succeed(node, [`out/${name.replace(/ts$/, 'js')}`], { cwd }), shown, name)
+    }
+  }
+})
+
+t.test('the runtime is under 4 KB, minified and gzipped, as the docs say', async (t) => {
+  const { length } = gzipSync(await bundle(join(ROOT, 'client/client.ts'), { minify: true }))
+  t.ok(length < 4000, `${length} bytes`)
+  t.equal(/runtime is (\S+) KB/.exec(readDoc('docs/client.md'))[1], (length / 1000).toFixed(1))
+})
+
+t.test('in Chromium, on another origin and through the shipped nginx', async (t) => {
+  const site = await mockUpstream(t)
+  const upstream = await mockUpstream(t)
+  const braid = await startCli(t, {
+    ...shopUrls(upstream.url),
+    ...forEachService('TIMEOUT_MS', '60000'),
+    ...forEachService('RETRIES', '0'),
+    REQUEST_TIMEOUT_MS: '60000',
+    CORS_ORIGINS: site.url,
+  })
+  const { port, config } = await shippedConfig([braid, braid])
+  const baseUrl = `${(await startNginx(t, port, config)).url}/api`
+  const script = await bundle(join(await frontendFor(t, baseUrl), 'web/page.tsx'), {
+    define: { 'process.env.NODE_ENV': '"production"' },
+  })
+  site.answer = (call) =>
+    call.url === '/page.js'
+      ? call.send(200, script, { 'content-type': 'text/javascript' })
+      : call.send(200, '<!doctype html><main></main><script type="module" src="page.js"></script>', {
+          'content-type': 'text/html',
+        })
+  const { page, requested } = await openPage(t, site.url)
+  await page.evaluate((baseUrl) => {
+    window.api = window.createClient({ baseUrl, headers: () => ({ authorization: 'Bearer t' }) })
+  }, baseUrl)
+  const show = (userId) => page.evaluate((userId) => window.show(userId), userId)
+  const shows = (selector, text) => page.locator(selector).getByText(text, { exact: true }).waitFor()
+  t.beforeEach(() => {
+    upstream.answer = undefined
+    upstream.calls.length = requested.length = 0
+  })
+
+  t.test('a call keeps 64-bit ids, names its defaults and throws its problem', async (t) => {
+    upstream.answer = (call) =>
+      call.url.startsWith('/users/')
+        ? call.send(200, `{"id":${call.url.slice('/users/'.length)},"name":"Zoë 😀","email":null}`)
+        : call.send(404)
+    const [data, degraded, error] = await page.evaluate(async () => {
+      const { api } = window
+      const query = { userId: 9223372036854775807n }
+      const { data, degraded } = await api.getCombinedData({ query, fields: ['user', 'product.id'] })
+      const error = await api.viewProduct({ params: { productId: 1 }, body: query }).catch((error) => error)
+      return [data, degraded, api.viewProduct.isProblem(error, 404) && error.problem.writes]
+    })
+    t.strictSame(data, {
+      user: { id: 9223372036854775807n, name: 'Zoë 😀', email: null },
+      product: { id: -1 },
+    })
+    t.strictSame(degraded, { product: 'not-found' })
+    t.match(error, [{ outcome: 'failed' }])
+    t.hasStrict(
+      upstream.calls.find(({ method }) => method === 'POST'),
+      { body: '{"userId":9223372036854775807}', headers: { authorization: 'Bearer t' } },
+    )
+  })
+
+  t.test("the docs' component shows a field early, then a default, and then heals it", async (t) => {
+    await show(1)
+    const held = await upstream.next('/users/1')
+    answerShop(await upstream.next('/orders/101'))
+    await shows('dd', '10')
+    t.equal(await page.locator('dt').innerText(), '…')
+    held.send(500)
+    await shows('dt.faded', 'Unavailable User')
+    ;(await upstream.next('/users/1')).send(500)
+    ;(await upstream.next('/users/1')).json(user(1))
+    await shows('dt:not(.faded)', 'User 1')
+    t.strictSame(upstream.urls().sort(), ['/orders/101', '/users/1', '/users/1', '/users/1'])
+    t.equal(requested.at(-1), `${baseUrl}/combined-data?userId=1&fields=user.name`)
+  })
+
+  t.test('it shows a problem, and cancels when its props change and when it goes', async (t) => {
+    await show(2)
+    ;(await upstream.next('/users/2')).send(404)
+    await page.getByRole('alert').waitFor()
+    for (const [userId, next] of [
+      [3, 4],
+      [5, undefined],
+    ]) {
+      await show(userId)
+      const held = await upstream.next(`/users/${userId}`)
+      await show(next)
+      t.ok(await held.abandoned)
+    }
+  })
+
+  t.test('a stream gives its items as they come, and throws when its replica dies', async (t) => {
+    const outcome = page.evaluate(async () => {
+      window.ids = []
+      try {
+        for await (const { data } of window.api.streamOrderHistory({ params: { userId: 7 } })) {
+          window.ids.push(data.id)
+        }
+      } catch (error) {
+        return [window.ids, error.message]
+      }
+    })
+    ;(await upstream.next('/orders')).json([order(1), order(2)], {
+      link: `<${upstream.url}/orders?_page=2>; rel="next"`,
+    })
+    await page.waitForFunction(() => window.ids.length === 2)
+    await braid.stop('SIGKILL')
+    t.strictSame(await outcome, [[1, 2], 'streamOrderHistory: the answer was cut short.'])
+  })
+})
