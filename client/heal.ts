@@ -13,22 +13,26 @@ export type HealOptions = {
 
 /** A longer `Retry-After` ends the healing. */
 const MAX_RETRY_AFTER_MS = 120_000
-/** Braid's answer to `Prefer: read-only` when the route would write. */
-const WOULD_WRITE = 412
+/** A longer timer would fire at once. */
+const MAX_WAIT_MS = 2 ** 30
 
-/** Asks again for the fields that an outage degraded, and gives a new snapshot for each that has got better. */
+/**
+ * Asks again for the fields that an outage degraded, and gives a new snapshot for each that has got better.
+ * It throws only for an abort: the screen has its answer, and a failed attempt must not take that away.
+ */
 export async function* healed(
   call: Call,
   snapshot: AnySnapshot,
   { attempts = 10, delayMs = 1000, maxDelayMs = 15_000 }: HealOptions,
   signal: AbortSignal,
 ): AsyncGenerator<AnySnapshot, void> {
+  let hopeful = call.chosen
   let retryAfterMs = 0
   for (let attempt = 0; attempt < attempts && retryAfterMs <= MAX_RETRY_AFTER_MS; attempt++) {
-    let awaited = call.chosen.filter((field) => harmOf(snapshot.degraded[field]) > 0)
+    let awaited = hopeful.filter((field) => harmOf(snapshot.degraded[field]) > 0)
     if (awaited.length === 0) return
     // The jitter keeps all the screens that saw one outage from coming back together.
-    const backoffMs = Math.min(delayMs * 2 ** attempt, maxDelayMs)
+    const backoffMs = Math.min(delayMs * 2 ** attempt, maxDelayMs, MAX_WAIT_MS)
     await wait(Math.max(backoffMs / 2, retryAfterMs) + (Math.random() * backoffMs) / 2, signal)
     retryAfterMs = 0
     try {
@@ -44,9 +48,14 @@ export async function* healed(
     } catch (error) {
       if (signal.aborted) throw error
       if (!(error instanceof ProblemError)) continue
-      if (error.status === WOULD_WRITE) return
-      if (error.status < 500 && error.status !== 408 && error.status !== 429) throw error
-      const header = error.headers.get('retry-after') ?? ''
+      const { status, problem, headers } = error
+      if (status < 500 && status !== 408 && status !== 429) {
+        // Only a refusal that names its fields leaves hope for the others. That of a write names none.
+        const refused = awaited.filter((name) => problem.failures?.some(({ field }) => field === name))
+        if (refused.length === 0) return
+        hopeful = hopeful.filter((name) => !refused.includes(name))
+      }
+      const header = headers.get('retry-after') ?? ''
       retryAfterMs = Number(header) * 1000 || Date.parse(header) - Date.now() || 0
     }
   }

@@ -1,6 +1,6 @@
 import { isObject, parseJson } from './json.js'
-import { cutShort, linesOf, NDJSON } from './lines.js'
-import { DEGRADED_KINDS, isProblem, ProblemError } from './problem.js'
+import { cutShort, type ErrorLine, errorOf, linesOf, NDJSON } from './lines.js'
+import { DEGRADED_KINDS, isProblem } from './problem.js'
 import type { Call } from './route.js'
 
 /** Asks for server-sent events, because those mark their end and have heartbeats. An older Braid answers with NDJSON. */
@@ -17,7 +17,7 @@ export async function* itemsOf(call: Call, signal: AbortSignal) {
     const line = parseJson(isEvents ? text.slice('data:'.length) : text, call.route.integers)
     const { error, ...others } = Object(line) as { error?: unknown }
     if ((isEvents ? isLast : Object.keys(others).length === 0) && isProblem(error)) {
-      throw new ProblemError(call.name, error, response.headers)
+      throw errorOf(call, line as ErrorLine, response)
     }
     if (isLast) isDone = true
     else yield itemOf(call, line)

@@ -1,9 +1,18 @@
+import { type Problem, ProblemError } from './problem.js'
 import type { Call } from './route.js'
 
 export const NDJSON = 'application/x-ndjson'
 
 export function cutShort({ name }: Call, cause?: unknown): Error {
   return Object.assign(new Error(`${name}: the answer was cut short.`), cause ? { cause } : {})
+}
+
+export type ErrorLine = { error: Problem; retryAfter?: number }
+
+export function errorOf({ name }: Call, { error, retryAfter }: ErrorLine, response: Response): ProblemError {
+  const headers = new Headers(response.headers)
+  if (retryAfter) headers.set('retry-after', `${retryAfter}`)
+  return new ProblemError(name, error, headers)
 }
 
 /** The lines that are not empty, however the chunks divide lines and characters. */

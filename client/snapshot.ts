@@ -1,6 +1,6 @@
-import { exact, isObject, parseTwice } from './json.js'
-import { cutShort, linesOf, NDJSON } from './lines.js'
-import { type DegradedKind, type Problem, ProblemError } from './problem.js'
+import { exact, isObject, parseJson, parseTwice } from './json.js'
+import { cutShort, type ErrorLine, errorOf, linesOf, NDJSON } from './lines.js'
+import type { DegradedKind } from './problem.js'
 import { type Call, isWhole } from './route.js'
 
 export type AnySnapshot = {
@@ -12,7 +12,7 @@ export type AnySnapshot = {
 /** A field has settled. With no value, it is absent or is not shown. */
 export type FieldLine = { field: string; value?: unknown; degraded?: DegradedKind }
 
-type AnyLine = FieldLine & { done?: true; error?: Problem }
+type AnyLine = FieldLine & { done?: true; error?: unknown }
 
 /** Ends only if the answer is complete, and otherwise throws. */
 export async function* fieldLinesOf(
@@ -26,13 +26,7 @@ export async function* fieldLinesOf(
   let isDone = false
   for await (const text of linesOf(call, response)) {
     const [line, digits] = parseTwice(text) as [AnyLine, AnyLine]
-    if (line.error) {
-      throw new ProblemError(
-        call.name,
-        exact(line.error, digits.error, integers) as Problem,
-        response.headers,
-      )
-    }
+    if (line.error) throw errorOf(call, parseJson(text, integers) as ErrorLine, response)
     isDone ||= line.done === true
     // A later Braid may have further kinds of line.
     if (typeof line.field !== 'string') continue

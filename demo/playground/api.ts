@@ -518,6 +518,14 @@ function cutShort({ name }: Call, cause?: unknown): Error {
   return Object.assign(new Error(`${name}: the answer was cut short.`), cause ? { cause } : {})
 }
 
+type ErrorLine = { error: Problem; retryAfter?: number }
+
+function errorOf({ name }: Call, { error, retryAfter }: ErrorLine, response: Response): ProblemError {
+  const headers = new Headers(response.headers)
+  if (retryAfter) headers.set('retry-after', `${retryAfter}`)
+  return new ProblemError(name, error, headers)
+}
+
 /** The lines that are not empty, however the chunks divide lines and characters. */
 async function* linesOf(call: Call, { body }: Response): AsyncGenerator<string, void> {
   if (!body) throw new Error(`${call.name}: this fetch cannot read an answer as it arrives.`)
@@ -548,7 +556,7 @@ type AnySnapshot = {
 /** A field has settled. With no value, it is absent or is not shown. */
 type FieldLine = { field: string; value?: unknown; degraded?: DegradedKind }
 
-type AnyLine = FieldLine & { done?: true; error?: Problem }
+type AnyLine = FieldLine & { done?: true; error?: unknown }
 
 /** Ends only if the answer is complete, and otherwise throws. */
 async function* fieldLinesOf(
@@ -562,13 +570,7 @@ async function* fieldLinesOf(
   let isDone = false
   for await (const text of linesOf(call, response)) {
     const [line, digits] = parseTwice(text) as [AnyLine, AnyLine]
-    if (line.error) {
-      throw new ProblemError(
-        call.name,
-        exact(line.error, digits.error, integers) as Problem,
-        response.headers,
-      )
-    }
+    if (line.error) throw errorOf(call, parseJson(text, integers) as ErrorLine, response)
     isDone ||= line.done === true
     // A later Braid may have further kinds of line.
     if (typeof line.field !== 'string') continue
@@ -619,22 +621,26 @@ type HealOptions = {
 
 /** A longer `Retry-After` ends the healing. */
 const MAX_RETRY_AFTER_MS = 120_000
-/** Braid's answer to `Prefer: read-only` when the route would write. */
-const WOULD_WRITE = 412
+/** A longer timer would fire at once. */
+const MAX_WAIT_MS = 2 ** 30
 
-/** Asks again for the fields that an outage degraded, and gives a new snapshot for each that has got better. */
+/**
+ * Asks again for the fields that an outage degraded, and gives a new snapshot for each that has got better.
+ * It throws only for an abort: the screen has its answer, and a failed attempt must not take that away.
+ */
 async function* healed(
   call: Call,
   snapshot: AnySnapshot,
   { attempts = 10, delayMs = 1000, maxDelayMs = 15_000 }: HealOptions,
   signal: AbortSignal,
 ): AsyncGenerator<AnySnapshot, void> {
+  let hopeful = call.chosen
   let retryAfterMs = 0
   for (let attempt = 0; attempt < attempts && retryAfterMs <= MAX_RETRY_AFTER_MS; attempt++) {
-    let awaited = call.chosen.filter((field) => harmOf(snapshot.degraded[field]) > 0)
+    let awaited = hopeful.filter((field) => harmOf(snapshot.degraded[field]) > 0)
     if (awaited.length === 0) return
     // The jitter keeps all the screens that saw one outage from coming back together.
-    const backoffMs = Math.min(delayMs * 2 ** attempt, maxDelayMs)
+    const backoffMs = Math.min(delayMs * 2 ** attempt, maxDelayMs, MAX_WAIT_MS)
     await wait(Math.max(backoffMs / 2, retryAfterMs) + (Math.random() * backoffMs) / 2, signal)
     retryAfterMs = 0
     try {
@@ -650,9 +656,14 @@ async function* healed(
     } catch (error) {
       if (signal.aborted) throw error
       if (!(error instanceof ProblemError)) continue
-      if (error.status === WOULD_WRITE) return
-      if (error.status < 500 && error.status !== 408 && error.status !== 429) throw error
-      const header = error.headers.get('retry-after') ?? ''
+      const { status, problem, headers } = error
+      if (status < 500 && status !== 408 && status !== 429) {
+        // Only a refusal that names its fields leaves hope for the others. That of a write names none.
+        const refused = awaited.filter((name) => problem.failures?.some(({ field }) => field === name))
+        if (refused.length === 0) return
+        hopeful = hopeful.filter((name) => !refused.includes(name))
+      }
+      const header = headers.get('retry-after') ?? ''
       retryAfterMs = Number(header) * 1000 || Date.parse(header) - Date.now() || 0
     }
   }
@@ -971,7 +982,7 @@ async function* itemsOf(call: Call, signal: AbortSignal) {
     const line = parseJson(isEvents ? text.slice('data:'.length) : text, call.route.integers)
     const { error, ...others } = Object(line) as { error?: unknown }
     if ((isEvents ? isLast : Object.keys(others).length === 0) && isProblem(error)) {
-      throw new ProblemError(call.name, error, response.headers)
+      throw errorOf(call, line as ErrorLine, response)
     }
     if (isLast) isDone = true
     else yield itemOf(call, line)

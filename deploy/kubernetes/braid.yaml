@@ -38,7 +38,7 @@ spec:
             matchLabels: { app: braid }
       containers:
         - name: braid
-          image: braid-bff:0.1.0
+          image: braid-bff:0.2.0
           ports:
             - { name: http, containerPort: 8080 }
           envFrom:

@@ -69,8 +69,9 @@ export function checkRoute(kind: keyof typeof OWN_KEYS, spec: Spec, build: unkno
     }
   }
   if (kind === 'stream' && !spec.item) throw refuse('item must be a schema')
-  if (kind === 'stream' && spec.maxSilenceMs !== undefined && spec.maxSilenceMs !== Infinity) {
-    expectWholeNumber(`${owner}: maxSilenceMs`, spec.maxSilenceMs)
+  const { maxSilenceMs = Infinity } = spec
+  if (kind === 'stream' && maxSilenceMs !== Infinity) {
+    expectWholeNumber(`${owner}: maxSilenceMs, unless it is Infinity,`, maxSilenceMs)
   }
   if (kind === 'composite') {
     if (spec.response && 'fields' in propertiesOf(query)) {

@@ -15,7 +15,7 @@ import { preparedAs } from './request/before-hooks.js'
 import { requestChecks } from './request/request-checks.js'
 import { sendProblem, stateOf } from './request/request-state.js'
 import { acceptAnyBodies } from './request/upload.js'
-import { cutOffFeedsAtClose } from './response/feeds.js'
+import { cutOffFeeds, isFeed } from './response/feeds.js'
 import { appendHeader } from './response/route-headers.js'
 import { serveComposite } from './response/serve-composite.js'
 import { serveProxy } from './response/serve-proxy.js'
@@ -31,6 +31,7 @@ export function mountRoutes(app: FastifyInstance, routes: readonly Route[], runt
   const definitions = routes.map((route) => Route.definitionOf(route))
   const proxies = definitions.filter(({ kind }) => kind === 'proxy')
   acceptJsonBodies(app)
+  if (definitions.some(isFeed)) app.addHook('preClose', (done) => (cutOffFeeds(app), done()))
   app.setErrorHandler(errorHandlerOf(runtime))
   for (const route of definitions) if (route.kind !== 'proxy') mount(app, route, runtime)
   if (proxies.length === 0) return
@@ -62,7 +63,6 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
   const vary = [['accept', 'prefer', ...forwarded].map(titleCase).join(', ')]
   const serve = serverOf(route, clients.settings)
   const hasEvents = kind === 'stream' || responseOf(route) !== undefined
-  const followFeed = kind === 'stream' && route.maxSilenceMs ? cutOffFeedsAtClose(app) : undefined
   telemetry.metrics.addRoute(method, label)
 
   let hasWarned = false
@@ -79,12 +79,11 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
     context.onNestedRun = onNestedRun
     context.writes.isAnswered = state.isOver
     context.expectsWrites = method !== 'GET'
-    applyPreferences(request, reply, context)
+    applyPreferences(request, reply, state, context)
     appendHeader(reply, 'vary', vary)
     // Not `*`: with no guard, a token from elsewhere is likely the same for all callers.
     if (!scopes && sourceOfMovedToken(request) === 'Cookie') appendHeader(reply, 'vary', ['Cookie'])
     if (hasEvents && prefersEvents(request.headers.accept) && answerReconnect(request, reply, context)) return
-    followFeed?.(reply, state)
     serve(request, reply, state, context)
   }
 

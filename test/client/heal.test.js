@@ -1,5 +1,5 @@
 import t from 'tap'
-import { composite, Failure, source, Type, zip } from 'braid-bff'
+import { composite, each, Failure, source, Type, zip } from 'braid-bff'
 import { mockApi } from '../helpers/apis.js'
 import { clientFor, drain, servedWithClient } from '../helpers/client.js'
 import { flush, onMockTime } from '../helpers/sources.js'
@@ -21,6 +21,22 @@ const routes = [
   composite({ path: '/screen', query: O({ id: Optional(S()) }), response: Screen }, screen),
   composite({ method: 'POST', path: '/screen', response: Screen }, screen),
   composite({ path: '/viewed', response: Screen }, () => ({ ...screen(), view: parts.record() })),
+  composite({ path: '/rows', response: O({ a: Type.Array(Part), c: Part }) }, () => ({
+    a: each(['a', 'b'], part),
+    c: real,
+  })),
+  composite({ path: '/needed', response: Screen }, () => ({
+    ...screen(),
+    a: parts.get('a').orElse(DEFAULT, 'outage'),
+  })),
+  composite(
+    {
+      path: '/hooked',
+      response: Screen,
+      hooks: { onRequest: async ({ headers }) => void delete headers.prefer },
+    },
+    () => ({ ...screen(), view: parts.record() }),
+  ),
   composite({ path: '/one', response: Screen }, () => zip(screen())),
   composite({ path: '/absent', response: O({ a: Optional(Part), b: Part }) }, () => ({
     a: parts
@@ -87,12 +103,44 @@ t.test('it stops at its bound, with the default still named', async (t) => {
   t.equal(sent.length, 5)
 })
 
-t.test('it ends on an answer that time does not mend, and throws a refusal', async (t) => {
+t.test('it ends on an answer that time does not mend, and keeps the screen', async (t) => {
   script({ '/a': [500, 404] })
   t.strictSame((await drain(api.getScreen.live({ heal }))).values.at(-1).degraded, { a: 'not-found' })
   t.equal(sent.length, 2)
   script({ '/a': [500, 401] })
-  t.ok(api.getScreen.isProblem((await drain(api.getScreen.live({ heal }))).error, 401))
+  const { values, error } = await drain(api.getScreen.live({ heal }))
+  t.strictSame([values.at(-1).degraded, error, sent.length], [{ a: 'unavailable' }, undefined, 2])
+})
+
+t.test('a field that is refused leaves the others to heal', async (t) => {
+  script({ '/a': [500, 404], '/b': [500, 500] })
+  t.strictSame((await drain(api.getNeeded.live({ heal }))).values.at(-1).degraded, { a: 'unavailable' })
+  t.equal(sent.at(-1).url, '/needed?fields=b')
+})
+
+t.test('a missing row hides no outage beside it, and no real row gives way to one', async (t) => {
+  const rowsOf = async (statuses) => {
+    script(statuses)
+    const snapshots = complete(await drain(api.getRows.live({ heal })))
+    return snapshots.map(({ data, degraded }) => [degraded.a, ...data.a.map(({ name }) => name)].join(' '))
+  }
+  t.strictSame(await rowsOf({ '/a': [404, 404], '/b': [500] }), [
+    'unavailable default default',
+    'not-found default /b',
+  ])
+  t.strictSame(await rowsOf({ '/a': [500, 404, 404], '/b': [200, 500] }), [
+    'unavailable default /b',
+    'not-found default /b',
+  ])
+})
+
+t.test("an upstream's long Retry-After ends the healing, though it comes after the headers", async (t) => {
+  script({})
+  mock.answer = (call) =>
+    call.url === '/a' ? call.send(429, '', { 'retry-after': '600' }) : call.json({ name: '' })
+  await drain(api.getScreen.live({ heal }))
+  t.equal(sent.length, 2)
+  t.equal((await drain(api.getScreen.live({ fields: ['a'] }))).error.headers.get('retry-after'), '600')
 })
 
 t.test('it never repeats a write, even that of a GET', async (t) => {
@@ -100,10 +148,12 @@ t.test('it never repeats a write, even that of a GET', async (t) => {
   await drain(api.postScreen.live({ heal }))
   t.equal(sent.length, 1)
 
-  script({ '/a': [500] })
-  const { values, error } = await drain(api.getViewed.live({ heal }))
-  t.strictSame([values.at(-1).degraded, error, sent.length], [{ a: 'unavailable' }, undefined, 2])
-  t.equal(mock.calls.filter(({ method }) => method === 'POST').length, 1)
+  for (const method of [api.getViewed, api.getHooked]) {
+    script({ '/a': [500] })
+    const { values, error } = await drain(method.live({ heal }))
+    t.strictSame([values.at(-1).degraded, error, sent.length], [{ a: 'unavailable' }, undefined, 2])
+    t.equal(mock.calls.filter(({ method }) => method === 'POST').length, 1)
+  }
 })
 
 t.test('it heals one source, an absent value and a name that no path can say, and no guard', async (t) => {

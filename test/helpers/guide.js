@@ -93,6 +93,7 @@ export async function followGuide(t, cwd, command) {
     '/films/{id}',
     '/members/{id}',
     '/members/{id}/gift',
+    '/premieres',
     '/programme',
     '/screenings/{id}/bookings',
   ])

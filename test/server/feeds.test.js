@@ -1,9 +1,9 @@
-import { once } from 'node:events'
+import { EventEmitter, on, once } from 'node:events'
 import t from 'tap'
 import Fastify from 'fastify'
 import { braid, concat, stream, Type } from 'braid-bff'
 import { startApp } from '../helpers/app.js'
-import { eventReader, EVENTS, open } from '../helpers/http.js'
+import { eventReader, EVENTS, open, until } from '../helpers/http.js'
 import { flush, installClock, manual } from '../helpers/sources.js'
 
 /** A route whose generator gives 1, and then what the test pushes. */
@@ -24,7 +24,7 @@ const following = (maxSilenceMs, body) => async (t) => {
   const clock = installClock()
   try {
     const next = eventReader(await app.open('/feed', EVENTS))
-    t.equal(await next(), 'id: 1\ndata: 1')
+    t.strictSame([await next(), await next(), await next()], ['id: 0', ':', 'id: 1\ndata: 1'])
     await body(t, { ...feed, next, clock })
   } finally {
     clock.uninstall()
@@ -64,6 +64,23 @@ t.test(
   }),
 )
 
+t.test('a quiet feed is open at once, and a reader that leaves leaves no listener', async (t) => {
+  const news = new EventEmitter()
+  async function* generated({ signal }) {
+    for await (const [item] of on(news, 'item', { signal })) yield item
+  }
+  for (const build of [() => concat(on(news, 'item')).map(([item]) => item), generated]) {
+    const route = stream({ path: '/feed', item: Type.Unknown(), maxSilenceMs: Infinity }, build)
+    const app = await startApp(t, { routes: [route], env: { SSE_HEARTBEAT_MS: 'off' } })
+    const response = await app.open('/feed', EVENTS)
+    const next = eventReader(response)
+    news.emit('item', 7)
+    t.strictSame([await next(), await next(), await next()], ['id: 0', ':', 'id: 1\ndata: 7'])
+    response.destroy()
+    await until(() => news.listenerCount('item') === 0)
+  }
+})
+
 t.test('an app that closes cuts its feeds off, and does not wait for them', async (t) => {
   const feed = feedOf(Infinity)
   const app = Fastify().register(braid, { routes: [feed.route], upstreams: [], env: {} })
@@ -77,6 +94,6 @@ t.test('an app that closes cuts its feeds off, and does not wait for them', asyn
 
 t.test('a longest silence that is no time is refused', async (t) => {
   for (const wrong of [0, -1, 1.5, '60000', NaN]) {
-    t.throws(() => feedOf(wrong), /Route \/feed: maxSilenceMs expects a whole number/)
+    t.throws(() => feedOf(wrong), /Route \/feed: maxSilenceMs, unless it is Infinity, expects a whole number/)
   }
 })

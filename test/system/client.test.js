@@ -23,7 +23,7 @@ import * as client from './api.js'
 import { Summary } from './summary.js'
 
 const root = createRoot(document.querySelector('main')!)
-const show = (userId?: number) => root.render(<StrictMode>{userId && <Summary userId={userId} />}</StrictMode>)
+const show = (userId?: number) => root.render(<StrictMode><div id={String(userId)}>{userId && <Summary userId={userId} />}</div></StrictMode>)
 Object.assign(window, client, { show })`
 
 const examples = PAGES.flatMap(allBlocksOf)
@@ -144,6 +144,23 @@ t.test('in Chromium, on another origin and through the shipped nginx', async (t)
     await shows('dt:not(.faded)', 'User 1')
     t.strictSame(upstream.urls().sort(), ['/orders/101', '/users/1', '/users/1', '/users/1'])
     t.equal(requested.at(-1), `${baseUrl}/combined-data?userId=1&fields=user.name`)
+  })
+
+  t.test("it never shows one user's data under another's id", async (t) => {
+    await page.evaluate(() => {
+      window.seen = []
+      const record = () => window.seen.push(document.querySelector('dt')?.textContent)
+      new MutationObserver(record).observe(document.body, {
+        subtree: true,
+        childList: true,
+        attributes: true,
+        characterData: true,
+      })
+    })
+    await show(6)
+    ;(await upstream.next('/users/6')).json(user(6))
+    await shows('dt', 'User 6')
+    t.strictSame([...new Set(await page.evaluate(() => window.seen))], ['…', 'User 6'])
   })
 
   t.test('it shows a problem, and cancels when its props change and when it goes', async (t) => {

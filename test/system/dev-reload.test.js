@@ -284,3 +284,18 @@ for (const [signal, code] of [
     t.ok(await until(() => !children.some((pid) => isRunning(Number(pid)))))
   })
 }
+
+t.test('a reload cuts a feed off, so that it keeps no old process', async (t) => {
+  const dev = await startDev(t, {
+    'routes/hello.ts': saying("'one'"),
+    'routes/feed.ts': `import { PassThrough } from 'node:stream'
+import { stream, Type } from 'braid-bff'
+export default stream({ path: '/feed', item: Type.Unknown(), maxSilenceMs: Infinity }, () => new PassThrough())`,
+  })
+  const { pid } = (await dev.ask('/hello')).body
+  const feed = await open(`${dev.url}/feed`, { headers: { accept: 'text/event-stream' } })
+  const cut = once(feed.resume(), 'error')
+  dev.save('routes/hello.ts', saying("'two'"))
+  t.match(await cut, [{ code: 'ECONNRESET' }])
+  await until(() => !isRunning(pid))
+})

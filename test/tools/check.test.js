@@ -167,3 +167,12 @@ t.test('--expect sees a default that covers less, the second of two calls, and a
     /but api\.get timeout: 504\n.* circuit-open, or overloaded: 503/s,
   )
 })
+
+t.test('a feed that has no news does not hold the check up', async (t) => {
+  const cwd = scratch(t, {
+    'routes/feed.js': `import { PassThrough } from 'node:stream'
+import { stream, Type } from 'braid-bff'
+export default stream({ path: '/feed', item: Type.Unknown(), maxSilenceMs: Infinity }, () => new PassThrough())`,
+  })
+  t.match(await runCli(t, ['check'], {}, cwd), { code: 0, stdout: /GET \/feed.*The stream does not end/s })
+})

@@ -97,7 +97,10 @@ export const ERROR_LINE = {
   description: 'The last line of a stream that failed after it began.',
   type: 'object',
   required: ['error'],
-  properties: { error: PROBLEM },
+  properties: {
+    error: PROBLEM,
+    retryAfter: { type: 'integer', description: 'Stands for `Retry-After`, if that is over a second.' },
+  },
 }
 
 export const PROGRESSIVE_LINE = {

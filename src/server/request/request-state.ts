@@ -10,6 +10,7 @@ import type { Tracing } from '../../telemetry/tracing.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
 import type { Problem } from '../../source/problem.js'
 import { type BraidProblem, documentOf, PROBLEM_TYPE } from '../response/problem.js'
+import { prefersReadOnly } from './negotiation.js'
 import { whenOver } from './when-over.js'
 
 const STATE = Symbol('request state')
@@ -40,6 +41,8 @@ export class RequestState implements Report {
   work: { cancel(): void } | undefined = undefined
   /** What is to be closed when it is over, such as the bodies that a proxy passes on. */
   closers: (() => void)[] | undefined = undefined
+  /** As the caller asked, before a hook can have dropped `Prefer` to keep its defaults. */
+  isReadOnly = false
   isOver = false
   /** The upstream broke off an answer that had begun. */
   isCutShort = false
@@ -89,6 +92,7 @@ export function trackRequests(
   function begin(request: FastifyRequest, reply: FastifyReply): RequestState {
     const state = ((request as Tracked)[STATE] = new RequestState(idOf(request)))
     const response = reply.raw
+    state.isReadOnly = prefersReadOnly(request.headers.prefer)
     state.span = tracing?.startRequest(request)
     metrics.inFlight++
     reply.header('x-request-id', state.requestId)

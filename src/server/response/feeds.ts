@@ -1,19 +1,22 @@
 import type { FastifyInstance, FastifyReply } from 'fastify'
-import type { RequestState } from '../request/request-state.js'
+import { memoized } from '../../util/memoized.js'
+import { stateOf } from '../request/request-state.js'
+import type { Definition } from '../route.js'
 import { cutOff } from './cut-off.js'
 
-/**
- * A feed may never end, so an app that closes cannot wait for it. It is cut off, which tells its reader to ask again
- * elsewhere. Returns the function that is to be called for each of its requests.
- */
-export function cutOffFeedsAtClose(app: FastifyInstance): (reply: FastifyReply, state: RequestState) => void {
-  const open = new Set<FastifyReply>()
-  app.addHook('preClose', (done) => {
-    for (const reply of open) cutOff(reply, 'Braid is stopping')
-    done()
-  })
-  return (reply, state) => {
-    open.add(reply)
-    state.closeWhenOver(() => open.delete(reply))
-  }
+const openFeedsOf = memoized<object, Set<FastifyReply>>(() => new Set())
+
+/** A stream that may be silent for long, and may never end. */
+export function isFeed(route: Definition): boolean {
+  return route.kind === 'stream' && route.maxSilenceMs !== undefined
+}
+
+export function trackFeed(reply: FastifyReply): void {
+  const open = openFeedsOf(reply.server.server).add(reply)
+  stateOf(reply.request).closeWhenOver(() => open.delete(reply))
+}
+
+/** An app that closes cannot wait for its feeds. Cutting them off tells their readers to ask again elsewhere. */
+export function cutOffFeeds({ server }: FastifyInstance): void {
+  for (const reply of openFeedsOf(server)) cutOff(reply, 'Braid is stopping')
 }

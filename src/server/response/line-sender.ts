@@ -1,10 +1,12 @@
 import { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import type { RouteSettings } from '../../settings/service.js'
-import { stateOf } from '../request/request-state.js'
+import type { Problem } from '../../source/problem.js'
+import { mayHaveWritten } from '../../source/runtime/write-log.js'
+import { type RequestState, stateOf } from '../request/request-state.js'
 import { cutOffIfStalled } from './cut-off.js'
 import type { Framing } from './framing.js'
-import { problemOf } from './problem.js'
+import { type BraidProblem, problemOf } from './problem.js'
 
 export type LineSettings = Pick<RouteSettings, 'streamIdleTimeoutMs' | 'sseHeartbeatMs'>
 
@@ -28,7 +30,7 @@ export class LineSender {
     this.#setHeaders = setHeaders
     const { heartbeat } = framing
     if (heartbeat && settings.sseHeartbeatMs > 0) {
-      this.#heartbeat = setTimeout(() => this.#beat(heartbeat), settings.sseHeartbeatMs)
+      this.#heartbeat = setTimeout(() => this.#beat(heartbeat.later), settings.sseHeartbeatMs)
     }
     stateOf(reply.request).closeWhenOver(() => this.#stop())
   }
@@ -42,6 +44,14 @@ export class LineSender {
   /** After a write that found no room: resolves when there is some, or the request is over. */
   room(): Promise<void> {
     return new Promise((resolve) => (this.#phase === 'ended' ? resolve() : (this.#onRoom = resolve)))
+  }
+
+  /** Begins before the first line, if the framing has anything to begin with. */
+  open(): void {
+    const { heartbeat } = this.#framing
+    if (!heartbeat || this.#phase !== 'waiting') return
+    this.#body.push(heartbeat.opening)
+    this.begin()
   }
 
   begin(): void {
@@ -71,18 +81,17 @@ export class LineSender {
   /** Ends with the error as the last line; or, if the status has not gone, leaves the answer to `sendProblem`. */
   fail(error: unknown, sendProblem: () => void): void {
     if (this.#phase === 'sending') {
-      this.end(`{"error":${stateOf(this.#reply.request).failWith(problemOf(error))}}`)
+      this.end(errorLineOf(stateOf(this.#reply.request), problemOf(error)))
     } else if (this.#phase === 'waiting') {
       this.#stop()
       sendProblem()
     }
   }
 
-  #beat({ opening, later }: NonNullable<Framing['heartbeat']>): void {
+  #beat(later: string): void {
     this.#heartbeat!.refresh()
     if (this.#phase === 'waiting') {
-      this.#body.push(opening)
-      this.begin()
+      this.open()
     } else if (this.#body.readableLength === 0 && this.#reply.raw.writableLength === 0) {
       // Behind bytes that have not left, it would pile up, and its write would hide that the reader has stalled.
       this.#body.push(later)
@@ -95,4 +104,12 @@ export class LineSender {
     this.#heartbeat = undefined
     this.#onRoom?.()
   }
+}
+
+/** The headers have gone, so the line says how long to wait, if that is more than the second that any 503 asks for. */
+function errorLineOf(state: RequestState, problem: Problem): string {
+  const document = state.failWith(problem)
+  const seconds = Number((problem as Partial<BraidProblem>).headers?.['retry-after'])
+  const wait = seconds > 1 && !mayHaveWritten(state.writes ?? []) ? `,"retryAfter":${seconds}` : ''
+  return `{"error":${document}${wait}}`
 }

@@ -20,6 +20,7 @@ import { expectNoPromise } from '../../util/misuse.js'
 import { sendProblem, type RequestState } from '../request/request-state.js'
 import type { Definition } from '../route.js'
 import { ITEM } from './dto.js'
+import { isFeed, trackFeed } from './feeds.js'
 import { framingAskedFor, NDJSON_FRAMING } from './framing.js'
 import { refuseOnlyDefaults } from './gather.js'
 import { LineSender, type LineSettings } from './line-sender.js'
@@ -59,6 +60,8 @@ export function serveStream(route: Definition & { kind: 'stream' }, settings: Li
     ) as AsyncIterable<unknown>
     expectNoPromise('A stream route', items)
     expectIterable('A stream route', items)
+    // Its reader would not know that it is connected until there is news.
+    if (isFeed(route)) lines.open()
     for await (const item of Stream.open(items, runner)) {
       if (readOnly?.refusal) break
       const line = lineOf(item)
@@ -77,6 +80,7 @@ export function serveStream(route: Definition & { kind: 'stream' }, settings: Li
 
   return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
     if (state.isOver) return
+    if (isFeed(route)) trackFeed(reply)
     const framing = framingAskedFor(request.headers.accept) ?? NDJSON_FRAMING
     const lines = new LineSender(reply, framing, settings, () => {
       reply.header('server-timing', `first;dur=${(performance.now() - state.began).toFixed(1)}`)

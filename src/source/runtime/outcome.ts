@@ -1,4 +1,4 @@
-import type { Failure, FailureKind } from '../failure.js'
+import { type Failure, type FailureKind, isOutage } from '../failure.js'
 
 /** A failure that a value survived, by taking a default or stale data. */
 export interface Degradation {
@@ -75,7 +75,14 @@ export function assemble<T>(
   )
 }
 
-/** The one to name when a field has several: a made-up value matters more than a stale one. */
+/**
+ * The one to name when a field has several. An outage comes first, since asking again may mend it, and any made-up
+ * value matters more than a stale one.
+ */
 export function mainDegradation(degradations: readonly Degradation[]): Degradation | undefined {
-  return degradations.find(({ kind }) => kind !== 'stale') ?? degradations[0]
+  return (
+    degradations.find(({ kind }) => isOutage(kind)) ??
+    degradations.find(({ kind }) => kind !== 'stale') ??
+    degradations[0]
+  )
 }

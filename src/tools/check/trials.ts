@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import type { InjectOptions, LightMyRequestResponse } from 'fastify'
 import { stringifyJson } from '../../schema/json.js'
+import { EVENT_STREAM } from '../../server/request/negotiation.js'
+import { isFeed } from '../../server/response/feeds.js'
 import { type Definition, Route } from '../../server/route.js'
 import { Failure, type FailureKind, singleFailures } from '../../source/failure.js'
 import type { Report } from '../../telemetry/report.js'
@@ -162,7 +164,12 @@ function injectionOf({ route, items, isSpare }: Trial, requestId: string): Injec
   return {
     method: route.method,
     url: urlOf(route, inputs),
-    headers: { 'x-request-id': requestId, ...(hasBody && { 'content-type': 'application/json' }) },
+    headers: {
+      'x-request-id': requestId,
+      ...(hasBody && { 'content-type': 'application/json' }),
+      // As NDJSON, a feed with no news would not even begin.
+      ...(isFeed(route) && { accept: EVENT_STREAM }),
+    },
     payload: hasBody ? stringifyJson(inputs.body) : undefined,
     payloadAsStream: true,
   }

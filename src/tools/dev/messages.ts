@@ -84,7 +84,11 @@ export interface ServerOptions {
 }
 
 export type ToChild =
-  ({ type: 'load' } & LoadOrder) | { type: 'moods'; moods: Moods } | { type: 'ping' } | { type: 'stop' }
+  | ({ type: 'load' } & LoadOrder)
+  | { type: 'moods'; moods: Moods }
+  | { type: 'ping' }
+  | { type: 'retire' }
+  | { type: 'stop' }
 
 export type FromChild =
   | { type: 'warm' }

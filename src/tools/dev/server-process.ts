@@ -114,10 +114,11 @@ export class ServerProcess extends EventEmitter<Events> {
     }
   }
 
-  /** Ends it once its requests have ended, and the chains of writes that they began. */
+  /** Ends it once its requests have ended, and the chains of writes that they began. It waits for no feed. */
   retire(): void {
     this.#isRetired = true
     if (this.#requests === 0) void this.stop(this.loaded?.shutdownTimeoutMs ?? 0)
+    else this.#send({ type: 'retire' })
   }
 
   async stop(withinMs: number): Promise<void> {

@@ -34,6 +34,7 @@ process.on('message', (message: ToChild) => {
     server.switches.set(message.moods)
     tell({ type: 'moods' })
   } else if (message.type === 'ping') tell({ type: 'ping' })
+  else if (message.type === 'retire') server.retire()
   else if (message.type === 'stop') server.stop().then(exit, exit)
 })
 tell({ type: 'warm' })

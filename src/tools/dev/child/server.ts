@@ -6,6 +6,7 @@ import { openServer } from '../../../cli/open-server.js'
 import { type Importer, teamImporter } from '../../../server/app/importers.js'
 import { loadRoutes } from '../../../server/app/load-routes.js'
 import { ProjectFiles } from '../../../server/app/project-files.js'
+import { cutOffFeeds } from '../../../server/response/feeds.js'
 import { Route } from '../../../server/route.js'
 import { type Instruments, instruments } from '../../../upstream/client/instruments.js'
 import { madeUpClaims } from '../../mock/mock-claims.js'
@@ -53,6 +54,7 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
     sources: (work, about, caller) => trace.sources(unlessUnaskedWrite(work, about, caller), about, caller),
     wire: (next, endpoint) => trace.wire(switches.wire(mocks?.wire(next, endpoint) ?? next, endpoint)),
   }
+  let retire = () => {}
   let stop = () => Promise.resolve()
 
   async function load({ env, demoEnv, moods }: LoadOrder): Promise<Loaded> {
@@ -68,6 +70,7 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
     })
     const { app, settings, declarations } = opened
     stop = opened.stop
+    retire = () => cutOffFeeds(app)
     // For a `run()` in a hook, which opens clients of its own.
     app.server.prependListener('request', () => instruments.enterWith(instrumented))
     // Closing under an upload that it has refused would reset the connection, and lose the refusal on its way.
@@ -94,6 +97,7 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
     switches,
     explain,
     load: (order: LoadOrder) => instruments.run(instrumented, load, order),
+    retire: () => retire(),
     stop: () => stop(),
   }
 }
