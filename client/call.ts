@@ -34,13 +34,16 @@ export function callOf(client: ClientOptions, name: string, route: RouteEntry, i
   const url = baseUrl.replace(/\/$/, '') + (pathOf(name, route.path, input.params) || '/')
   const pairs = pairsOf(input.query)
   const own = [...(input.fields ?? [])]
-  const isJson = input.body !== undefined && kind !== 'proxy' && !(input.body instanceof FormData)
+  const isForm = input.body instanceof FormData
+  const isJson = input.body !== undefined && kind !== 'proxy' && !isForm
   const body = (isJson ? stringifyJson(input.body) : (input.body ?? null)) as string | null
 
   async function send(accept: string, signal?: AbortSignal, paths: readonly string[] = own, prefer?: string) {
     const headers = new Headers(isJson ? { 'content-type': 'application/json' } : {})
     setHeaders(headers, typeof shared === 'function' ? await shared() : shared)
     setHeaders(headers, input.headers)
+    // Only `fetch` knows a form's boundary.
+    if (isForm) headers.delete('content-type')
     if (accept) headers.set('accept', accept)
     if (prefer) headers.append('prefer', prefer)
     const selection = paths.length > 0 ? [`fields=${paths.map(encodeURIComponent).join()}`] : []

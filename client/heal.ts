@@ -63,7 +63,7 @@ export async function* healed(
 
 /** An outage's default is worse than stale data. Any other kind is the upstream's answer, which time does not mend. */
 function harmOf(kind: string | undefined): number {
-  return OUTAGES.some((outage) => outage === kind) ? 2 : kind === 'stale' ? 1 : 0
+  return OUTAGES.includes(kind) ? 2 : kind === 'stale' ? 1 : 0
 }
 
 /** The call's own selection, cut to `fields`. */

@@ -1,6 +1,6 @@
 import { isObject, parseJson } from './json.js'
 import { cutShort, type ErrorLine, errorOf, linesOf, NDJSON } from './lines.js'
-import { DEGRADED_KINDS, isProblem } from './problem.js'
+import { isProblem, OTHER_KINDS, OUTAGES } from './problem.js'
 import type { Call } from './route.js'
 
 /** Asks for server-sent events, because those mark their end and have heartbeats. An older Braid answers with NDJSON. */
@@ -29,7 +29,7 @@ export async function* itemsOf(call: Call, signal: AbortSignal) {
 function itemOf({ route }: Call, line: unknown) {
   const { degraded, ...item } = Object(line) as { degraded?: unknown; value?: unknown }
   const kinds = isObject(degraded) && !Array.isArray(degraded) ? Object.values(degraded) : []
-  if (kinds.length === 0 || !kinds.every((kind) => DEGRADED_KINDS.some((known) => known === kind))) {
+  if (kinds.length === 0 || !kinds.every((kind) => OUTAGES.includes(kind) || OTHER_KINDS.includes(kind))) {
     return { data: line, degraded: {} }
   }
   const isWrapped = Object.keys(item).join() === 'value' && !route.fields?.includes('value')

@@ -116,7 +116,12 @@ type CompositeMethod<Types extends RouteTypes> = {
    * @example
    * for await (const { data, pending, degraded } of api.getProfile.live({ heal: true })) render(data)
    */
-  live<const Fields extends readonly string[] = []>(
+  live: LiveMethod<Types>
+}
+
+// An interface, since a declaration file would try to spell an alias out, without end.
+interface LiveMethod<Types extends RouteTypes> {
+  <const Fields extends readonly string[] = []>(
     ...options: ArgumentsOf<Types, FieldsOption<Types['answer'], Fields> & HealOption<Types>>
   ): AsyncIterableIterator<Snapshot<Types, Selected<Types['answer'], Fields>>>
 }
@@ -127,7 +132,8 @@ type StreamItem<Data> = {
   degraded: DegradedFields<NamesOf<Exclude<Data, unknown[]>> | 'item'>
 }
 
-export type Method<Types extends RouteTypes> = ProblemGuard<Types> &
+/** Exported only so that a declaration file can name it. Write `Api['getProfile']` instead. */
+export type ApiMethod<Types extends RouteTypes> = ProblemGuard<Types> &
   {
     composite: CompositeMethod<Types>
     empty: (...options: ArgumentsOf<Types>) => Promise<Answered<undefined, DegradedFields<string>>>

@@ -1,8 +1,28 @@
-export const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
-export const DEGRADED_KINDS = [...OUTAGES, 'not-found', 'denied', 'rejected', 'stale'] as const
+export const OUTAGES: readonly unknown[] = [
+  'timeout',
+  'unavailable',
+  'invalid',
+  'circuit-open',
+  'overloaded',
+] satisfies DegradedKind[]
+export const OTHER_KINDS: readonly unknown[] = [
+  'not-found',
+  'denied',
+  'rejected',
+  'stale',
+] satisfies DegradedKind[]
 
 /** Why a field holds a default, or `stale` if it holds old data that could not be refreshed. */
-export type DegradedKind = (typeof DEGRADED_KINDS)[number]
+export type DegradedKind =
+  | 'timeout'
+  | 'unavailable'
+  | 'invalid'
+  | 'circuit-open'
+  | 'overloaded'
+  | 'not-found'
+  | 'denied'
+  | 'rejected'
+  | 'stale'
 
 /** An error, in the form of RFC 9457. */
 export type Problem = {

@@ -25,19 +25,24 @@ type PathsThrough<Value, Path, Name> = Name extends string & keyof Value
   ? Name | `${Name}.${PathsAlong<Value[Name], Below<Path, Name>>}`
   : never
 
-export type FieldsOption<Answer, Fields extends readonly string[]> = {
+type WithFields<Fields> = {
   /** Only these paths, such as `user.name`. They pass through lists, and Braid makes only the calls that they need. */
-  fields?:
-    | ([Fields[number]] extends [PathsAlong<Answer, Fields[number]>]
-        ? Fields
-        : readonly PathsAlong<Answer, Fields[number]>[])
-    | undefined
+  fields?: Fields | undefined
 }
+
+export type FieldsOption<Answer, Fields extends readonly string[]> = [Fields[number]] extends [
+  PathsAlong<Answer, Fields[number]>,
+]
+  ? WithFields<Fields>
+  : WithFields<readonly PathsAlong<Answer, Fields[number]>[]>
 
 /** The paths that are surely in the list: those written out, and not chosen at run time. */
 type SurePaths<Fields, Found = never> = Fields extends readonly [infer Path, ...infer Rest]
   ? SurePaths<Rest, Found | IfSingle<Path>>
   : Found
+
+/** Of several lists, such as those of `isAdmin ? […] : […]`, the paths that one of them may lack. */
+type UnsurePaths<Fields, All> = Fields extends readonly [] ? never : Exclude<All, SurePaths<Fields>>
 
 type IfSingle<Path, All = Path> = Path extends unknown ? ([All] extends [Path] ? Path : never) : never
 
@@ -79,6 +84,6 @@ type NarrowedMember<Value, Name, Sure, Any> = Name extends Sure
 export type Merged<Value> = { [Name in keyof Value]: Value[Name] } & {}
 
 /** The answer under `fields`. A path that is chosen at run time may be missing, so its member is optional. */
-export type Selected<Answer, Fields extends readonly string[]> = Fields extends readonly []
+export type Selected<Answer, Fields extends readonly string[]> = [Fields[number]] extends [never]
   ? Answer
-  : Narrowed<Answer, SurePaths<Fields>, Fields[number]>
+  : Narrowed<Answer, Exclude<Fields[number], UnsurePaths<Fields, Fields[number]>>, Fields[number]>

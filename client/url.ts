@@ -44,7 +44,7 @@ function needsJson(value: unknown): boolean {
 }
 
 function pair(name: string, value: unknown): string {
-  return `${encodeURIComponent(name)}=${encodeURIComponent(textOf(value))}`
+  return new URLSearchParams([[name, textOf(value)]]).toString()
 }
 
 function textOf(value: unknown): string {

@@ -70,7 +70,7 @@ export interface Api {
    *
    * `GET /combined-data`
    */
-  getCombinedData: Method<{
+  getCombinedData: ApiMethod<{
     kind: 'composite'
     input: {
       query?: {
@@ -92,7 +92,7 @@ export interface Api {
    *
    * `GET /combined-data/rows`
    */
-  streamCombinedRows: Method<{
+  streamCombinedRows: ApiMethod<{
     kind: 'stream'
     input: {
       query: {
@@ -112,7 +112,7 @@ export interface Api {
    *
    * `GET /orders/:orderId/details`
    */
-  getOrderDetails: Method<{
+  getOrderDetails: ApiMethod<{
     kind: 'composite'
     input: { params: { orderId: number | bigint | string } }
     answer: OrderDetails
@@ -125,7 +125,7 @@ export interface Api {
    *
    * `GET /products/:productId`
    */
-  getProduct: Method<{
+  getProduct: ApiMethod<{
     kind: 'composite'
     input: { params: { productId: number | bigint | string } }
     answer: ProductPage
@@ -138,7 +138,7 @@ export interface Api {
    *
    * `POST /products/:productId/views`
    */
-  viewProduct: Method<{
+  viewProduct: ApiMethod<{
     kind: 'composite'
     input: { params: { productId: number | bigint | string }; body: ProductView }
     answer: ProductPage
@@ -150,7 +150,7 @@ export interface Api {
    *
    * `GET /users/:userId/dashboard`
    */
-  getDashboard: Method<{
+  getDashboard: ApiMethod<{
     kind: 'composite'
     input: { params: { userId: number | bigint | string } }
     answer: Dashboard
@@ -163,7 +163,7 @@ export interface Api {
    *
    * `GET /users/:userId/order-history`
    */
-  streamOrderHistory: Method<{
+  streamOrderHistory: ApiMethod<{
     kind: 'stream'
     input: { params: { userId: number | bigint | string } }
     answer: Order
@@ -174,7 +174,7 @@ export interface Api {
    *
    * `GET /users/:userId/orders`
    */
-  listOrders: Method<{
+  listOrders: ApiMethod<{
     kind: 'composite'
     input: { params: { userId: number | bigint | string } }
     answer: Order[]
@@ -288,11 +288,26 @@ function stringifyJson(value: unknown): string {
   return text.replace(new RegExp(`"${mark}(-?\\d+)"`, 'g'), '$1')
 }
 
-const OUTAGES = ['timeout', 'unavailable', 'invalid', 'circuit-open', 'overloaded'] as const
-const DEGRADED_KINDS = [...OUTAGES, 'not-found', 'denied', 'rejected', 'stale'] as const
+const OUTAGES: readonly unknown[] = [
+  'timeout',
+  'unavailable',
+  'invalid',
+  'circuit-open',
+  'overloaded',
+] satisfies DegradedKind[]
+const OTHER_KINDS: readonly unknown[] = ['not-found', 'denied', 'rejected', 'stale'] satisfies DegradedKind[]
 
 /** Why a field holds a default, or `stale` if it holds old data that could not be refreshed. */
-export type DegradedKind = (typeof DEGRADED_KINDS)[number]
+export type DegradedKind =
+  | 'timeout'
+  | 'unavailable'
+  | 'invalid'
+  | 'circuit-open'
+  | 'overloaded'
+  | 'not-found'
+  | 'denied'
+  | 'rejected'
+  | 'stale'
 
 /** An error, in the form of RFC 9457. */
 type Problem = {
@@ -420,7 +435,7 @@ function needsJson(value: unknown): boolean {
 }
 
 function pair(name: string, value: unknown): string {
-  return `${encodeURIComponent(name)}=${encodeURIComponent(textOf(value))}`
+  return new URLSearchParams([[name, textOf(value)]]).toString()
 }
 
 function textOf(value: unknown): string {
@@ -458,13 +473,16 @@ function callOf(client: ClientOptions, name: string, route: RouteEntry, input: C
   const url = baseUrl.replace(/\/$/, '') + (pathOf(name, route.path, input.params) || '/')
   const pairs = pairsOf(input.query)
   const own = [...(input.fields ?? [])]
-  const isJson = input.body !== undefined && kind !== 'proxy' && !(input.body instanceof FormData)
+  const isForm = input.body instanceof FormData
+  const isJson = input.body !== undefined && kind !== 'proxy' && !isForm
   const body = (isJson ? stringifyJson(input.body) : (input.body ?? null)) as string | null
 
   async function send(accept: string, signal?: AbortSignal, paths: readonly string[] = own, prefer?: string) {
     const headers = new Headers(isJson ? { 'content-type': 'application/json' } : {})
     setHeaders(headers, typeof shared === 'function' ? await shared() : shared)
     setHeaders(headers, input.headers)
+    // Only `fetch` knows a form's boundary.
+    if (isForm) headers.delete('content-type')
     if (accept) headers.set('accept', accept)
     if (prefer) headers.append('prefer', prefer)
     const selection = paths.length > 0 ? [`fields=${paths.map(encodeURIComponent).join()}`] : []
@@ -671,7 +689,7 @@ async function* healed(
 
 /** An outage's default is worse than stale data. Any other kind is the upstream's answer, which time does not mend. */
 function harmOf(kind: string | undefined): number {
-  return OUTAGES.some((outage) => outage === kind) ? 2 : kind === 'stale' ? 1 : 0
+  return OUTAGES.includes(kind) ? 2 : kind === 'stale' ? 1 : 0
 }
 
 /** The call's own selection, cut to `fields`. */
@@ -723,19 +741,24 @@ type PathsThrough<Value, Path, Name> = Name extends string & keyof Value
   ? Name | `${Name}.${PathsAlong<Value[Name], Below<Path, Name>>}`
   : never
 
-type FieldsOption<Answer, Fields extends readonly string[]> = {
+type WithFields<Fields> = {
   /** Only these paths, such as `user.name`. They pass through lists, and Braid makes only the calls that they need. */
-  fields?:
-    | ([Fields[number]] extends [PathsAlong<Answer, Fields[number]>]
-        ? Fields
-        : readonly PathsAlong<Answer, Fields[number]>[])
-    | undefined
+  fields?: Fields | undefined
 }
+
+type FieldsOption<Answer, Fields extends readonly string[]> = [Fields[number]] extends [
+  PathsAlong<Answer, Fields[number]>,
+]
+  ? WithFields<Fields>
+  : WithFields<readonly PathsAlong<Answer, Fields[number]>[]>
 
 /** The paths that are surely in the list: those written out, and not chosen at run time. */
 type SurePaths<Fields, Found = never> = Fields extends readonly [infer Path, ...infer Rest]
   ? SurePaths<Rest, Found | IfSingle<Path>>
   : Found
+
+/** Of several lists, such as those of `isAdmin ? […] : […]`, the paths that one of them may lack. */
+type UnsurePaths<Fields, All> = Fields extends readonly [] ? never : Exclude<All, SurePaths<Fields>>
 
 type IfSingle<Path, All = Path> = Path extends unknown ? ([All] extends [Path] ? Path : never) : never
 
@@ -777,9 +800,9 @@ type NarrowedMember<Value, Name, Sure, Any> = Name extends Sure
 type Merged<Value> = { [Name in keyof Value]: Value[Name] } & {}
 
 /** The answer under `fields`. A path that is chosen at run time may be missing, so its member is optional. */
-type Selected<Answer, Fields extends readonly string[]> = Fields extends readonly []
+type Selected<Answer, Fields extends readonly string[]> = [Fields[number]] extends [never]
   ? Answer
-  : Narrowed<Answer, SurePaths<Fields>, Fields[number]>
+  : Narrowed<Answer, Exclude<Fields[number], UnsurePaths<Fields, Fields[number]>>, Fields[number]>
 
 // The type of a method, for each kind of route.
 
@@ -895,7 +918,12 @@ type CompositeMethod<Types extends RouteTypes> = {
    * @example
    * for await (const { data, pending, degraded } of api.getProfile.live({ heal: true })) render(data)
    */
-  live<const Fields extends readonly string[] = []>(
+  live: LiveMethod<Types>
+}
+
+// An interface, since a declaration file would try to spell an alias out, without end.
+interface LiveMethod<Types extends RouteTypes> {
+  <const Fields extends readonly string[] = []>(
     ...options: ArgumentsOf<Types, FieldsOption<Types['answer'], Fields> & HealOption<Types>>
   ): AsyncIterableIterator<Snapshot<Types, Selected<Types['answer'], Fields>>>
 }
@@ -906,7 +934,8 @@ type StreamItem<Data> = {
   degraded: DegradedFields<NamesOf<Exclude<Data, unknown[]>> | 'item'>
 }
 
-type Method<Types extends RouteTypes> = ProblemGuard<Types> &
+/** Exported only so that a declaration file can name it. Write `Api['getProfile']` instead. */
+export type ApiMethod<Types extends RouteTypes> = ProblemGuard<Types> &
   {
     composite: CompositeMethod<Types>
     empty: (...options: ArgumentsOf<Types>) => Promise<Answered<undefined, DegradedFields<string>>>
@@ -994,7 +1023,7 @@ async function* itemsOf(call: Call, signal: AbortSignal) {
 function itemOf({ route }: Call, line: unknown) {
   const { degraded, ...item } = Object(line) as { degraded?: unknown; value?: unknown }
   const kinds = isObject(degraded) && !Array.isArray(degraded) ? Object.values(degraded) : []
-  if (kinds.length === 0 || !kinds.every((kind) => DEGRADED_KINDS.some((known) => known === kind))) {
+  if (kinds.length === 0 || !kinds.every((kind) => OUTAGES.includes(kind) || OTHER_KINDS.includes(kind))) {
     return { data: line, degraded: {} }
   }
   const isWrapped = Object.keys(item).join() === 'value' && !route.fields?.includes('value')

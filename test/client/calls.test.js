@@ -2,7 +2,7 @@ import { text } from 'node:stream/consumers'
 import multipart from '@fastify/multipart'
 import t from 'tap'
 import { composite, Failure, Id, Problem, proxy, source, Type, zip } from 'braid-bff'
-import { DEGRADED_KINDS, OUTAGES } from '#dist/client/problem.js'
+import { OTHER_KINDS, OUTAGES } from '#dist/client/problem.js'
 import * as failure from '#dist/src/source/failure.js'
 import { mockApi } from '../helpers/apis.js'
 import { errorOf, servedWithClient } from '../helpers/client.js'
@@ -84,7 +84,7 @@ const { api, app, sent, createClient, ProblemError } = await servedWithClient(
     ),
     route(
       'avatar',
-      { method: 'POST', body: O({ image: Type.Unknown() }), response: O({ size: N() }) },
+      { method: 'POST', body: O({ image: Type.Unsafe({ format: 'binary' }) }), response: O({ size: N() }) },
       ({ body }) => ({ size: body.image.length }),
     ),
     proxy({ operationId: 'upload', method: 'PUT', path: '/files' }, () => shop.store('a')),
@@ -120,7 +120,10 @@ t.test('the default of one source marks every field of a record, and a list as i
 })
 
 t.test('it knows the kinds that the server has', async (t) => {
-  t.strictSame([OUTAGES, DEGRADED_KINDS], [failure.OUTAGES, [...failure.FAILURE_KINDS, 'stale']])
+  t.strictSame(
+    [OUTAGES, [...OUTAGES, ...OTHER_KINDS]],
+    [failure.OUTAGES, [...failure.FAILURE_KINDS, 'stale']],
+  )
 })
 
 t.test('64-bit ids keep their digits both ways, and large floats stay numbers', async (t) => {
@@ -204,7 +207,9 @@ t.test('an answer with no body, a Location, a redirect and a form', async (t) =>
   t.strictSame(await (await api.move({ body: { to: '/oneList' } })).json(), [])
   const body = new FormData()
   body.set('image', new Blob([new Uint8Array(5)]))
-  t.strictSame((await api.avatar({ body })).data, { size: 5 })
+  t.strictSame((await api.avatar({ body, headers: { 'content-type': 'application/json' } })).data, {
+    size: 5,
+  })
 })
 
 t.test('a proxy route takes any body, and gives the response unread', async (t) => {

@@ -11,16 +11,26 @@ export default composite({ response: Type.Object({ a: Type.String() }), ...${JSO
 t.test('it writes one file that imports nothing, and --check fails once the routes differ', async (t) => {
   const cwd = project(t, {
     'routes/a.js': routeFile({ path: '/a', summary: '*/ throw 1 /*', operationId: 'get a' }),
-    'routes/b.js': routeFile({ path: '/b', operationId: 'GetA' }),
+    'routes/b.js': routeFile({ path: '/b', operationId: 'GetA', auth: { scopes: ['b:read'] } }),
     'routes/hidden.js': routeFile({ path: '/secret', tags: ['X-HIDDEN'] }),
   })
   const client = (...more) => runCli(t, ['client', '--out', 'web/api.ts', ...more], {}, cwd)
   t.match(await client('--check'), { code: 1, stderr: 'web/api.ts does not exist' })
   t.match(await client(), { code: 0, stdout: 'Wrote web/api.ts: 2 routes.' })
   const written = textOf(cwd, 'web/api.ts')
+  t.match(written, '`GET /b`, with a bearer token for b:read')
   t.notMatch(written, /^import |require\(|secret|\*\/ throw/m)
-  t.strictSame(written.match(/(?<=^export \w+ )\w+|\w+(?=: Method<)/gm).sort(), [
-    ...['Api', 'ClientOptions', 'DegradedKind', 'Frozen', 'GetA2Answer', 'GetAAnswer', 'ProblemError'],
+  t.strictSame(written.match(/(?<=^export \w+ )\w+|\w+(?=: ApiMethod<)/gm).sort(), [
+    ...[
+      'Api',
+      'ApiMethod',
+      'ClientOptions',
+      'DegradedKind',
+      'Frozen',
+      'GetA2Answer',
+      'GetAAnswer',
+      'ProblemError',
+    ],
     ...['createClient', 'getA', 'getA2'],
   ])
 

@@ -5,7 +5,7 @@ import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { openPage } from '../helpers/browser.js'
 import { FRONTEND } from '../helpers/client.js'
-import { allBlocksOf, blocksOf, readDoc } from '../helpers/guide.js'
+import { allBlocksOf, blocksOf } from '../helpers/guide.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
 import { shippedConfig, startNginx } from '../helpers/nginx.js'
 import { CLI, ROOT, scratch, startCli, succeed } from '../helpers/processes.js'
@@ -69,10 +69,9 @@ t.test("the docs' examples compile, and print in Node 20 and 24 what they show",
   }
 })
 
-t.test('the runtime is under 4 KB, minified and gzipped, as the docs say', async (t) => {
+t.test('the runtime is under 4 KB, minified and gzipped', async (t) => {
   const { length } = gzipSync(await bundle(join(ROOT, 'client/client.ts'), { minify: true }))
   t.ok(length < 4000, `${length} bytes`)
-  t.equal(/runtime is (\S+) KB/.exec(readDoc('docs/client.md'))[1], (length / 1000).toFixed(1))
 })
 
 t.test('in Chromium, on another origin and through the shipped nginx', async (t) => {

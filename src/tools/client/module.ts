@@ -1,3 +1,4 @@
+import { scopesNeeded } from '../../server/auth/route-auth.js'
 import { operationIdOf } from '../../server/openapi/add-to-document.js'
 import { takesUpload } from '../../server/openapi/responses.js'
 import type { Definition } from '../../server/route.js'
@@ -53,7 +54,7 @@ export function clientModule(routes: readonly Definition[]): string {
 
 function memberOf(method: Method, types: DeclaredTypes, schemas: Schemas): string {
   const { name, route, kind, answer, fields, problems } = method
-  const about = [route.summary, route.description, `\`${route.method} ${route.path}\``]
+  const about = [route.summary, route.description, `\`${route.method} ${route.path}\`${needsOf(route)}`]
   const statuses = Object.entries(problems).map(([status, members]) => `${+status}: ${types.typeOf(members)}`)
   const lines = [
     `kind: '${kind}'`,
@@ -64,7 +65,12 @@ function memberOf(method: Method, types: DeclaredTypes, schemas: Schemas): strin
     ...(kind === 'composite' && route.method === 'GET' ? ['heals: true'] : []),
   ]
   const comment = commentOf({ description: about.filter(Boolean).join('\n\n') })
-  return `${comment}${keyOf(name)}: Method<{\n${lines.join('\n')}\n}>\n`
+  return `${comment}${keyOf(name)}: ApiMethod<{\n${lines.join('\n')}\n}>\n`
+}
+
+function needsOf({ auth }: Definition): string {
+  const scopes = scopesNeeded(auth, false)
+  return scopes ? `, with a bearer token${scopes.length > 0 ? ` for ${scopes.join(', ')}` : ''}` : ''
 }
 
 function inputTypeOf({ name, route, input }: Method, types: DeclaredTypes, schemas: Schemas): string {

@@ -7,7 +7,7 @@ const ENTRIES = ['methods', 'client']
 const IMPORT = /^import [^']+'\.\/([\w-]+)\.js'\n/gm
 
 /** What the generated file exports of the runtime. */
-export const RUNTIME_EXPORTS = ['ClientOptions', 'DegradedKind', 'Frozen', 'ProblemError']
+export const RUNTIME_EXPORTS = ['ApiMethod', 'ClientOptions', 'DegradedKind', 'Frozen', 'ProblemError']
 
 /** The modules of client/ as one: each after those that it imports, with no imports and few exports. */
 export function runtimeSource(): string {

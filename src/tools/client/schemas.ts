@@ -80,7 +80,7 @@ function typeable(given: JsonSchema | boolean): Record<string, unknown> {
     // Braid strips such a value as a record or a list, whatever else the keywords would allow.
     type: schema.type ?? (properties ? 'object' : (items ?? prefixItems) ? 'array' : undefined),
     // In JSON it is text; the emitter would offer a `Blob`.
-    ...(schema.format === 'binary' && { format: 'file' }),
+    ...(schema.format === 'binary' && { type: 'string', format: 'file' }),
     // The document has rounded them.
     ...(schema.enum?.some(isLongInteger) && { enum: undefined }),
     properties,

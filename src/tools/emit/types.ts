@@ -86,7 +86,8 @@ function listOf({ prefixItems, items = {}, minItems = 0 }: Schema, nameOf: NameO
   const itemOf = (item: Schema) => bracketed(alternativesOf(item, nameOf))
   if (!prefixItems) return `${itemOf(items)}[]`
   const positions = prefixItems.map((item, index) => itemOf(item) + (index < minItems ? '' : '?'))
-  return `[${[...positions, `...${itemOf(items)}[]`].join(', ')}]`
+  const rest = itemOf(items) === '(never)' ? [] : [`...${itemOf(items)}[]`]
+  return `[${[...positions, ...rest].join(', ')}]`
 }
 
 function recordOf(schema: Schema, nameOf: NameOf): string {

@@ -69,7 +69,7 @@ export default [
     {
       method: 'POST',
       path: '/avatars',
-      body: O({ image: Type.Unsafe({ type: 'string', format: 'binary' }) }),
+      body: O({ image: Type.Unsafe({ format: 'binary' }) }),
     },
     unused,
   ),

@@ -95,6 +95,7 @@ export async function selections() {
   const list = await api.getLines({ fields: ['product.id'] })
   expectTypeOf(list.data).toEqualTypeOf<{ product: { id: Id } }[]>()
   expectTypeOf(list.degraded).toEqualTypeOf<{ item?: DegradedKind }>()
+  expectTypeOf(whole.data.point).toEqualTypeOf<[number, string]>()
   const kept = ['thread', 'extra'] as const
   expectTypeOf((await api.getScreen({ params, fields: kept })).data.thread).toEqualTypeOf<Comment>()
 
@@ -124,6 +125,10 @@ export async function selectionsMadeAtRunTime(some: ('user.name' | 'banner')[]) 
   expectTypeOf(data.user).toEqualTypeOf<{ name?: string } | null | undefined>()
   const either = await api.getLines({ fields: ['quantity', flag ? 'product.id' : 'product.name'] })
   expectTypeOf(either.data).toEqualTypeOf<{ quantity: number; product?: { id?: Id; name?: string } }[]>()
+  const perhaps = await api.getLines({ fields: ['quantity', ...(flag ? (['product.id'] as const) : [])] })
+  expectTypeOf(perhaps.data).toEqualTypeOf<{ quantity: number; product?: { id?: Id } }[]>()
+  const listed = ['quantity', ...(flag ? (['product.id'] as const) : [])] as const
+  expectTypeOf((await api.getLines({ fields: listed })).data).toEqualTypeOf<typeof perhaps.data>()
   const spread = await api.getScreen({ params, fields: ['both.a', ...some] })
   expectTypeOf(spread.data.both).toEqualTypeOf<{ a: string }>()
   expectTypeOf((await api.getScreen({ params, fields: [] })).data).toEqualTypeOf<Screen>()
@@ -186,4 +191,5 @@ expectTypeOf<ApiDto>().toEqualTypeOf<{ own: number }>()
 // What is inferred of these must have a name in a declaration file.
 export const loaded = api.getScreen({ params, fields: ['user.name', 'thread'] })
 export const followed = api.getScreen.live({ params })
+export const { getScreen, getFeed } = api
 export const feed = api.getFeed()
