@@ -32,6 +32,6 @@ function itemOf({ route }: Call, line: unknown) {
   if (kinds.length === 0 || !kinds.every((kind) => OUTAGES.includes(kind) || OTHER_KINDS.includes(kind))) {
     return { data: line, degraded: {} }
   }
-  const isWrapped = Object.keys(item).join() === 'value' && !route.fields?.includes('value')
+  const isWrapped = route.wraps && Object.keys(item).join() === 'value'
   return { data: isWrapped ? item.value : item, degraded }
 }

@@ -7,6 +7,8 @@ export type RouteEntry = {
   readonly path: string
   /** The top-level fields. An answer that is no record, such as a list, has none and is called `item`. */
   readonly fields?: readonly string[]
+  /** An item of the stream may be no record, and is then wrapped if it is degraded. */
+  readonly wraps?: true
   /** The members that hold 64-bit integers. `''` is the answer itself, and `name.*` the values of a dictionary. */
   readonly integers?: readonly string[]
 }

@@ -193,7 +193,6 @@ const ROUTES: Record<string, RouteEntry> = {
     kind: 'stream',
     method: 'GET',
     path: '/combined-data/rows',
-    fields: ['user', 'order', 'product'],
     integers: ['id', 'userId'],
   },
   getOrderDetails: {
@@ -224,7 +223,6 @@ const ROUTES: Record<string, RouteEntry> = {
     kind: 'stream',
     method: 'GET',
     path: '/users/{userId}/order-history',
-    fields: ['id', 'userId', 'totalAmount'],
     integers: ['id', 'userId'],
   },
   listOrders: { method: 'GET', path: '/users/{userId}/orders', integers: ['id', 'userId'] },
@@ -365,6 +363,8 @@ type RouteEntry = {
   readonly path: string
   /** The top-level fields. An answer that is no record, such as a list, has none and is called `item`. */
   readonly fields?: readonly string[]
+  /** An item of the stream may be no record, and is then wrapped if it is degraded. */
+  readonly wraps?: true
   /** The members that hold 64-bit integers. `''` is the answer itself, and `name.*` the values of a dictionary. */
   readonly integers?: readonly string[]
 }
@@ -1026,7 +1026,7 @@ function itemOf({ route }: Call, line: unknown) {
   if (kinds.length === 0 || !kinds.every((kind) => OUTAGES.includes(kind) || OTHER_KINDS.includes(kind))) {
     return { data: line, degraded: {} }
   }
-  const isWrapped = Object.keys(item).join() === 'value' && !route.fields?.includes('value')
+  const isWrapped = route.wraps && Object.keys(item).join() === 'value'
   return { data: isWrapped ? item.value : item, degraded }
 }
 

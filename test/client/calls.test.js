@@ -48,6 +48,9 @@ const { api, app, sent, createClient, ProblemError } = await servedWithClient(
     route('oneRecord', { response: O({ a: N(), b: N() }) }, () =>
       zip({ a: source(async () => 1), b: failing('timeout').orElse(0) }),
     ),
+    route('oneItem', { response: O({ item: N(), b: N() }) }, () =>
+      zip({ item: source(async () => 1), b: failing('timeout').orElse(0) }),
+    ),
     route('oneList', { response: List(N()) }, () => failing('not-found').orElse([], 'not-found')),
     route('ids', { method: 'POST', body: Ids, response: Ids }, ({ body }) => body),
     route('headersOf', { response: O({ got: Type.Unknown() }) }, ({ headers }) => ({ got: { ...headers } })),
@@ -115,6 +118,7 @@ t.test('a call gives the data, and names each default', async (t) => {
 
 t.test('the default of one source marks every field of a record, and a list as item', async (t) => {
   t.strictSame((await api.oneRecord()).degraded, { a: 'timeout', b: 'timeout' })
+  t.strictSame((await api.oneItem()).degraded, { item: 'timeout', b: 'timeout' })
   const { data, degraded } = await api.oneList()
   t.strictSame([data, degraded], [[], { item: 'not-found' }])
 })

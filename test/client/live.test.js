@@ -32,7 +32,9 @@ const { api, sent, createClient } = await servedWithClient(t, [
   stream({ path: '/rows', item: O({ value: N(), degraded: Optional(Type.Boolean()) }) }, () =>
     concat([zip({ value: missing.orElse(0, 'not-found') }), { value: 1, degraded: true }]),
   ),
-  stream({ path: '/ids', item: Id }, () => concat([missing.orElse(0, 'not-found'), 1234567890123456800n])),
+  stream({ path: '/ids', item: Type.Union([Id, O({ value: N(), unit: S() })]) }, () =>
+    concat([missing.orElse(0, 'not-found'), 1234567890123456800n]),
+  ),
   stream({ path: '/log', item: Type.Unknown() }, () =>
     concat([{ error: PROBLEM }, { done: true }, null, '']),
   ),

@@ -13,7 +13,7 @@ import {
   serverTiming,
   USUAL_CACHE_CONTROL,
 } from './answer-headers.js'
-import { ITEM } from './dto.js'
+import { ITEM, tokenOf } from './dto.js'
 import { DONE_LINE, type Framing } from './framing.js'
 import type { Field } from './gather.js'
 import { LineSender, type LineSettings } from './line-sender.js'
@@ -49,11 +49,17 @@ export function jsonWriter(route: Composite, reply: FastifyReply, draft: Draft):
   }
 }
 
+/** Where the DTO has a field named `item`, a flag for all of it could not be told from one for that field. */
+function namedFieldsOf({ response }: Composite, whole: Field): Field[] {
+  const names = ITEM in propertiesOf(response) && isRecord(whole.shown) ? Object.keys(whole.shown) : []
+  return [whole, ...names.filter((name) => name !== ITEM).map((name) => ({ ...whole, token: tokenOf(name) }))]
+}
+
 function sendJson(route: Composite, reply: FastifyReply, draft: Draft): void {
   const { method, response, cacheControl = USUAL_CACHE_CONTROL } = route
   const status = statusOf(route)
   const body = response && stringifyJson(bodyOf(draft))
-  const degraded = degradedSources(draft.fields)
+  const degraded = degradedSources(draft.isOneSource ? namedFieldsOf(route, draft.fields[0]!) : draft.fields)
   if (draft.fields.length > 0 || response) reply.header('server-timing', serverTiming(draft.fields))
   // A default must not be kept, nor confirmed by a 304.
   if (degraded) reply.header('x-degraded-sources', degraded).removeHeader('etag')

@@ -13,7 +13,7 @@ export function answerAtDeadline(root: Task<unknown>): void {
   const { scope } = root
   const { deadlineMs } = scope.limits
   const pending = root.pendingDependencies().reverse()
-  const late = new Scope(scope.options, scope)
+  const late = new Scope(scope.options, scope, scope.limits)
   let tasks: Task<unknown>[] = []
   scope.tasks.keepOriginals()
   late.runRoot((lateRoot) => {

@@ -1,6 +1,5 @@
+import { admittedTypesOf } from '../../schema/branches.js'
 import { SchemaNode } from '../../schema/node.js'
-import { namedMembersOf } from '../../schema/paths.js'
-import { conjunctionOf } from '../../schema/shape.js'
 import { compileDto } from '../../server/response/dto.js'
 import { type Definition, statusOf } from '../../server/route.js'
 import type { Schema } from '../emit/types.js'
@@ -27,9 +26,7 @@ export function methodOf(name: string, route: Definition, schemas: Schemas): Met
   const kind = kindOf(route)
   const response = route.kind === 'composite' && kind === 'composite' ? route.response : undefined
   const item = route.kind === 'stream' ? route.item : undefined
-  const fields = response?.properties
-    ? compileDto(response).fields
-    : item && namedMembersOf(conjunctionOf(item).roots)
+  const fields = response?.properties && compileDto(response).fields
   const answer = response ?? item
   return {
     name,
@@ -60,6 +57,9 @@ export function entryOf({ route, kind, input, answer, fields, problems }: Method
     method: route.method,
     path: input.path,
     fields,
+    wraps:
+      (route.kind === 'stream' && admittedTypesOf(SchemaNode.root(route.item)).join() !== 'object') ||
+      undefined,
     integers: integers.length > 0 ? integers : undefined,
   }
 }
