@@ -49,17 +49,23 @@ export function jsonWriter(route: Composite, reply: FastifyReply, draft: Draft):
   }
 }
 
-/** Where the DTO has a field named `item`, a flag for all of it could not be told from one for that field. */
-function namedFieldsOf({ response }: Composite, whole: Field): Field[] {
-  const names = ITEM in propertiesOf(response) && isRecord(whole.shown) ? Object.keys(whole.shown) : []
-  return [whole, ...names.filter((name) => name !== ITEM).map((name) => ({ ...whole, token: tokenOf(name) }))]
+/** Where the DTO has a field named `item`, a line or a flag for all of one source could not be told from one for that field. */
+function isSplit({ response }: Composite, draft: Draft, shown: unknown): shown is Record<string, unknown> {
+  return draft.isOneSource && ITEM in propertiesOf(response) && isRecord(shown)
+}
+
+function namedFieldsOf(route: Composite, draft: Draft): Field[] {
+  const [whole] = draft.fields
+  if (!whole || !isSplit(route, draft, whole.shown)) return draft.fields
+  const others = Object.keys(whole.shown).filter((name) => name !== ITEM)
+  return [whole, ...others.map((name) => ({ ...whole, token: tokenOf(name) }))]
 }
 
 function sendJson(route: Composite, reply: FastifyReply, draft: Draft): void {
   const { method, response, cacheControl = USUAL_CACHE_CONTROL } = route
   const status = statusOf(route)
   const body = response && stringifyJson(bodyOf(draft))
-  const degraded = degradedSources(draft.isOneSource ? namedFieldsOf(route, draft.fields[0]!) : draft.fields)
+  const degraded = degradedSources(namedFieldsOf(route, draft))
   if (draft.fields.length > 0 || response) reply.header('server-timing', serverTiming(draft.fields))
   // A default must not be kept, nor confirmed by a 304.
   if (degraded) reply.header('x-degraded-sources', degraded).removeHeader('etag')
@@ -92,9 +98,9 @@ export function progressiveWriter(
     onField({ name, shown, outcome }) {
       const degraded = outcome?.ok ? mainDegradation(outcome.degradations)?.kind : undefined
       if (shown === undefined && !degraded) return
-      // Where the DTO has a field of that name, a line for all of it could not be told from one for the field.
-      const isSplit = draft.isOneSource && ITEM in propertiesOf(route.response) && isRecord(shown)
-      const members = isSplit ? Object.entries({ [ITEM]: undefined, ...shown }) : [[name, shown] as const]
+      const members = isSplit(route, draft, shown)
+        ? Object.entries({ [ITEM]: undefined, ...shown })
+        : [[name, shown] as const]
       for (const [field, value] of members) {
         if (value !== undefined || degraded) lines.write(stringifyJson({ field, value, degraded }))
       }

@@ -5,6 +5,7 @@ import { Route } from '../../server/route.js'
 import { StartError } from '../../settings/setting.js'
 import { instruments } from '../../upstream/client/instruments.js'
 import { offlineEnv } from '../mock/mock-upstreams.js'
+import { sortedRoutes } from '../sorted-routes.js'
 import { type CheckedRoute, checkRoute } from './check-route.js'
 import { changesBetween, readTable } from './compare.js'
 import { LIMITS, reportOf } from './print.js'
@@ -56,9 +57,7 @@ async function checkDirectory(directory: string, claims?: object): Promise<Map<s
   await trials.open(definitions)
 
   const checked = new Map<string, CheckedRoute>()
-  // By path, so that renaming a file changes nothing.
-  const keyOf = ({ path, method }: (typeof definitions)[number]) => `${path} ${method}`
-  for (const route of definitions.toSorted((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1))) {
+  for (const route of sortedRoutes(definitions)) {
     checked.set(`${route.method} ${route.path}`, await checkRoute(route, trials))
   }
   return checked

@@ -6,6 +6,7 @@ import { commentOf } from '../emit/comments.js'
 import { camelCase, Names } from '../emit/identifiers.js'
 import { keyOf, literalOf } from '../emit/literals.js'
 import type { Schema } from '../emit/types.js'
+import { sortedRoutes } from '../sorted-routes.js'
 import { DeclaredTypes } from './declared-types.js'
 import { entryOf, type Method, methodOf } from './method.js'
 import { capitalisedNamesIn, RUNTIME_EXPORTS, runtimeSource } from './runtime.js'
@@ -22,9 +23,7 @@ export function createClient(options: ClientOptions = {}): Api {
 
 /** The client of `routes`, unformatted: their types, a method for each, and then the runtime. */
 export function clientModule(routes: readonly Definition[]): string {
-  // By path, so that renaming a route's file changes nothing.
-  const placeOf = ({ path, method }: Definition) => `${path} ${method}`
-  const sorted = routes.toSorted((a, b) => (placeOf(a) < placeOf(b) ? -1 : 1))
+  const sorted = sortedRoutes(routes)
   // With a method named `then`, a client could not be the result of an async function.
   const names = new Names(['then'], 'Route').claimAll(
     sorted,
