@@ -7,11 +7,11 @@ const { page, requested, errors } = await openPage(t, braid.url)
 
 const verdict = (state) => page.locator(`#verdict[data-state=${state}]`).waitFor()
 const states = () => page.locator('#waterfall li').evaluateAll((rows) => rows.map((row) => row.dataset.state))
-const setMood = (service, mood) =>
-  Promise.all([
-    page.waitForRequest((request) => !request.url().includes('playground')),
-    page.locator(`#${service}`).getByText(mood).click(),
-  ])
+const isOfRoute = (url) => !url.includes('playground')
+const chooseMood = (service, mood) => page.locator(`#${service}`).getByText(mood).click()
+/** A bad mood sends the request again. A good one need not: an attempt to heal that is in flight may be the last. */
+const worsen = (service, mood) =>
+  Promise.all([page.waitForRequest((request) => isOfRoute(request.url())), chooseMood(service, mood)])
 
 t.test('it opens on a whole answer, beside its waterfall', async (t) => {
   await verdict('ok')
@@ -20,7 +20,7 @@ t.test('it opens on a whole answer, beside its waterfall', async (t) => {
 })
 
 t.test('fast fields show while a frozen one is pending, and its default is marked', async (t) => {
-  await setMood('user', 'frozen')
+  await worsen('user', 'frozen')
   await page.locator('#waterfall li[data-state=pending] + li[data-state=ok] + li[data-state=ok]').waitFor()
   await verdict('degraded')
   t.strictSame(await states(), ['degraded', 'ok', 'ok'])
@@ -28,25 +28,25 @@ t.test('fast fields show while a frozen one is pending, and its default is marke
 })
 
 t.test('the field heals when its service is back, and the others are not asked for again', async (t) => {
-  const before = requested.length
-  await setMood('user', 'healthy')
+  await chooseMood('user', 'healthy')
   await verdict('ok')
   t.match(await page.locator('#verdict').innerText(), /^200 healed/)
   t.match(await page.locator('#json mark + span >> ..').innerText(), /healed after.*John Doe/s)
-  t.strictSame(
-    new Set(requested.slice(before).filter((url) => !url.includes('playground'))),
-    new Set([`${braid.url}/combined-data?fields=user`]),
-  )
+  const sinceFrozen = requested.slice(requested.findLastIndex((url) => url.endsWith('/frozen')))
+  const [first, ...attempts] = sinceFrozen.filter(isOfRoute)
+  t.equal(first, `${braid.url}/combined-data`)
+  t.strictSame(new Set(attempts), new Set([`${braid.url}/combined-data?fields=user`]))
 })
 
 t.test('without defaults, a failing service is a problem', async (t) => {
-  await setMood('user', 'failing')
+  await worsen('user', 'failing')
   await page.getByLabel('No defaults').check()
   await verdict('failed')
   t.match(await page.locator('#verdict').innerText(), /^502/)
   t.equal((await states())[0], 'failed')
   await page.getByLabel('No defaults').uncheck()
-  await setMood('user', 'healthy')
+  await chooseMood('user', 'healthy')
+  await verdict('ok')
 })
 
 t.test('every route can be picked', async (t) => {
