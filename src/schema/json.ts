@@ -1,5 +1,9 @@
-import { isInteger, parse, stringify } from 'lossless-json'
+import { randomUUID } from 'node:crypto'
+import type * as LosslessJson from 'lossless-json'
 import { isRecord } from '../util/is-record.js'
+import { lazyPackage } from '../util/lazy-package.js'
+
+const losslessJson = lazyPackage<typeof LosslessJson>('lossless-json')
 
 /** Input that cannot be read. The message goes after the name of what was read: "the body is not JSON". */
 export class UnreadableError extends Error {}
@@ -7,22 +11,72 @@ export class UnreadableError extends Error {}
 /** Input that is unreadable only because it passes a limit. */
 export class PastLimitError extends UnreadableError {}
 
-const LONG_DIGITS = /\d{16}/
-const LONG_INTEGER = /(?:^|[:,[])\s*-?\d{16,}(?![\d.eE])/
+/** So many brackets take a few milliseconds and megabytes to parse. A longer text is scanned for its depth first. */
+const MAX_UNSCANNED_LENGTH = 128 * 1024
+/** Well within the stack. */
+const MAX_WALKED_DEPTH = 256
 const [QUOTE, BACKSLASH, OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET] = Buffer.from('"\\{}[]')
+const [MINUS, ZERO, NINE] = Buffer.from('-09') as unknown as [number, number, number]
+const INTEGER = /^-?\d+$/
+const NUMBER = /[-+.\deE]+/y
+/** Starts the strings that stand in for long integers. No sender can know it. */
+const MARK = randomUUID()
 
-/** `JSON.parse` with a bound on nesting, and `bigint` for the integers that it would round. */
+/**
+ * `JSON.parse` with a bound on nesting, and `bigint` for the integers that it would round.
+ * Scanning the text for either takes longer than parsing it, so the parsed value is asked first.
+ */
 export function parseJson(text: string, maxDepth = Infinity): unknown {
-  if (text.length > maxDepth && nestsDeeper(text, maxDepth)) {
-    throw new PastLimitError(`nests deeper than ${maxDepth} levels`)
-  }
+  let longIntegers = text.length > MAX_UNSCANNED_LENGTH ? scan(text, maxDepth) : undefined
+  let value: unknown
   try {
-    if (!LONG_DIGITS.test(text) || !LONG_INTEGER.test(text)) return JSON.parse(text)
-    return parse(text, null, { parseNumber: exactNumber, onDuplicateKey: ({ newValue }) => newValue })
+    value = JSON.parse(text)
   } catch {
+    if (!longIntegers) scan(text, maxDepth)
     // The parser's own message quotes the text, which may hold secrets.
     throw new UnreadableError('is not JSON')
   }
+  if (!longIntegers && isOrdinary(value, Math.min(maxDepth, MAX_WALKED_DEPTH))) return value
+  longIntegers ??= scan(text, maxDepth)
+  return longIntegers.length === 0 ? value : parseExactly(text, longIntegers)
+}
+
+/** Whether `value` nests within `depth` levels and has no number that may have been rounded. */
+function isOrdinary(value: unknown, depth: number): boolean {
+  if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER
+  if (typeof value !== 'object' || value === null) return true
+  if (depth === 0) return false
+  if (Array.isArray(value)) {
+    for (const item of value) if (typeof item !== 'string' && !isOrdinary(item, depth - 1)) return false
+    return true
+  }
+  for (const name in value) {
+    const member = (value as Record<string, unknown>)[name]
+    if (typeof member !== 'string' && !isOrdinary(member, depth - 1)) return false
+  }
+  return true
+}
+
+/** Parses valid JSON with each of these integers put in quotes, and then turns those strings into `bigint`s. */
+function parseExactly(text: string, longIntegers: readonly Span[]): unknown {
+  let quoted = ''
+  let from = 0
+  for (const [start, end] of longIntegers) {
+    quoted += `${text.slice(from, start)}"${MARK}${text.slice(start, end)}"`
+    from = end
+  }
+  const root = JSON.parse(`[${quoted}${text.slice(from)}]`) as Record<string, unknown>
+  const containers = [root]
+  for (const container of containers) {
+    for (const name of Object.keys(container)) {
+      const member = container[name]
+      if (typeof member === 'object' && member !== null) containers.push(member as Record<string, unknown>)
+      else if (typeof member === 'string' && member.startsWith(MARK)) {
+        container[name] = BigInt(member.slice(MARK.length))
+      }
+    }
+  }
+  return root[0]
 }
 
 /** Gives `undefined` unless `text` is a JSON object. */
@@ -40,27 +94,42 @@ export function stringifyJson(value: unknown): string {
   try {
     return JSON.stringify(value)
   } catch {
-    return stringify(value)!
+    return losslessJson().stringify(value)!
   }
 }
 
 /** The number that `digits` spell. Past 20 digits it is no 64-bit integer, and a `bigint` would be slow to make. */
 export function exactNumber(digits: string): number | bigint {
   const needsBigint =
-    digits.length > 15 && digits.length <= 20 && isInteger(digits) && !Number.isSafeInteger(+digits)
+    digits.length > 15 && digits.length <= 20 && INTEGER.test(digits) && !Number.isSafeInteger(+digits)
   return needsBigint ? BigInt(digits) : Number(digits)
 }
 
-// Runs before parsing, which would first build every level in memory.
-function nestsDeeper(text: string, maxDepth: number): boolean {
+type Span = readonly [start: number, end: number]
+
+/** Refuses a text that nests too deep, and gives the places of its integers that need a `bigint`. */
+function scan(text: string, maxDepth: number): Span[] {
+  const longIntegers: Span[] = []
   let depth = 0
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at)
     if (code === QUOTE) at = endOfString(text, at)
     else if (code === CLOSE_BRACE || code === CLOSE_BRACKET) depth--
-    else if ((code === OPEN_BRACE || code === OPEN_BRACKET) && ++depth > maxDepth) return true
+    else if (code === OPEN_BRACE || code === OPEN_BRACKET) {
+      if (++depth > maxDepth) throw new PastLimitError(`nests deeper than ${maxDepth} levels`)
+    } else if (code === MINUS || (code >= ZERO && code <= NINE)) {
+      const end = endOfNumber(text, at)
+      if (end - at > 15 && typeof exactNumber(text.slice(at, end)) === 'bigint') longIntegers.push([at, end])
+      at = end - 1
+    }
   }
-  return false
+  return longIntegers
+}
+
+function endOfNumber(text: string, start: number): number {
+  NUMBER.lastIndex = start
+  NUMBER.test(text)
+  return NUMBER.lastIndex
 }
 
 function endOfString(text: string, start: number): number {

@@ -1,8 +1,9 @@
-import { isAscii } from 'node:buffer'
+import { isAscii, isUtf8 } from 'node:buffer'
+import { fromUtf8 } from '../util/utf8.js'
 import { UnreadableError } from './json.js'
 
 const CHARSET = /;\s*charset\s*=\s*"?([^\s";]+)/i
-const utf8 = new TextDecoder('utf-8', { fatal: true })
+const UTF8_MARK_BYTES = 3
 
 // Node 20 reads windows-1252 as ISO 8859-1 in some releases; these are the 32 places where they differ.
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ'
@@ -14,10 +15,14 @@ export function decodeText(bytes: Buffer, contentType?: { toString(): string }):
     return bytes.toString('latin1')
   }
   const charset = markedCharset(bytes) ?? CHARSET.exec(contentType?.toString() ?? '')?.[1] ?? 'utf-8'
+  // Bytes beyond ASCII under that label would be read as windows-1252, though they are nearly always UTF-8.
+  if (/^(utf-?8|(us-)?ascii)$/i.test(charset)) {
+    if (!isUtf8(bytes)) throw new UnreadableError('is not valid utf-8')
+    return fromUtf8(markedCharset(bytes) ? bytes.subarray(UTF8_MARK_BYTES) : bytes)
+  }
   let decoder
   try {
-    // Bytes beyond ASCII under that label would be read as windows-1252, though they are nearly always UTF-8.
-    decoder = /^(utf-?8|(us-)?ascii)$/i.test(charset) ? utf8 : new TextDecoder(charset, { fatal: true })
+    decoder = new TextDecoder(charset, { fatal: true })
   } catch {
     throw new UnreadableError(`declares the unknown charset ${charset.slice(0, 40)}`)
   }
