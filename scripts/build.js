@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process'
 import { chmodSync, existsSync, readdirSync, rmSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
+import { bundleTypeBox } from './bundle-typebox.js'
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
 const { status } = spawnSync(process.execPath, [tsc], { stdio: 'inherit' })
@@ -13,4 +14,5 @@ for (const output of readdirSync('dist', { recursive: true })) {
   const sources = ['ts', 'js', 'tsx', 'jsx'].map((ending) => `${stem}.${kind ?? declaredKind}${ending}`)
   if (stem && !sources.some(existsSync)) rmSync(join('dist', output))
 }
+await bundleTypeBox()
 chmodSync('dist/src/cli.js', 0o755)

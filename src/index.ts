@@ -1,8 +1,9 @@
 // Every name here is kept for good. Add one only when a route cannot be written without it.
 
-export { type Static, Type } from 'typebox'
+export type { Static } from 'typebox'
 export { run, type RunOptions } from './run.js'
 export { Id } from './schema/id.js'
+export { Type } from './schema/typebox.js'
 export type { Claims } from './server/auth/claims.js'
 export { braid, type BraidOptions } from './server/plugin.js'
 export { composite, proxy, type Route, stream } from './server/route.js'

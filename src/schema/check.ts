@@ -1,9 +1,10 @@
-import { Compile, type Validator } from 'typebox/schema'
+import type { Validator } from 'typebox/schema'
 import { memoized } from '../util/memoized.js'
 import { type JsonSchema, mapSubschemas, patternSchemasOf, referenceOf, subschemasOf } from './json-schema.js'
 import type { SchemaNode } from './node.js'
 import { type Refinement, refinementsFor } from './refinements.js'
 import { remembered } from './remembered.js'
+import { Compile } from './typebox.js'
 
 /** A schema as TypeBox is given it. */
 type Checkable = JsonSchema & { '~refine'?: Refinement[] }

@@ -1,4 +1,4 @@
-import { Type } from 'typebox'
+import { Type } from './typebox.js'
 
 /**
  * An integer of up to 64 bits, or a short string. An integer that a `number` cannot hold exactly is a `bigint`.

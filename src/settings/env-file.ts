@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs'
-import { parse } from 'dotenv'
+import type * as Dotenv from 'dotenv'
 import { markedCharset } from '../schema/text.js'
 import { StartError, textOf } from './setting.js'
+import { lazyPackage } from '../util/lazy-package.js'
+
+const dotenv = lazyPackage<typeof Dotenv>('dotenv')
 
 const QUOTED_VALUE = /^([^#=\n]*=[ \t]*)("(?:\\"|[^"])*"|'[^']*'|`[^`]*`)/gm
 const WELL_FORMED_LINE = /^\s*(#.*|(export\s+)?[\w.-]+\s*(=|:\s).*)?$/s
@@ -36,7 +39,7 @@ function parseEnvFile(bytes: Buffer, path: string): Record<string, string> {
     )
   }
 
-  const values = parse(text)
+  const values = dotenv().parse(text)
   const garbled = Object.keys(values).filter((name) => values[name]!.includes('\ufffd'))
   if (garbled.length > 0) {
     throw new StartError(`${path}: ${garbled.join(', ')} is not UTF-8; save the file as UTF-8`)

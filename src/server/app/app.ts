@@ -16,6 +16,7 @@ import { problemOfHookError } from '../response/problem.js'
 import { Route } from '../route.js'
 import { serveBrowsers } from './browsers.js'
 import { clientErrorHandler } from './client-errors.js'
+import { LAZY_COMPILERS } from './lazy-compilers.js'
 import { manageLifecycle } from './lifecycle.js'
 import { registerPlugins, type RouteFiles } from './load-routes.js'
 import { openRuntime } from './runtime.js'
@@ -52,6 +53,7 @@ export async function buildApp({ declarations, settings, env, log, ...files }: A
       connectionsCheckingInterval: Math.min(1000, Math.ceil(settings.receiveTimeoutMs / 4)),
     },
     routerOptions: { maxParamLength: MAX_PARAM_LENGTH },
+    schemaController: files.plugins.length === 0 ? LAZY_COMPILERS : undefined,
     rewriteUrl: ({ method, url }) => withSlashOfRoute(app, method!, url!, hasPathWithSlash),
     // A request that reaches us while we stop is better served than refused.
     return503OnClosing: false,

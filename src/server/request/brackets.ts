@@ -1,7 +1,10 @@
-import qs from 'qs'
+import type Qs from 'qs'
+import { lazyPackage } from '../../util/lazy-package.js'
 import { isRecord } from '../../util/is-record.js'
 import { BadParameter } from './bad-inputs.js'
 import type { Parameter } from './parameter.js'
+
+const qs = lazyPackage<typeof Qs>('qs')
 
 type Values = Record<string, unknown>
 
@@ -23,7 +26,7 @@ export function nestBrackets(given: Values, root: Parameter): Values {
   if (!parts) return given
   checkNames(parts, given)
   // With no room for lists, each comes out as a record of positions. Only a schema can tell `sort[0]` from `quantity[101]`.
-  const nested = qs.parse(parts as Record<string, string>, {
+  const nested = qs().parse(parts as Record<string, string>, {
     depth: MAX_DEPTH,
     arrayLimit: 0,
     plainObjects: true,

@@ -1,4 +1,5 @@
-import { type Static, Type } from 'typebox'
+import type { Static } from 'typebox'
+import { Type } from '../../schema/typebox.js'
 
 /** `null` where it depends on a `source()` function, which is not run. */
 const Status = Type.Union([Type.Integer(), Type.Null()])

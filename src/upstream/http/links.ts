@@ -1,4 +1,7 @@
-import LinkHeader from 'http-link-header'
+import type LinkHeader from 'http-link-header'
+import { lazyPackage } from '../../util/lazy-package.js'
+
+const linkHeader = lazyPackage<typeof LinkHeader>('http-link-header')
 
 /** Stands for a next page that a `Link` header seems to name, but not in a form that can be read. */
 export const UNREADABLE_LINK = 'unreadable'
@@ -15,7 +18,7 @@ const OPTIONAL =
 export function nextLinkOf(header: string, base: string): string | undefined {
   if (!/next/i.test(header)) return undefined
   try {
-    const { refs } = LinkHeader.parse(header.replace(OPTIONAL, '$1$2'))
+    const { refs } = linkHeader().parse(header.replace(OPTIONAL, '$1$2'))
     // With an anchor, a link tells of another resource than this answer.
     const next = refs.find(
       ({ rel = '', anchor = '' }) =>
