@@ -52,7 +52,7 @@ const { values } = parseArgs({
 })
 for (const name of ['requests', 'seed']) {
   if (!/^[1-9]\d{0,6}$/.test(values[name])) {
-    throw new Error(`--${name} must be a undegraded number from 1 to 9999999`)
+    throw new Error(`--${name} must be a whole number from 1 to 9999999`)
   }
 }
 

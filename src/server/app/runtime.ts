@@ -9,6 +9,7 @@ import { checkSettings, Clients } from '../../upstream/client/clients.js'
 import type { Declaration } from '../../upstream/client/declaration.js'
 import { instruments } from '../../upstream/client/instruments.js'
 import { memoized } from '../../util/memoized.js'
+import { noteConnection } from '../../util/turn.js'
 import { type Callers, openCallers, readCallerSettings } from '../auth/callers.js'
 import type { Telemetry } from '../request/request-state.js'
 import type { Route } from '../route.js'
@@ -56,6 +57,7 @@ export async function openRuntime(
 }
 
 async function open(app: FastifyInstance, declarations: readonly Declaration[], env: Env): Promise<Runtime> {
+  app.server.on('connection', noteConnection)
   const metrics = new Metrics()
   const tracing = await openTracing(env)
   const observers = tracing ? [tracing.traceCalls, metrics.countCalls] : [metrics.countCalls]

@@ -1,0 +1,39 @@
+import { once } from 'node:events'
+import net from 'node:net'
+import Fastify from 'fastify'
+import t from 'tap'
+import { braid, composite, Type } from 'braid-bff'
+
+const BURST = 20
+
+/** A request comes, and with it a burst of connections. Gives how many had been accepted when its route ran. */
+async function acceptedBeforeRoute(t, msPerConnection) {
+  let [accepted, now] = [0, performance.now()]
+  t.capture(performance, 'now', () => now)
+  const response = Type.Object({ accepted: Type.Integer() })
+  const app = Fastify({ forceCloseConnections: true })
+  t.teardown(() => app.close())
+  await app.register(braid, { routes: [composite({ path: '/', response }, () => ({ accepted }))], env: {} })
+  app.server.on('connection', () => (accepted++, (now += msPerConnection)))
+  await app.listen({ host: '127.0.0.1', port: 0 })
+
+  const connect = () => net.connect(app.server.address().port, '127.0.0.1').on('error', () => {})
+  const first = connect()
+  await Promise.all([once(first, 'connect'), once(app.server, 'connection')])
+  accepted = 0
+  const burst = Array.from({ length: BURST }, connect)
+  t.teardown(() => [first, ...burst].forEach((socket) => socket.destroy()))
+  first.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n')
+  return Number(/"accepted":(\d+)/.exec(await once(first, 'data'))[1])
+}
+
+t.test(
+  'waiting connections are accepted before the work that would make each wait a long turn',
+  async (t) => {
+    t.equal(await acceptedBeforeRoute(t, 0), BURST)
+  },
+)
+
+t.test('a flood of connections does not hold up requests for long', async (t) => {
+  t.ok((await acceptedBeforeRoute(t, 4)) <= 5)
+})
