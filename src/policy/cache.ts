@@ -81,8 +81,8 @@ export const cache: Policy = (next, { name, settings, cache: store, counts }) =>
       // Reading makes the caller's copy, and refuses what a release with another schema has stored.
       const value = call.operation.read!(entry.value)
       counts.cache[age < cacheTtlMs ? 'hit' : 'stale']++
-      const { next, headers, hints } = entry
-      return { value, cacheable: true, next, headers, staleBecause, hints }
+      const { next, headers, hints, jsonMemo } = entry
+      return { value, cacheable: true, next, headers, staleBecause, hints, jsonMemo }
     } catch {
       return undefined
     }

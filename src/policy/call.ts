@@ -1,5 +1,6 @@
 import type { Failure } from '../source/failure.js'
 import type { WriteOutcome } from '../source/runtime/write-log.js'
+import type { JsonMemo } from './cache/json-memo.js'
 import type { OperationSettings } from './operation-settings.js'
 import type { KeptHeaders, UpstreamFailure } from './upstream-failure.js'
 
@@ -111,6 +112,8 @@ export interface Answer {
   /** Set on stale data: why its refresh failed. */
   readonly staleBecause: Failure | undefined
   readonly hints: Hints | undefined
+  /** Of a large answer from the cache. */
+  readonly jsonMemo?: JsonMemo
   /** Of a raw answer, whose body is still to come: tells how that ended. */
   readonly whenOver?: (listener: (end: TransferEnd) => void) => void
 }

@@ -15,6 +15,7 @@ import { preparedAs } from './request/before-hooks.js'
 import { requestChecks } from './request/request-checks.js'
 import { sendProblem, stateOf } from './request/request-state.js'
 import { acceptAnyBodies } from './request/upload.js'
+import { sendEncodedBodies } from './response/encoded-body.js'
 import { cutOffFeeds, isFeed } from './response/feeds.js'
 import { appendHeader } from './response/route-headers.js'
 import { serveComposite } from './response/serve-composite.js'
@@ -31,6 +32,7 @@ export function mountRoutes(app: FastifyInstance, routes: readonly Route[], runt
   const definitions = routes.map((route) => Route.definitionOf(route))
   const proxies = definitions.filter(({ kind }) => kind === 'proxy')
   acceptJsonBodies(app)
+  sendEncodedBodies(app)
   if (definitions.some(isFeed)) app.addHook('preClose', (done) => (cutOffFeeds(app), done()))
   app.setErrorHandler(errorHandlerOf(runtime))
   for (const route of definitions) if (route.kind !== 'proxy') mount(app, route, runtime)

@@ -1,13 +1,20 @@
 import { LRUCache } from 'lru-cache'
 import { type Call, invalidatedBy, keyOf, type Stamp } from '../call.js'
+import { JsonMemo } from './json-memo.js'
 import type { CacheEntry, CacheStore } from './store.js'
 
 const ENTRY_OVERHEAD_BYTES = 200
+const MIN_BYTES_FOR_MEMO = 8192
 const REMEMBERED_INVALIDATIONS = 10_000
+
+interface Stored {
+  readonly entry: CacheEntry
+  readonly stamp: number
+}
 
 /** One replica's own cache for one upstream. */
 export class MemoryStore implements CacheStore {
-  readonly #entries: LRUCache<string, { entry: CacheEntry; stamp: number }>
+  readonly #entries: LRUCache<string, Stored>
   #invalidations = 0
   /** Forgetting an invalidation outdates all that is older, which errs on the safe side. */
   #oldestValid = 0
@@ -20,10 +27,7 @@ export class MemoryStore implements CacheStore {
   })
 
   constructor(maxBytes: number) {
-    this.#entries = new LRUCache({
-      maxSize: maxBytes,
-      sizeCalculation: ({ entry }, key) => ENTRY_OVERHEAD_BYTES + heapBytes(key) + heapBytes(entry),
-    })
+    this.#entries = new LRUCache({ maxSize: maxBytes })
   }
 
   get(call: Call, found: (entry: CacheEntry | undefined, stamp: Stamp) => void): void {
@@ -32,9 +36,21 @@ export class MemoryStore implements CacheStore {
   }
 
   set(call: Call, stamp: Stamp, entry: CacheEntry): void {
-    if (typeof stamp === 'number' && this.#isValid(call, stamp)) {
-      this.#entries.set(keyOf(call), { entry, stamp })
-    }
+    if (typeof stamp !== 'number' || !this.#isValid(call, stamp)) return
+    const key = keyOf(call)
+    const size = ENTRY_OVERHEAD_BYTES + heapBytes(key) + heapBytes(entry)
+    if (size >= MIN_BYTES_FOR_MEMO) entry = { ...entry, jsonMemo: this.#memoFor(key, size) }
+    this.#entries.set(key, { entry, stamp }, { size })
+  }
+
+  /** What it keeps counts toward the size of the cache, and never pushes its own entry out. */
+  #memoFor(key: string, size: number): JsonMemo {
+    const memo: JsonMemo = new JsonMemo(size, Math.min(2 * size, this.#entries.maxSize - size), () => {
+      const stored = this.#entries.peek(key)
+      // A copy, as the size of a value that is set again would be ignored.
+      if (stored?.entry.jsonMemo === memo) this.#entries.set(key, { ...stored }, { size: size + memo.bytes })
+    })
+    return memo
   }
 
   delete(call: Call): void {

@@ -8,6 +8,8 @@ export interface CacheEntry {
   readonly next: Answer['next']
   readonly headers: Answer['headers']
   readonly hints: Answer['hints']
+  /** A store in memory adds it to a large entry. */
+  readonly jsonMemo?: Answer['jsonMemo']
 }
 
 /** Never fails: a store in trouble finds nothing. */

@@ -26,6 +26,12 @@ const BEGIN = Symbol('begin tracking')
 type Begin = (request: FastifyRequest, reply: FastifyReply) => RequestState
 type Tracked = FastifyRequest & { [STATE]: RequestState | null; server: { [BEGIN]: Begin } }
 
+export interface EncodedBody {
+  readonly text: string
+  /** Its UTF-8, unless it is short. */
+  readonly bytes: Buffer | undefined
+}
+
 /** One request, from its arrival until its answer has gone or its caller has. */
 export class RequestState implements Report {
   readonly requestId: string
@@ -37,6 +43,8 @@ export class RequestState implements Report {
   writes: readonly WriteEntry[] | undefined = undefined
   span: unknown = undefined
   context: RequestContext | undefined = undefined
+  /** Set while it passes through the `onSend` hooks, if it has bytes. */
+  body: EncodedBody | undefined = undefined
   /** Whatever is still running for this request. */
   work: { cancel(): void } | undefined = undefined
   /** What is to be closed when it is over, such as the bodies that a proxy passes on. */

@@ -26,7 +26,7 @@ export function serverTiming(fields: readonly Field[]): string {
 }
 
 /** Weak, because it names the JSON whatever compression is put on it. */
-export function entityTag(body: string): string {
+export function entityTag(body: string | Buffer): string {
   return `W/"${hash('sha1', body, 'base64url')}"`
 }
 

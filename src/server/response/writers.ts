@@ -4,6 +4,7 @@ import { stringifyJson } from '../../schema/json.js'
 import { mainDegradation, type Outcome } from '../../source/runtime/outcome.js'
 import { isRecord } from '../../util/is-record.js'
 import { JSON_TYPE } from '../request/negotiation.js'
+import { stateOf } from '../request/request-state.js'
 import type { Chosen } from '../request/selection.js'
 import { type Composite, statusOf } from '../route.js'
 import {
@@ -14,6 +15,7 @@ import {
   USUAL_CACHE_CONTROL,
 } from './answer-headers.js'
 import { ITEM, tokenOf } from './dto.js'
+import { encodeBody } from './encoded-body.js'
 import { DONE_LINE, type Framing } from './framing.js'
 import type { Field } from './gather.js'
 import { LineSender, type LineSettings } from './line-sender.js'
@@ -64,7 +66,9 @@ function namedFieldsOf(route: Composite, draft: Draft): Field[] {
 function sendJson(route: Composite, reply: FastifyReply, draft: Draft): void {
   const { method, response, cacheControl = USUAL_CACHE_CONTROL } = route
   const status = statusOf(route)
-  const body = response && stringifyJson(bodyOf(draft))
+  const state = stateOf(reply.request)
+  const origin = { path: route.path, isOneSource: draft.isOneSource, memo: state.context!.jsonMemo }
+  const body = response && encodeBody(bodyOf(draft), origin)
   const degraded = degradedSources(namedFieldsOf(route, draft))
   if (draft.fields.length > 0 || response) reply.header('server-timing', serverTiming(draft.fields))
   // A default must not be kept, nor confirmed by a 304.
@@ -74,11 +78,12 @@ function sendJson(route: Composite, reply: FastifyReply, draft: Draft): void {
   reply.header('cache-control', isCacheable ? (own('cache-control') ?? cacheControl) : 'no-store')
   if (body === undefined) return void reply.code(status).send()
   if (isCacheable) {
-    const tag = own('etag') ?? entityTag(body)
+    const tag = own('etag') ?? entityTag(body.bytes ?? body.text)
     reply.header('etag', tag)
     if (matchesTag(reply.request.headers['if-none-match'], String(tag))) return void reply.code(304).send()
   }
-  void reply.code(status).header('content-type', JSON_TYPE).send(body)
+  if (body.bytes) state.body = body
+  void reply.code(status).header('content-type', JSON_TYPE).send(body.text)
 }
 
 export function progressiveWriter(

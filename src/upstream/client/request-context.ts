@@ -1,3 +1,4 @@
+import type { JsonMemo } from '../../policy/cache/json-memo.js'
 import type { Limits, ScopeOptions } from '../../source/runtime/options.js'
 import type { ReadOnlyMode } from '../../source/runtime/read-only.js'
 import type { Scope } from '../../source/runtime/scope.js'
@@ -33,6 +34,8 @@ export class RequestContext implements ScopeOptions, Caller {
   onNestedRun: (() => void) | undefined = undefined
   upstreamHeaders: UpstreamHeaders | undefined = undefined
   proxied: ProxiedRequest | undefined = undefined
+  /** That of the largest cache entry that the request has read. */
+  jsonMemo: JsonMemo | undefined = undefined
   #keys: IdempotencyKeys | undefined = undefined
 
   constructor(clients: Clients, headers: Headers, requestId: string) {
@@ -62,6 +65,10 @@ export class RequestContext implements ScopeOptions, Caller {
     } finally {
       keysOfRoute = undefined
     }
+  }
+
+  noteJsonMemo(memo: JsonMemo): void {
+    if (memo.entryBytes > (this.jsonMemo?.entryBytes ?? 0)) this.jsonMemo = memo
   }
 
   keepHeaders(upstream: string, headers: Readonly<Record<string, string | string[]>>): void {

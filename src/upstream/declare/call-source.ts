@@ -71,6 +71,7 @@ export function withIdempotencyKey(task: Task<unknown>, write: Invocation): Invo
 function settle<T>(task: Task<T>, result: Result, client: Client, take: Take<T>): void {
   if (result instanceof UpstreamFailure) return task.settle(failed(result))
   if (result.headers) contextOf(task.scope).keepHeaders(client.name, result.headers)
+  if (result.jsonMemo) contextOf(task.scope).noteJsonMemo(result.jsonMemo)
   const { staleBecause: failure } = result
   task.settle(success(take(result, client), failure ? [{ kind: 'stale', failure }] : NO_DEGRADATIONS))
 }

@@ -1,0 +1,51 @@
+import type { FastifyInstance, onSendHookHandler } from 'fastify'
+import type { JsonMemo } from '../../policy/cache/json-memo.js'
+import { stringifyJson } from '../../schema/json.js'
+import { fromUtf8, toUtf8 } from '../../util/utf8.js'
+import { type EncodedBody, stateOf } from '../request/request-state.js'
+
+/** Node sends a short text in one piece with the headers, which is quicker than encoding it here. */
+const MIN_ENCODED_LENGTH = 2048
+const CLOSE = Buffer.from('}')
+
+interface Origin {
+  /** Of the route. */
+  readonly path: string
+  /** The body is one value, and not a record of the route's fields. */
+  readonly isOneSource: boolean
+  readonly memo: JsonMemo | undefined
+}
+
+/** The JSON of an answer. A long one is encoded once, for its tag, its length and the socket. */
+export function encodeBody(body: unknown, { path, isOneSource, memo }: Origin): EncodedBody | undefined {
+  const bytes = memo && (isOneSource ? memo.jsonOf(path, body) : joinFields(body as object, path, memo))
+  if (bytes) return { text: fromUtf8(bytes), bytes }
+  const text = stringifyJson(body) as string | undefined
+  if (text === undefined) return undefined
+  return { text, bytes: text.length < MIN_ENCODED_LENGTH ? undefined : toUtf8(text) }
+}
+
+/** Field by field, since one may be the same for all callers while another is not. */
+function joinFields(body: object, path: string, memo: JsonMemo): Buffer | undefined {
+  const parts: Buffer[] = []
+  for (const [name, value] of Object.entries(body)) {
+    const json = memo.jsonOf(`${path} ${name}`, value)
+    if (json) parts.push(Buffer.from(`${parts.length === 0 ? '{' : ','}${JSON.stringify(name)}:`), json)
+  }
+  return parts.length === 0 ? undefined : Buffer.concat([...parts, CLOSE])
+}
+
+/** A team's `onSend` hooks get the text. If they leave it as it is, a last hook puts the bytes in its place. */
+export function sendEncodedBodies(app: FastifyInstance): void {
+  app.addHook('onRoute', (route) => {
+    route.onSend = [...[route.onSend ?? []].flat(), swapInBytes]
+  })
+}
+
+const swapInBytes: onSendHookHandler = (request, _reply, payload, done) => {
+  const state = stateOf(request) as ReturnType<typeof stateOf> | null
+  const body = state?.body
+  if (!body) return done()
+  state.body = undefined
+  done(null, payload === body.text ? body.bytes : payload)
+}

@@ -1,0 +1,94 @@
+import { hash } from 'node:crypto'
+import { gunzipSync } from 'node:zlib'
+import t from 'tap'
+import { composite, Type, upstream } from 'braid-bff'
+import { startApp } from '../helpers/app.js'
+import { mockUpstream } from '../helpers/mock-upstream.js'
+
+const Names = Type.Array(Type.String())
+const shelves = upstream('shelf', { byId: { path: '/{id}', response: Names } })
+const names = Array.from({ length: 500 }, (_, index) => `Crêpe — 😀 ${index}`)
+const TEXT = JSON.stringify({ names })
+
+const routeWith = (hooks) =>
+  composite(
+    {
+      path: '/:id',
+      params: Type.Object({ id: Type.Integer() }),
+      response: Type.Object({ names: Names }),
+      hooks,
+    },
+    ({ params }) => ({ names: shelves.byId(params.id) }),
+  )
+
+async function start(t, { hooks, plugins, env } = {}) {
+  const mock = await mockUpstream(t, (call) => call.json(names))
+  const settings = { SHELF_SERVICE_URL: mock.url, SHELF_SERVICE_CACHE_TTL_MS: '600000', ...env }
+  return { mock, ...(await startApp(t, { routes: [routeWith(hooks)], plugins, env: settings })) }
+}
+
+/** A miss, two hits that write their JSON, and one that finds it kept. */
+async function fourAnswers(app, options, path = '/1') {
+  const answers = []
+  while (answers.length < 4) answers.push(await app.ask(path, options))
+  return answers
+}
+
+t.test('a long answer has the tag and length of its bytes, from the cache too', async (t) => {
+  const app = await start(t)
+  const etag = `W/"${hash('sha1', TEXT, 'base64url')}"`
+  const headers = { etag, 'content-length': String(Buffer.byteLength(TEXT)) }
+  for (const answer of await fourAnswers(app)) t.has(answer, { text: TEXT, headers })
+  t.has(await app.ask('/1', { method: 'HEAD' }), { status: 200, text: '', headers })
+  t.has(await app.ask('/1', { headers: { 'if-none-match': etag } }), { status: 304, text: '' })
+})
+
+t.test('onSend hooks get text wherever they were added, and may change it', async (t) => {
+  const seen = new Set()
+  const look = (name) => async (request, _, payload) => {
+    seen.add(`${name} ${payload === TEXT}`)
+    return request.headers['x-change'] === name ? payload.replace('ê', 'e') : payload
+  }
+  const plugin = async (app) => {
+    app.addHook('onSend', look('app'))
+    app.addHook('onRoute', (route) => void (route.onSend = [route.onSend, look('added')].flat()))
+  }
+  const app = await start(t, { hooks: { onSend: look('route') }, plugins: [plugin] })
+  await fourAnswers(app)
+  t.strictSame([...seen], ['app true', 'route true', 'added true'])
+  for (const name of ['app', 'route', 'added']) {
+    t.equal((await app.ask('/1', { headers: { 'x-change': name } })).text, TEXT.replace('ê', 'e'), name)
+  }
+  t.equal((await app.ask('/1')).text, TEXT)
+})
+
+t.test('a long answer is compressed', async (t) => {
+  const app = await start(t, { env: { COMPRESSION: 'true' } })
+  for (const { bytes } of await fourAnswers(app, { headers: { 'accept-encoding': 'gzip' } })) {
+    t.equal(gunzipSync(bytes).toString(), TEXT)
+  }
+})
+
+t.test('a hit does not write the same JSON again', async (t) => {
+  const app = await start(t)
+  await fourAnswers(app)
+  const written = t.capture(JSON, 'stringify', JSON.stringify)
+  t.equal((await app.ask('/1')).text, TEXT)
+  t.notOk(written().some(({ args: [value] }) => Array.isArray(value?.names ?? value)))
+})
+
+t.test('kept JSON counts toward the size of the cache', async (t) => {
+  // Room for two entries, or for one with its JSON.
+  const app = await start(t, { env: { SHELF_SERVICE_CACHE_MAX_BYTES: '90000' } })
+  for (const path of ['/1', '/2', '/1', '/2']) await app.ask(path)
+  t.strictSame(app.mock.urls(), ['/1', '/2'])
+  await fourAnswers(app, {}, '/2')
+  await app.ask('/1')
+  t.strictSame(app.mock.urls(), ['/1', '/2', '/1'])
+})
+
+t.test('an entry with no room for its JSON stays cached', async (t) => {
+  const app = await start(t, { env: { SHELF_SERVICE_CACHE_MAX_BYTES: '50000' } })
+  for (const answer of await fourAnswers(app)) t.equal(answer.text, TEXT)
+  t.strictSame(app.mock.urls(), ['/1'])
+})
