@@ -25,6 +25,9 @@ export const target = (what, wanted, measured, isMet) => [
   isMet ? 'met' : '**missed**',
 ]
 
+export const atLeast = (what, ratio, wanted) =>
+  target(what, `at least ${wanted}×`, times(ratio), ratio >= wanted)
+
 /**
  * The rate of one program drifts by the minute on a shared machine, so entrants take short turns, each after an
  * unmeasured second that reopens its connections. Gives each entrant's results, round by round.

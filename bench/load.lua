@@ -1,13 +1,14 @@
--- For wrk. Asks for /combined-data and checks every answer. Arguments are name=value:
+-- For wrk. Asks for /combined-data, or for a list, and checks every answer. Arguments are name=value:
 --   first, ids  the ids to cycle through      think  the longest pause before a request, in ms
 --   warm        seconds not to measure         seconds  those to measure after that
 --   graphql     ask as a GraphQL client does  frozen the user must be a default, and flagged as one
 --   tokens      a file of bearer tokens        skip   how many of them earlier runs have sent
+--   list        products or cards              templates  the folder with the JSON of each
 local QUERY = "query($u:Int!,$o:Int!,$p:Int!){user(id:$u){id name email} order(id:$o){id userId totalAmount} product(id:$p){id name price}}"
 local USER = '{"user":{"id":%d,"name":"John Doe","email":"john.doe@example.com"},'
 local REST = '"order":{"id":%d,"userId":1,"totalAmount":99.99},"product":{"id":%d,"name":"Wireless Headphones","price":149.99}}'
 local options, serial, sentAt, thread, began = {}, 0, {}, nil, nil
-local tokens = {}
+local tokens, pieces = {}, {}
 -- Counts of answers by tenths of a millisecond. wrk's own would include the time in which its connections open.
 wrong, latencies = 0, {}
 
@@ -27,6 +28,10 @@ function init(args)
     options[name] = tonumber(value) or value
   end
   if options.tokens then for token in io.lines(options.tokens) do tokens[#tokens + 1] = token end end
+  if options.list then
+    local list = io.open(options.templates .. "/" .. options.list):read("*a")
+    for piece in (USER:gsub("%%d", "$ID") .. '"products":' .. list .. "}$ID"):gmatch("(.-)%$ID") do pieces[#pieces + 1] = piece end
+  end
   began = now() + options.warm
   if options.think then delay = function() return math.random(0, options.think) end end
 end
@@ -35,6 +40,7 @@ function request()
   serial = serial + 1
   local id = options.first + serial % options.ids
   sentAt[id] = now()
+  if options.list then return string.format("GET /%s/%d HTTP/1.1\r\nHost: localhost\r\n\r\n", options.list, id) end
   if options.graphql then
     local body = string.format('{"query":"%s","variables":{"u":%d,"o":%d,"p":%d}}', QUERY, id, id + 1, id + 2)
     return "POST /graphql HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: " .. #body .. "\r\n\r\n" .. body
@@ -44,10 +50,12 @@ function request()
 end
 
 function response(status, headers, body)
-  local id = tonumber(body:match('"order":{"id":(%d+)') or 0) - 1
+  local id = options.list and tonumber(body:match('^{"user":{"id":(%d+)') or 0) or tonumber(body:match('"order":{"id":(%d+)') or 0) - 1
   local flag = headers["x-degraded-sources"]
   local isRight
-  if options.frozen then
+  if options.list then
+    isRight = not flag and body == table.concat(pieces, id)
+  elseif options.frozen then
     isRight = (flag == "user=timeout" or flag == "user=circuit-open") and body:find(string.format(REST, id + 1, id + 2), 1, true)
   else
     isRight = not flag and body:find(string.format(USER .. REST, id, id + 1, id + 2), 1, true)

@@ -8,13 +8,16 @@ import { chart } from './chart.js'
 import { table } from './figures.js'
 import { LOAD_CORE, startRig } from './rig.js'
 import { declarations } from './scenarios/declarations.js'
+import { lists } from './scenarios/lists.js'
+import { newcomers } from './scenarios/newcomers.js'
 import { scale } from './scenarios/scale.js'
+import { start } from './scenarios/start.js'
 import { throughput } from './scenarios/throughput.js'
 import { tokens } from './scenarios/tokens.js'
 import { transfer } from './scenarios/transfer.js'
 import { trouble } from './scenarios/trouble.js'
 
-const SCENARIOS = { throughput, tokens, trouble, scale, transfer, declarations }
+const SCENARIOS = { throughput, lists, newcomers, tokens, trouble, scale, transfer, start, declarations }
 const DOC = new URL('../docs/performance.md', import.meta.url)
 
 function refuse(why) {

@@ -1,9 +1,11 @@
 import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { ask, freePort } from '../test/helpers/http.js'
 import { startNginx } from '../test/helpers/nginx.js'
-import { CLI, startCli, succeed } from '../test/helpers/processes.js'
+import { CLI, scratch, startCli, succeed } from '../test/helpers/processes.js'
 import { shopUrls } from '../test/helpers/shop.js'
+import { TEMPLATES } from './catalog.js'
 
 export const ENTRANT_CORE = '0'
 export const LOAD_CORE = '1'
@@ -14,18 +16,22 @@ const TICKS_PER_SECOND = 100
 const here = (path) => fileURLToPath(new URL(path, import.meta.url))
 const pinned = (core) => ['taskset', '-c', core]
 
-async function startLuaNginx(scope, file, core, upstream = '') {
+async function startLuaNginx(scope, file, core, values) {
   const port = await freePort()
-  const http = readFileSync(here(file), 'utf8')
-    .replace('$LISTEN', `127.0.0.1:${port}`)
-    .replace('$UPSTREAM', upstream)
+  let http = readFileSync(here(file), 'utf8')
+  for (const [name, value] of Object.entries({ ...values, LISTEN: `127.0.0.1:${port}` })) {
+    http = http.replace(`$${name}`, value)
+  }
   const nginx = await startNginx(scope, port, http, { main: LUA, prefix: pinned(core) })
   return { url: nginx.url, pid: Number(nginx.workers()[0]) }
 }
 
 /** The upstream on the load's core, and the means to start entrants on the other and to measure them. */
 export async function startRig(scope) {
-  const upstream = await startLuaNginx(scope, 'upstream.conf', LOAD_CORE)
+  const templates = scratch(scope, TEMPLATES)
+  const upstream = await startLuaNginx(scope, 'upstream.conf', LOAD_CORE, {
+    PRODUCTS: join(templates, 'products'),
+  })
   const upstreamCalls = async () =>
     Number(/ (\d+) \nReading/.exec((await ask(`${upstream.url}/ready`)).text)[1])
   let firstId = 1_000_000
@@ -44,8 +50,10 @@ export async function startRig(scope) {
 
   return {
     upstream: upstream.url,
+    startNode,
     peer: (name) => startNode(here(`peers/${name}.js`), { UPSTREAM: upstream.url }),
-    nginx: () => startLuaNginx(scope, 'peers/lua.conf', ENTRANT_CORE, new URL(upstream.url).host),
+    nginx: () =>
+      startLuaNginx(scope, 'peers/lua.conf', ENTRANT_CORE, { UPSTREAM: new URL(upstream.url).host }),
     braid: (env, probed, args) =>
       startNode(CLI, { ...shopUrls(upstream.url), LOG_LEVEL: 'warn', ...env }, probed, args),
 
@@ -54,7 +62,7 @@ export async function startRig(scope) {
       // Fresh ids for each run, unless the run is about a few hot ones.
       const first = ids < 1_000_000 ? 1 : (firstId += ids)
       const skip = sent.get(url) ?? 0
-      const script = Object.entries({ first, ids, warm, seconds, skip, ...options }).map((pair) =>
+      const script = Object.entries({ first, ids, warm, seconds, skip, templates, ...options }).map((pair) =>
         pair.join('='),
       )
       const before = [await upstreamCalls(), cpuSeconds(pid)]

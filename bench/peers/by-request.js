@@ -1,7 +1,9 @@
 import { Pool } from 'undici'
 import { DEFAULTS, TIMEOUT_MS, UPSTREAM } from './shared.js'
 
-const pools = Object.fromEntries(Object.keys(DEFAULTS).map((collection) => [collection, new Pool(UPSTREAM)]))
+const pools = Object.fromEntries(
+  [...Object.keys(DEFAULTS), 'lists'].map((collection) => [collection, new Pool(UPSTREAM)]),
+)
 
 export async function getByRequest(collection, id) {
   const options = { method: 'GET', path: `/${collection}/${id}`, signal: AbortSignal.timeout(TIMEOUT_MS) }

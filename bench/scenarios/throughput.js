@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { succeed } from '../../test/helpers/processes.js'
 import { forEachService } from '../../test/helpers/shop.js'
-import { interleave, ms, table, target, times, whole } from '../figures.js'
+import { atLeast, interleave, ms, table, target, times, whole } from '../figures.js'
 
 /** `/combined-data` as fast as one core serves it. */
 export async function throughput(rig, { rounds }) {
@@ -33,8 +33,6 @@ export async function throughput(rig, { rounds }) {
     typical(name, 'calls').toFixed(2),
     `${whole(100 * typical(name, 'busy'))}%`,
   ])
-  const atLeast = (what, name, other, wanted) =>
-    target(what, `at least ${wanted}×`, times(ratio(name, other)), ratio(name, other) >= wanted)
   const [memory, peerMemory] = [peak('braid', 'megabytes'), peak('request', 'megabytes')]
 
   return {
@@ -47,9 +45,9 @@ export async function throughput(rig, { rounds }) {
       rate: typical(name, 'rate'),
     })),
     targets: [
-      atLeast('Rate, to `undici.request`', 'braid', 'request', 1.5),
-      atLeast('Rate, to Mercurius', 'braid', 'mercurius', 1.7),
-      atLeast('Rate, to the floor', 'braid', 'floor', 0.85),
+      atLeast('Rate, to `undici.request`', ratio('braid', 'request'), 1.5),
+      atLeast('Rate, to Mercurius', ratio('braid', 'mercurius'), 1.7),
+      atLeast('Rate, to the floor', ratio('braid', 'floor'), 0.85),
       target(
         'p99, to `undici.request`',
         'at most 1×',
@@ -62,9 +60,9 @@ export async function throughput(rig, { rounds }) {
         `${whole(memory)} MB`,
         memory <= Math.min(160, peerMemory),
       ),
-      atLeast('Rate with the access log, to without', 'log', 'braid', 0.85),
-      atLeast('Rate with batching *, to nginx', 'batch', 'nginx', 1.2),
-      atLeast('Rate with the cache *, to nginx', 'cache', 'nginx', 1.5),
+      atLeast('Rate with the access log, to without', ratio('log', 'braid'), 0.85),
+      atLeast('Rate with batching *, to nginx', ratio('batch', 'nginx'), 1.2),
+      atLeast('Rate with the cache *, to nginx', ratio('cache', 'nginx'), 1.5),
     ],
   }
 }

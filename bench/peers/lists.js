@@ -1,0 +1,23 @@
+// The routes of ../routes/lists.js, as a team would write them on Fastify and `undici.request`.
+import Fastify from 'fastify'
+import { SCHEMAS } from '../catalog.js'
+import { getByRequest } from './by-request.js'
+import { DEFAULTS, listen } from './shared.js'
+
+const params = { type: 'object', properties: { id: { type: 'integer' } } }
+const cards = { type: 'object', properties: { user: SCHEMAS.user, products: SCHEMAS.cards } }
+
+async function screen({ params: { id } }) {
+  const [user, products] = await Promise.all([
+    getByRequest('users', id).catch(() => DEFAULTS.users),
+    getByRequest('lists', id).catch(() => []),
+  ])
+  return { user, products }
+}
+
+await listen(
+  Fastify()
+    .get('/cards/:id', { schema: { params, response: { 200: cards } } }, screen)
+    // No response schema: with nothing to leave out, `JSON.stringify` is the faster.
+    .get('/products/:id', { schema: { params } }, screen),
+)
