@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { isOutage } from '../source/failure.js'
 import { deepCopy } from '../util/copy.js'
+import { noteLargeValue } from '../util/turn.js'
 import type { CacheEntry } from './cache/store.js'
 import { UpstreamFailure } from './upstream-failure.js'
 import {
@@ -82,6 +83,7 @@ export const cache: Policy = (next, { name, settings, cache: store, counts }) =>
       const value = call.operation.read!(entry.value)
       counts.cache[age < cacheTtlMs ? 'hit' : 'stale']++
       const { next, headers, hints, jsonMemo } = entry
+      if (jsonMemo) noteLargeValue()
       return { value, cacheable: true, next, headers, staleBecause, hints, jsonMemo }
     } catch {
       return undefined

@@ -22,7 +22,7 @@ export interface Conventions {
 export const AS_JSON: Conventions = { isText: false, hasLooseNulls: false }
 
 /** Which absent members get their defaults. */
-export type Defaults = 'none' | 'required' | 'all'
+type Defaults = 'none' | 'required' | 'all'
 
 const normalizers = memoized<Conventions, Partial<Record<Defaults, Normalizer>>>(() => ({}))
 

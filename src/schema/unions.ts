@@ -5,7 +5,7 @@ import { isPartOf, merge, sizeOf } from './copies.js'
 import type { SchemaNode } from './node.js'
 
 /** One alternative of a union. Each function also applies the keywords that stand beside the union. */
-export interface Alternative {
+interface Alternative {
   readonly node: SchemaNode
   readonly fits: (value: unknown) => boolean
   /** Adds no default. */
@@ -18,7 +18,7 @@ export interface Alternative {
   readonly normalize: Normalize
 }
 
-export interface UnionContext {
+interface UnionContext {
   /** It is a `oneOf`. */
   readonly isExclusive: boolean
   /** It lies within a `stripExactly`. */

@@ -4,7 +4,7 @@ import type { Metrics } from './metrics.js'
 import type { Sample } from './outcome-histogram.js'
 
 /** What one runtime has counted. */
-export interface MetricSource {
+interface MetricSource {
   readonly metrics: Metrics
   upstreams(): readonly { name: string; counts: Counts }[]
 }

@@ -1,6 +1,11 @@
+type Step = () => void
+
 const MAX_ACCEPTING_MS = 10
 
-let steps: (() => void)[] = []
+let steps: (Step | undefined)[] = []
+/** Set once a step of this turn has made a large value: the answers that follow the current step. */
+let earlyAnswers: Step[] | undefined
+let isFlushing = false
 let hasAccepted = false
 /** While steps wait for connections to be accepted: when they will wait no longer. */
 let acceptsUntil: number | undefined
@@ -11,8 +16,21 @@ let acceptsUntil: number | undefined
  * Taking every request through one stage before the next keeps that stage's code in the processor's caches, and
  * sends the answers back to back. It is much faster than taking each through all stages, and waits for nothing.
  */
-export function atEndOfTurn(step: () => void): void {
+export function atEndOfTurn(step: Step): void {
   if (steps.push(step) === 1) setImmediate(flush)
+}
+
+/**
+ * Like `atEndOfTurn`, for the step that answers a request. In a turn with large values it follows the current step,
+ * so that each is garbage before the next is made. Kept for a later stage, all would be copied by the collector.
+ */
+export function answerInTurn(step: Step): void {
+  if (earlyAnswers) earlyAnswers.push(step)
+  else atEndOfTurn(step)
+}
+
+export function noteLargeValue(): void {
+  if (isFlushing) earlyAnswers ??= []
 }
 
 /**
@@ -30,7 +48,16 @@ function flush(): void {
     return void setImmediate(flush)
   }
   acceptsUntil = undefined
+  isFlushing = true
   // Steps that are added on the way form the next stage.
-  for (const step of steps) step()
+  for (let at = 0; at < steps.length; at++) {
+    const step = steps[at]!
+    // It may hold a body, which the rest of the turn would keep from the collector.
+    steps[at] = undefined
+    step()
+    while (earlyAnswers?.length) earlyAnswers.shift()!()
+  }
   steps = []
+  earlyAnswers = undefined
+  isFlushing = false
 }

@@ -26,7 +26,7 @@ import { unroutedProblem, withSlashOfRoute } from './unrouted.js'
 // An id of 128 characters, each of four percent-encoded bytes, with room to refuse a longer one by name.
 const MAX_PARAM_LENGTH = 4096
 
-export interface AppOptions extends RouteFiles {
+interface AppOptions extends RouteFiles {
   readonly declarations: readonly Declaration[]
   readonly settings: ServerSettings
   readonly env: Env

@@ -13,7 +13,7 @@ export interface Importer {
   import(file: string): Promise<unknown>
 }
 
-export interface ImporterOptions {
+interface ImporterOptions {
   /** Where to keep compiled files. A server keeps none, since its disk may be read-only. */
   readonly cacheDirectory?: string
   /** Hears of each file that an import leads to, before it is read. */

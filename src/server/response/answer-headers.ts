@@ -31,9 +31,8 @@ export function entityTag(body: string | Buffer): string {
 }
 
 export function matchesTag(ifNoneMatch: string | undefined, tag: string): boolean {
+  if (ifNoneMatch === undefined) return false
   const opaque = tag.replace(/^W\//, '')
   // A route's own tag may lack its quotes, and would then be found within others.
-  return (
-    ifNoneMatch === '*' || (opaque.startsWith('"') ? !!ifNoneMatch?.includes(opaque) : ifNoneMatch === tag)
-  )
+  return ifNoneMatch === '*' || (opaque.startsWith('"') ? ifNoneMatch.includes(opaque) : ifNoneMatch === tag)
 }

@@ -18,7 +18,13 @@ export interface Field extends FieldReport {
   shown: unknown
 }
 
-export interface GatherOptions {
+/** Once it is written. See `Scope.forgetValues`. */
+export function forgetValue(field: Field): void {
+  field.shown = undefined
+  if (field.outcome?.ok) field.outcome = { ...field.outcome, value: undefined }
+}
+
+interface GatherOptions {
   readonly dto: Dto
   readonly chosen: Chosen | undefined
   readonly began: number

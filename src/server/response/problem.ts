@@ -10,7 +10,7 @@ import { MAX_TIMER_MS, messageOf } from '../../util/misuse.js'
 
 export const PROBLEM_TYPE = 'application/problem+json; charset=utf-8'
 
-export interface FailureEntry {
+interface FailureEntry {
   readonly field: string
   readonly upstream: string | null
   readonly kind: FailureKind

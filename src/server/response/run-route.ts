@@ -4,7 +4,7 @@ import type { ReadOnlyMode } from '../../source/runtime/read-only.js'
 import { Scope } from '../../source/runtime/scope.js'
 import type { Task } from '../../source/runtime/task.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
-import { atEndOfTurn } from '../../util/turn.js'
+import { answerInTurn, atEndOfTurn } from '../../util/turn.js'
 import { type RequestState, sendProblem } from '../request/request-state.js'
 import { serverTiming } from './answer-headers.js'
 import type { Field } from './gather.js'
@@ -25,9 +25,10 @@ export function runRoute(
     } catch (error) {
       sendProblem(reply, problemOf(error))
     }
+    scope.forgetValues()
   }
   const onOutcome = (outcome: Outcome<void>) => {
-    const answerSoon = () => atEndOfTurn(() => scope.within(answer, outcome))
+    const answerSoon = () => answerInTurn(() => scope.within(answer, outcome))
     if (outcome.ok) answerSoon()
     else context.writes.afterGrace(answerSoon)
   }

@@ -17,7 +17,7 @@ import {
 import { ITEM, tokenOf } from './dto.js'
 import { encodeBody } from './encoded-body.js'
 import { DONE_LINE, type Framing } from './framing.js'
-import type { Field } from './gather.js'
+import { type Field, forgetValue } from './gather.js'
 import { LineSender, type LineSettings } from './line-sender.js'
 import { sendFailure } from './run-route.js'
 
@@ -82,7 +82,10 @@ function sendJson(route: Composite, reply: FastifyReply, draft: Draft): void {
     reply.header('etag', tag)
     if (matchesTag(reply.request.headers['if-none-match'], String(tag))) return void reply.code(304).send()
   }
-  if (body.bytes) state.body = body
+  if (body.bytes) {
+    state.body = body
+    draft.fields.forEach(forgetValue)
+  }
   void reply.code(status).header('content-type', JSON_TYPE).send(body.text)
 }
 

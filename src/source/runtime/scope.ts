@@ -162,6 +162,14 @@ export class Scope implements Chain {
     this.options.writes?.chainBegan(this)
   }
 
+  /**
+   * Once the root's outcome has been used. A request that waited may be in V8's old generation by now, and even as
+   * garbage it would then keep its values alive through every young collection. A chain of writes may still need them.
+   */
+  forgetValues(): void {
+    if (!this.hasWritten) this.tasks.forgetOutcomes()
+  }
+
   /** Cancels even what is committed. */
   abandon(): void {
     const outermost = this.scheduler.enter()

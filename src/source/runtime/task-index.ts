@@ -74,6 +74,11 @@ export class TaskIndex {
     return { ...outcome, value: deepCopy((this.#originals?.get(lookup) as T | undefined) ?? outcome.value) }
   }
 
+  forgetOutcomes(): void {
+    for (let entry = this.#latest; entry; entry = entry.earlier) entry.task.outcome = undefined
+    this.#untouched = this.#originals = undefined
+  }
+
   /** In the order in which they began. */
   all(): Task<unknown>[] {
     return this.#entries()

@@ -3,7 +3,7 @@ import { readEnv, SERVER_SETTINGS } from '../../settings/service.js'
 import { type Env, refuseBadSettings, StartError, textOf } from '../../settings/setting.js'
 
 /** A reason not to run at all, where any other waits for the next save. */
-export class ProductionError extends StartError {}
+class ProductionError extends StartError {}
 
 /** The environment, filled in from `.env` as it is now. */
 export function currentEnv(): Env {

@@ -5,7 +5,7 @@ import { isRecord } from '../../util/is-record.js'
 import { messageOf } from '../../util/misuse.js'
 import { TARBALL } from './pack.js'
 
-export type Manifest = Record<string, unknown>
+type Manifest = Record<string, unknown>
 
 /** All that `npm install <package>` writes in an empty folder. */
 const OF_AN_INSTALL = ['dependencies', 'devDependencies', 'allowScripts']

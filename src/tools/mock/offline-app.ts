@@ -13,7 +13,7 @@ import { offlineEnv } from './mock-upstreams.js'
 /** These policies would make the calls of one request depend on timing, or on the requests before it. */
 const STEADY = { retries: '0', hedgeMs: 'off', breaker: 'false' }
 
-export interface OfflineOptions {
+interface OfflineOptions {
   readonly routes: readonly Route[]
   readonly plugins: readonly FastifyPluginAsync[]
   readonly env: Env

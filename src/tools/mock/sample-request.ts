@@ -3,7 +3,7 @@ import type { Definition } from '../../server/route.js'
 import { encodeValue, withQuery } from '../../upstream/http/url-encoding.js'
 import { sampleOf, type SampleOptions } from './sample.js'
 
-export interface SampleRequest {
+interface SampleRequest {
   readonly params: Record<string, unknown>
   readonly query: Record<string, unknown>
   readonly body?: unknown

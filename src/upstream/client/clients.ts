@@ -14,7 +14,7 @@ import { Client } from './client.js'
 import type { Declaration } from './declaration.js'
 import { instruments } from './instruments.js'
 
-export interface ClientsOptions {
+interface ClientsOptions {
   readonly env: Env
   readonly log: Log
   readonly observers: readonly Policy[]

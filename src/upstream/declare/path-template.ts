@@ -1,7 +1,7 @@
 import { describe } from '../../util/misuse.js'
 import { encodeValue, UnusableValueError } from '../http/url-encoding.js'
 
-export interface PathTemplate {
+interface PathTemplate {
   /** The names in braces, in order. */
   readonly names: readonly string[]
   /** What stands before, between and after them. */

@@ -5,7 +5,7 @@ import { OutboundProxy } from './outbound-proxy.js'
 import type { Peer, TlsContexts } from './tls-contexts.js'
 import { buildConnector, Client, type Connector, Pool } from './undici.js'
 
-export interface ConnectionOptions {
+interface ConnectionOptions {
   readonly peer: Peer
   readonly tls: TlsContexts | undefined
   readonly proxyUrl: string | undefined

@@ -4,7 +4,7 @@ import type { FailureDetails } from '../../policy/upstream-failure.js'
 import { PastLimitError } from '../../schema/json.js'
 import { upstreamEnvName } from '../../settings/upstream.js'
 import type { FailureKind } from '../../source/failure.js'
-import { atEndOfTurn } from '../../util/turn.js'
+import { atEndOfTurn, noteLargeValue } from '../../util/turn.js'
 import { decompress } from './decompress.js'
 import type { Endpoint } from './endpoint.js'
 import { ResponseHeaders } from './response-headers.js'
@@ -14,6 +14,7 @@ import { isRefusal, writeOutcomeOf } from './status.js'
 import { Transfer } from './transfer.js'
 import { causeOf } from './undici.js'
 
+const LARGE_BODY_BYTES = 8192
 const NO_BYTES = Buffer.alloc(0)
 // Made once, as undici would make one with a stack for each abort.
 const ABANDONED = new Error('The call was abandoned')
@@ -94,13 +95,14 @@ export class Exchange implements Dispatcher.DispatchHandler, Heard {
     if (!this.#done || this.#transfer) return
     if (this.#side) return this.#concludeFromStatus()
     const chunks = this.#chunks
+    this.#chunks = undefined
     const bytes = !chunks ? NO_BYTES : chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks, this.#length)
     const { contentEncoding } = this.headers!
     if (contentEncoding === undefined || bytes.length === 0) {
       return atEndOfTurn(() => this.#concludeFromBody(bytes))
     }
     decompress(bytes, contentEncoding, this.endpoint.settings.maxBodyBytes).then(
-      (plain) => this.#concludeFromBody(plain),
+      (plain) => atEndOfTurn(() => this.#concludeFromBody(plain)),
       (error: Error) =>
         this.#settle(
           failureOfBody(this, 'invalid', `the body ${error.message}`, error instanceof PastLimitError),
@@ -175,6 +177,7 @@ export class Exchange implements Dispatcher.DispatchHandler, Heard {
   }
 
   #concludeFromBody(bytes: Buffer): void {
+    if (bytes.length >= LARGE_BODY_BYTES) noteLargeValue()
     if (this.#done) this.#settle(resultOfBody(this, bytes))
   }
 

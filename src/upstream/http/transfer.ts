@@ -10,7 +10,7 @@ const PASSED_HEADERS = [
 ]
 
 /** The connection that a transfer reads from. */
-export interface Inflow {
+interface Inflow {
   resume(): void
   abort(): void
   /** The failure of an upstream that has sent nothing for `silenceMs`. */

@@ -7,7 +7,7 @@ import { type Endpoint, endpointOf } from './endpoint.js'
 import { Exchange } from './exchange.js'
 import type { TlsContexts } from './tls-contexts.js'
 
-export interface TransportOptions {
+interface TransportOptions {
   readonly keepHeaders: readonly string[]
   readonly connectMs: number
   readonly tls: TlsContexts | undefined

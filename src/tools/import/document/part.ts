@@ -1,7 +1,7 @@
 import { isRecord } from '../../../util/is-record.js'
 import { DocumentError } from '../errors.js'
 
-export interface DocumentFile {
+interface DocumentFile {
   readonly url: URL
   /** The file's name, with the line and column of what stands at `path`. */
   placeOf(path: readonly string[]): string

@@ -14,7 +14,7 @@ export interface Field {
 }
 
 /** Whether Braid's settings give this header or cookie, so that a call need not. */
-export type IsCredential = (parameter: Parameter) => boolean
+type IsCredential = (parameter: Parameter) => boolean
 
 const TEXT: Schema = { type: 'string' }
 const JOINED: Record<string, ListStyle> = { form: 'comma', spaceDelimited: 'space', pipeDelimited: 'pipe' }

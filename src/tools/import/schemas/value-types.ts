@@ -15,7 +15,7 @@ const IMPLIED_BY = {
   array: ['items', 'prefixItems'],
 }
 
-export function typeOfValue(value: unknown): string {
+function typeOfValue(value: unknown): string {
   if (value === null) return 'null'
   return typeof value === 'bigint' || Number.isInteger(value) ? 'integer' : typeof value
 }

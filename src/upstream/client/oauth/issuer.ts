@@ -12,7 +12,7 @@ import { type Grant, type Login, requestToken } from './token-request.js'
 /** Longer than a call's usual timeout, so that a slow issuer's token at least serves later calls. */
 const LEAST_TIMEOUT_MS = 10_000
 
-export interface IssuerOptions {
+interface IssuerOptions {
   readonly settings: UpstreamSettings
   /** Its file may have been replaced. Gives nothing if that cannot be read now. */
   readonly rereadSecret: () => string | undefined

@@ -22,7 +22,7 @@ export interface Token {
 }
 
 /** What decides whether a call takes the token at hand while another is being fetched. */
-export interface Want {
+interface Want {
   /** It has a second try, should the token be refused. */
   readonly isRepeatable: boolean
   readonly refused: Token | undefined
