@@ -3,7 +3,7 @@ const COUNT = 30
 /** Stands for the id that a request asks for, so that no two lists are the same. */
 const LIST_ID = 7_777_777
 
-export const CARD_FIELDS = ['id', 'name', 'price', 'rating', 'thumbnail']
+const CARD_FIELDS = ['id', 'name', 'price', 'rating', 'thumbnail']
 
 const NAMES = ['Wireless Headphones', 'Espresso Machine', 'Trail Running Shoes', 'Desk Lamp', 'Crêpe Pan']
 const ORIGINS = ['Rotterdam', 'Zürich', 'Manchester', 'Łódź', 'Osaka', 'Lyon']

@@ -7,7 +7,7 @@ import { CLI, scratch, startCli, succeed } from '../test/helpers/processes.js'
 import { shopUrls } from '../test/helpers/shop.js'
 import { TEMPLATES } from './catalog.js'
 
-export const ENTRANT_CORE = '0'
+const ENTRANT_CORE = '0'
 export const LOAD_CORE = '1'
 
 const MODULES = process.env.NGINX_MODULES ?? '/usr/lib/nginx/modules'

@@ -4,7 +4,7 @@ import { API } from './api.js'
 export const MOODS = ['healthy', 'slow', 'frozen', 'failing'] as const
 
 export type Mood = (typeof MOODS)[number]
-export type ServiceName = keyof typeof API
+type ServiceName = keyof typeof API
 
 export interface DemoServices {
   /** The settings that point Braid at them. */

@@ -25,6 +25,20 @@ t.test('the requests of the README and the API page give what they show', async 
   t.strictSame(new Set(readDoc('docs/deployment.md').match(/braid_\w+/g)), new Set(served))
 })
 
+t.test(
+  "the README's steps for a project are steps of the tutorial, which a system test follows",
+  async (t) => {
+    const linesOf = (blocks) => blocks.flatMap((block) => block.trim().split('\n'))
+    const steps = linesOf(blocksOf('README.md', 'sh').filter((block) => block.includes('init')))
+    const tutorial = new Set(linesOf(blocksOf('docs/tutorial.md', 'sh')))
+    t.strictSame(
+      [...tutorial].filter((line) => steps.includes(line)),
+      steps,
+    )
+    t.match(steps.join(), /init.*import.*dev.*check/)
+  },
+)
+
 t.test('the guide to routes compiles and runs', (t) => followGuide(t, projectOf(t), [process.execPath, CLI]))
 
 t.test('every setting is listed with its default', async (t) => {

@@ -2,7 +2,7 @@ import { composite, Id, Type } from 'braid-bff'
 
 const { Array: List, Boolean: Flag, Integer, Object: O, Optional, String: Text } = Type
 
-export const SearchQuery = O({
+const SearchQuery = O({
   q: Optional(Text()),
   page: Optional(Integer()),
   size: Optional(Integer()),

@@ -15,7 +15,8 @@ const rowsOf = (id) =>
     more: {},
   }))
 
-const clock = { ticks: 0, toJSON: () => clock.ticks }
+let now = 0
+const clock = { toJSON: () => now }
 const day = new Date(0)
 
 /** What a route may do with its copy. Most differ from another by as little as can be. */
@@ -35,8 +36,8 @@ const EDITS = {
   longer: (row) => row.tags.push('c'),
   longerInside: (row) => row.tags[1].push('c'),
   shorter: (_, rows) => rows.pop(),
-  method: (row) => (clock.ticks++, (row.more = clock)),
-  instance: (row) => (day.setTime(+day + 1), (row.more = day)),
+  method: (row) => (row.more = clock),
+  instance: (row) => (row.more = day),
 }
 
 const query = Type.Object({
@@ -63,7 +64,7 @@ t.test(
     const cached = await startApp(t, { routes, env: { ...env, SHELF_SERVICE_CACHE_TTL_MS: '600000' } })
     let id = 0
     const answerOf = async (app, path, ticks) => {
-      clock.ticks = ticks
+      now = ticks
       day.setTime(ticks)
       const { status, text, headers } = await app.ask(path)
       return { status, text, etag: headers.etag, length: headers['content-length'] }
