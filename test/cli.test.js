@@ -12,7 +12,6 @@ import { answerShop, DEFAULTS, shopUrls } from './helpers/shop.js'
 const SAMPLE =
   '{"user":{"id":1,"name":"John Doe","email":"john.doe@example.com"},"order":{"id":101,"userId":1,"totalAmount":99.99},' +
   '"product":{"id":201,"name":"Wireless Headphones","price":149.99}}'
-t.setTimeout(300_000)
 
 const URLS = shopUrls('http://127.0.0.1:9')
 

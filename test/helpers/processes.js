@@ -4,11 +4,7 @@ import { mkdirSync, mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import processOnSpawn from 'process-on-spawn'
 import { ask, freePort, until } from './http.js'
-
-// tap would put its loaders into every process that a test starts; these should run as a user's do.
-processOnSpawn.removeAllListeners()
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 export const CLI = join(ROOT, 'dist/src/cli.js')
@@ -24,9 +20,9 @@ export function scratch(t, files = {}) {
   return directory
 }
 
-/** The environment of a user's shell: without tap's loaders or npm's notion of the current package. */
+/** The environment of a user's shell: without the test runner's settings or npm's notion of the current package. */
 export function plainEnv() {
-  const isOurs = /^(_?TAP|NODE_OPTIONS|NODE_V8_COVERAGE|TS_NODE|npm_(package|lifecycle|config_local_prefix))/
+  const isOurs = /^(_?TAP|NODE_(OPTIONS|TEST_|V8_COVERAGE)|npm_(package|lifecycle|config_local_prefix))/
   return Object.fromEntries(Object.entries(process.env).filter(([name]) => !isOurs.test(name)))
 }
 
