@@ -6,7 +6,8 @@ import { join } from 'node:path'
 import { bundleTypeBox } from './bundle-typebox.js'
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
-const { status } = spawnSync(process.execPath, [tsc], { stdio: 'inherit' })
+// With --build, tsc sees from the files' times that there is nothing to do. Without it, that takes seconds.
+const { status } = spawnSync(process.execPath, [tsc, '--build'], { stdio: 'inherit' })
 if (status !== 0) process.exit(status ?? 1)
 
 for (const output of readdirSync('dist', { recursive: true })) {
