@@ -5,25 +5,13 @@ import { AUTH_SETTINGS } from '#dist/src/settings/auth.js'
 import { ROUTE_SETTINGS, SERVER_SETTINGS } from '#dist/src/settings/service.js'
 import { envName } from '#dist/src/settings/setting.js'
 import { UPSTREAM_SETTINGS } from '#dist/src/settings/upstream.js'
-import { blocksOf, followGuide, projectOf, readDoc, runRequests } from './helpers/guide.js'
-import { CLI, ROOT, startCli } from './helpers/processes.js'
+import { blocksOf, readDoc } from './helpers/guide.js'
+import { ROOT } from './helpers/processes.js'
 
 const PAGES = [
   'README.md',
   ...readdirSync(join(ROOT, 'docs')).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
 ]
-
-t.test('the requests of the README and the API page give what they show', async (t) => {
-  const { url, ask } = await startCli(t, {})
-  await runRequests(t, 'README.md', url)
-  await runRequests(t, 'docs/api.md', url)
-  t.ok(
-    readDoc('routes/order-details.ts').endsWith(blocksOf('README.md', 'ts')[0]),
-    "the README's route is the shipped one",
-  )
-  const served = [...(await ask('/metrics')).text.matchAll(/^# TYPE (braid_\w+)/gm)].map(([, name]) => name)
-  t.strictSame(new Set(readDoc('docs/deployment.md').match(/braid_\w+/g)), new Set(served))
-})
 
 t.test(
   "the README's steps for a project are steps of the tutorial, which a system test follows",
@@ -38,8 +26,6 @@ t.test(
     t.match(steps.join(), /init.*import.*dev.*check/)
   },
 )
-
-t.test('the guide to routes compiles and runs', (t) => followGuide(t, projectOf(t), [process.execPath, CLI]))
 
 t.test('every setting is listed with its default', async (t) => {
   const rows = readDoc('docs/configuration.md').matchAll(/^\| `([A-Z_]+)` +\| `?([^`\s]+)/gm)

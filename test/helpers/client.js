@@ -1,10 +1,10 @@
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import ts from 'typescript'
 import { Route } from '#dist/src/server/route.js'
 import { clientModule } from '#dist/src/tools/client/module.js'
 import { startApp } from './app.js'
 import { scratch } from './processes.js'
+import ts from './typescript.js'
 
 export const clientSource = (routes) => clientModule(routes.map((route) => Route.definitionOf(route)))
 

@@ -1,22 +1,8 @@
 import { once } from 'node:events'
 import t from 'tap'
 import { lineReader, STRICT, until } from '../helpers/http.js'
+import { HISTORY, linkTo, pageOf, pages } from '../helpers/order-history.js'
 import { answerShop, DEFAULTS, order, product, startShop, user } from '../helpers/shop.js'
-
-const HISTORY = '/users/7/order-history'
-const linkTo = (url) => ({ link: `<${url}>; rel="next"` })
-const pageOf = (call) => Number(/_page=(\d+)/.exec(call.url)[1])
-
-/** `count` pages of 50 orders, each order with an id of `idLength` characters or more. */
-const pages =
-  (count, idLength = 0) =>
-  (call) => {
-    const page = pageOf(call)
-    const orders = Array.from({ length: 50 }, (_, index) =>
-      order(String((page - 1) * 50 + index).padStart(idLength, '0')),
-    )
-    call.json(orders, page < count ? linkTo(`/orders?_page=${page + 1}`) : {})
-  }
 
 t.test('the history sends each page as it comes, stripped, and stops when the reader leaves', async (t) => {
   const shop = await startShop(t, { held: ['orders'] })
@@ -29,14 +15,6 @@ t.test('the history sends each page as it comes, stripped, and stops when the re
   response.destroy()
   t.ok(await second.abandoned)
   t.match(await shop.logOf(response), { status: 499, lines: 1 })
-})
-
-t.test('100,000 orders arrive in order, though each step may make only one call', async (t) => {
-  const shop = await startShop(t, { env: { MAX_UPSTREAM_CALLS: '1' } })
-  shop.orders.answer = pages(2000)
-  const { lines } = await shop.ask(HISTORY)
-  t.equal(lines.length, 100_000)
-  t.ok(lines.every(({ id }, index) => id === String(index)))
 })
 
 t.test('a reader that does not read holds the pages back, and is cut off in the end', async (t) => {

@@ -8,7 +8,6 @@ import { expectValid } from '../helpers/documents.js'
 import { ask, open, until } from '../helpers/http.js'
 import { AUDIENCE, bearer, mockIssuer, signingKey } from '../helpers/issuer.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
-import { runCli, scratch, startCli } from '../helpers/processes.js'
 
 const notes = upstream('note', { add: { method: 'POST', path: '/notes' } })
 const answering = (path, spec, read = ({ claims }) => claims?.sub ?? 'nobody') =>
@@ -277,30 +276,6 @@ t.test('the settings are read only where a token is needed, and are refused with
   const issuer = await mockIssuer(t)
   const app = await host(t, { routes: [me], env: { ...named, AUTH_JWKS_URL: `${issuer.url}/keys` } })
   t.equal((await app.inject({ url: '/me', ...bearer(await issuer.sign({ iss: 'acme' })) })).statusCode, 200)
-})
-
-t.test('the command', async (t) => {
-  const route = (spec) =>
-    `import { composite } from 'braid-bff'\nexport default composite({ path: '/a', ${spec} }, () => ({}))`
-  const cwd = scratch(t, {
-    'guarded/a.js': route('auth: true'),
-    'open/a.js': route(''),
-    'no-jose.mjs': `import { register } from 'node:module'
-register('./resolve.mjs', import.meta.url)`,
-    'resolve.mjs':
-      "export const resolve = (name, _, next) => next(name === 'jose' ? 'jose-was-loaded' : name)",
-  })
-  const { code, stderr } = await runCli(t, ['--routes', 'guarded'], { PORT: 'x' }, cwd)
-  t.equal(code, 1)
-  t.match(stderr, /Bad settings:\n.*PORT.*\n.*AUTH_ISSUER.*\n.*AUTH_AUDIENCE.*\n$/)
-
-  const printed = await runCli(t, ['openapi', '--routes', 'open'], { AUTH_REQUIRED: 'true' }, cwd)
-  t.strictSame(JSON.parse(printed.stdout).paths['/a'].get.security, [{ accessToken: [] }])
-
-  const env = { ...(await mockIssuer(t)).env, NODE_OPTIONS: '--import=./no-jose.mjs' }
-  const running = await startCli(t, env, { cwd, args: ['--routes', 'open'] })
-  t.equal((await running.ask('/a')).status, 204, 'jose is not loaded unless needed')
-  t.match((await runCli(t, ['--routes', 'guarded'], env, cwd)).stderr, 'jose-was-loaded')
 })
 
 t.test('a malformed auth is refused where it is declared', async (t) => {

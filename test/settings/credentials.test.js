@@ -4,10 +4,8 @@ import { composite, Type, upstream } from 'braid-bff'
 import { testApp } from 'braid-bff/testing'
 import { readEnv, ROUTE_SETTINGS } from '#dist/src/settings/service.js'
 import { readUpstreamSettings } from '#dist/src/settings/upstream.js'
-import { until } from '../helpers/http.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
-import { scratch, startCli, succeed } from '../helpers/processes.js'
-import { answerShop, shopUrls } from '../helpers/shop.js'
+import { scratch, succeed } from '../helpers/processes.js'
 
 const OAUTH = {
   OAUTH_TOKEN_URL: 'https://localhost/token',
@@ -138,22 +136,6 @@ t.test('a secret file that cannot be used is refused by name', async (t) => {
     read({ QUERY: '{}', QUERY_FILE: join(folder, 'good') }).said,
     'A_SERVICE_QUERY and A_SERVICE_QUERY_FILE are both set; unset one of them',
   )
-})
-
-t.test("a server takes its URLs and the collector's headers from files", async (t) => {
-  const shop = await mockUpstream(t, answerShop)
-  const collector = await mockUpstream(t, (call) => call.json({}))
-  const cwd = scratch(t, { url: shop.url, headers: 'x-key=a%20b,x-team=all\n' })
-  const urls = Object.fromEntries(Object.keys(shopUrls(shop.url)).map((name) => [`${name}_FILE`, 'url']))
-  const tracing = { OTEL_EXPORTER_OTLP_ENDPOINT: collector.url, OTEL_BSP_SCHEDULE_DELAY: '10' }
-  const headers = {
-    OTEL_EXPORTER_OTLP_HEADERS_FILE: 'headers',
-    OTEL_EXPORTER_OTLP_TRACES_HEADERS: 'x-team=traces',
-  }
-  const app = await startCli(t, { ...urls, ...tracing, ...headers }, { cwd })
-  t.match(await app.ask('/combined-data'), { status: 200 })
-  t.ok(shop.calls.length > 0)
-  t.match((await until(() => collector.calls[0])).headers, { 'x-key': 'a b', 'x-team': 'traces' })
 })
 
 t.test('mocks need no credential, and treat a 401 as the server would', async (t) => {

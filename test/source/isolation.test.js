@@ -1,6 +1,6 @@
 import { PassThrough } from 'node:stream'
 import t from 'tap'
-import { composite, concat, each, Failure, run, source, stream, Type, upstream, zip, zipAll } from 'braid-bff'
+import { composite, concat, each, Failure, run, source, stream, Type, upstream, zip } from 'braid-bff'
 import { startApp } from '../helpers/app.js'
 import { lineReader, STRICT, until } from '../helpers/http.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
@@ -52,35 +52,6 @@ t.test("a request's own values keep their identity", async (t) => {
   )
   t.equal(await run(graph), true)
 })
-
-t.test(
-  'a graph may be 20,000 deep when it starts, ends, is cancelled or runs out of time',
-  onMockTime(async (t, clock) => {
-    const DEPTH = 20_000
-    const wrapped = (wrap) => (leaf) => Array.from({ length: DEPTH }).reduce(wrap, leaf)
-    const recursive = (leaf, left = DEPTH) =>
-      left === 0 ? leaf : zip([]).flatMap(() => recursive(leaf, left - 1))
-    for (const deep of [
-      recursive,
-      wrapped((inner) => inner.map((n) => n)),
-      wrapped((inner) => zipAll([inner]).map(([n]) => n)),
-    ]) {
-      const [answered, left, late, written] = [manual(), manual(), manual(), manual({ write: true })]
-      const ended = start(deep(answered.source))
-      await answered.resolve(1)
-      start(deep(left.source)).cancel()
-      const expired = start(deep(late.source).timeout(20).orElse('late'), { limits: { deadlineMs: 10 } })
-      clock.tick(10)
-      start(deep(written.source).flatMap(() => answered.source)).cancel()
-      await written.resolve()
-      t.strictSame(
-        [ended.outcome.value, left.signal.aborted, expired.outcome.value, answered.runs],
-        [1, true, 'late', 2],
-      )
-      await answered.resolve()
-    }
-  }),
-)
 
 t.test(
   'a source that retries for ever, or waits for itself, ends at the deadline',

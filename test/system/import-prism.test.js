@@ -4,7 +4,7 @@ import t from 'tap'
 import { failureOf, valueOf } from '../helpers/apis.js'
 import { startApp } from '../helpers/app.js'
 import { launch, ROOT } from '../helpers/processes.js'
-import { imported, LIBRARY, project } from '../tools/documents/importing.js'
+import { imported, LIBRARY, project } from './slow/tools/documents/importing.js'
 
 const PRISM = join(ROOT, 'test/system/tools/node_modules/@stoplight/prism-cli/dist/index.js')
 

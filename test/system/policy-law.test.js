@@ -1,6 +1,6 @@
 import t from 'tap'
 import { redisOnLoopback } from '../helpers/redis.js'
-import { policyLaw } from '../laws/policy-law.js'
+import { policyLaw } from './slow/laws/policy-law.js'
 
 t.test(
   'a policy only changes cost, and an invalidation on either replica outdates all that came before it',
