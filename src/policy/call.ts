@@ -1,3 +1,4 @@
+import type { Prune } from '../schema/prune/when-worthwhile.js'
 import type { Failure } from '../source/failure.js'
 import type { WriteOutcome } from '../source/runtime/write-log.js'
 import type { JsonMemo } from './cache/json-memo.js'
@@ -69,6 +70,8 @@ export interface Operation extends OperationSettings {
   readonly responseType: 'json' | 'text' | 'raw'
   /** Parsed JSON, or text, to a stripped, checked value; throws an `UpstreamFailure`. Absent if the body is ignored. */
   readonly read: ((json: unknown) => unknown) | undefined
+  /** Cuts from a JSON body what `read` would strip. Unset where more than `read` looks at the body. */
+  readonly prune: Prune | undefined
   /** Looks at an answer before it is stripped. */
   readonly inspect: ((json: unknown, headers: { get(name: string): string | undefined }) => Hints) | undefined
   readonly batch: Batch | undefined

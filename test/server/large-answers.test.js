@@ -62,6 +62,12 @@ t.test('onSend hooks get text wherever they were added, and may change it', asyn
   t.equal((await app.ask('/1')).text, TEXT)
 })
 
+t.test("a hook's header beyond ASCII is written in UTF-8, as it is before a short answer", async (t) => {
+  const onSend = async (_, reply) => void reply.header('x-name', 'Zoë')
+  const { headers } = await (await start(t, { hooks: { onSend } })).ask('/1')
+  t.equal(Buffer.from(headers['x-name'], 'latin1').toString(), 'Zoë')
+})
+
 t.test('a long answer is compressed', async (t) => {
   const app = await start(t, { env: { COMPRESSION: 'true' } })
   for (const { bytes } of await fourAnswers(app, { headers: { 'accept-encoding': 'gzip' } })) {

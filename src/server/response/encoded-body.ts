@@ -1,4 +1,4 @@
-import type { FastifyInstance, onSendHookHandler } from 'fastify'
+import type { FastifyInstance, FastifyReply, onSendHookHandler } from 'fastify'
 import type { JsonMemo } from '../../policy/cache/json-memo.js'
 import { stringifyJson } from '../../schema/json.js'
 import { fromUtf8, toUtf8 } from '../../util/utf8.js'
@@ -42,10 +42,15 @@ export function sendEncodedBodies(app: FastifyInstance): void {
   })
 }
 
-const swapInBytes: onSendHookHandler = (request, _reply, payload, done) => {
+const swapInBytes: onSendHookHandler = (request, reply, payload, done) => {
   const state = stateOf(request) as ReturnType<typeof stateOf> | null
   const body = state?.body
   if (!body) return done()
   state.body = undefined
-  done(null, payload === body.text ? body.bytes : payload)
+  done(null, payload === body.text && hasAsciiHeaders(reply) ? body.bytes : payload)
+}
+
+/** Node writes other characters in a header as UTF-8 before text, but as Latin-1 before bytes. */
+function hasAsciiHeaders(reply: FastifyReply): boolean {
+  return !/[^\0-~]/.test(Object.values(reply.getHeaders()).join())
 }

@@ -48,6 +48,7 @@ export function compileBatch(upstream: string, single: Operation, operation: Ope
         ...single,
         method,
         read: (json) => indexRows(upstream, single, rows, json),
+        prune: undefined,
         inspect: compileMoreRows(rows.items, spec.path),
       },
       maxSize,

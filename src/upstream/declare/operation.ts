@@ -1,6 +1,7 @@
 import type { Hints, Operation } from '../../policy/call.js'
 import { UpstreamFailure } from '../../policy/upstream-failure.js'
 import type { JsonSchema } from '../../schema/json-schema.js'
+import { compilePrune } from '../../schema/prune/when-worthwhile.js'
 import { compileShape, explain } from '../../schema/shape.js'
 import { declaring } from '../../util/misuse.js'
 import { isEmpty, valueAt } from '../../util/places.js'
@@ -18,6 +19,7 @@ export function compileOperation(
 ): Operation {
   const { method = 'GET', bodyType = 'json', responseType = 'json', timeoutMs, retries, cacheTtlMs } = spec
   const response = spec.response ?? (responseType === 'text' ? ANY_TEXT : undefined)
+  const inspect = isWrite(spec) ? undefined : compileInspection(spec, paging)
   const single: Operation = {
     name,
     method,
@@ -26,7 +28,8 @@ export function compileOperation(
     responseType: spec.raw ? 'raw' : responseType,
     read:
       response && declaring(`The response of ${upstream}.${name}`, () => compileReader(upstream, response)),
-    inspect: isWrite(spec) ? undefined : compileInspection(spec, paging),
+    prune: response && !inspect ? compilePrune(response) : undefined,
+    inspect,
     batch: undefined,
     timeoutMs,
     retries,

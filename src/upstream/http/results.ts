@@ -48,10 +48,7 @@ export function resultOfBody(heard: Heard, bytes: Buffer): Result {
   const { read, inspect, responseType, isWrite } = heard.call.operation
   const headers = heard.headers!
   try {
-    const body =
-      responseType === 'text'
-        ? decodeDocument(bytes, headers.contentType)
-        : jsonOf(decodeText(bytes, headers.contentType), heard.endpoint.settings.maxDepth)
+    const body = responseType === 'text' ? decodeDocument(bytes, headers.contentType) : jsonOf(heard, bytes)
     const hints = inspect?.(body, headers)
     return answerOf(heard, read!(body), hints)
   } catch (error) {
@@ -143,6 +140,9 @@ function secretsOf({ endpoint, call }: Heard): string[] {
   return [...endpoint.credentials, ...secretsInHeaders(call.headers())]
 }
 
-function jsonOf(text: string, maxDepth: number): unknown {
+function jsonOf({ call, endpoint, headers }: Heard, bytes: Buffer): unknown {
+  const { contentType } = headers!
+  const { maxDepth } = endpoint.settings
+  const text = decodeText(call.operation.prune?.(bytes, contentType, maxDepth) ?? bytes, contentType)
   return text.trimStart() === '' ? null : parseJson(text, maxDepth)
 }

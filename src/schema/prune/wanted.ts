@@ -1,0 +1,42 @@
+import { memoized } from '../../util/memoized.js'
+import type { Conjunction, Container } from '../conjunction.js'
+
+export interface WantedMember {
+  /** In UTF-8. */
+  readonly name: Uint8Array
+  readonly schema: Conjunction
+  /** Set when a value first reaches it, since a schema may hold itself. */
+  wanted: Wanted | undefined
+}
+
+/** What stripping will look at in one place of a value. Where it cannot be said beforehand, it is all of the value. */
+export interface Wanted {
+  /** Of a record, by the length of their names. */
+  readonly members: readonly (readonly WantedMember[] | undefined)[] | undefined
+  /** Of a list. */
+  readonly items: Conjunction | undefined
+}
+
+export const wantedOf = memoized((schema: Conjunction): Wanted => {
+  const [record, list] = [plainly(schema, 'object'), plainly(schema, 'array')]
+  const hasItems = list?.describesItems() && list.tupleLength() === 0 && list.contained().length === 0
+  return {
+    members: record?.describesMembers() && !record.otherMembers() ? membersOf(record) : undefined,
+    items: hasItems ? list!.item(0) : undefined,
+  }
+})
+
+/** The schema of such a container, unless what is kept of one part depends on another. */
+function plainly(schema: Conjunction, container: Container): Conjunction | undefined {
+  const narrowed = schema.admits(container) ? schema.narrowedTo(container) : undefined
+  return narrowed && !narrowed.branch && !narrowed.judgesTheWhole() ? narrowed : undefined
+}
+
+function membersOf(record: Conjunction): WantedMember[][] {
+  const byLength: WantedMember[][] = []
+  for (const text of record.memberNames()) {
+    const name = Buffer.from(text)
+    ;(byLength[name.length] ??= []).push({ name, schema: record.member(text), wanted: undefined })
+  }
+  return byLength
+}
