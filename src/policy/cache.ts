@@ -30,13 +30,8 @@ export const cache: Policy = (next, { name, settings, cache: store, counts }) =>
   const update = (call: Call, old: CacheEntry | undefined, result: Result) => {
     if (!(result instanceof UpstreamFailure) && result.cacheable) {
       const { value, next, headers, hints } = result
-      return store.set(call, call.stamp, {
-        value: deepCopy(value),
-        storedAt: Date.now(),
-        next,
-        headers,
-        hints,
-      })
+      const entry = { value: deepCopy(value), storedAt: Date.now(), next, headers, hints }
+      return store.set(call, call.stamp, entry, entryLifeOf(call.operation, settings))
     }
     if (!old) return
     const failure =

@@ -75,26 +75,37 @@ t.test('a long answer is compressed', async (t) => {
   }
 })
 
-t.test('a hit does not write the same JSON again', async (t) => {
-  const app = await start(t)
-  await fourAnswers(app)
+/** Whether a hit on `path`, after enough others, still writes its JSON. */
+async function writesJson(t, app, path) {
+  await fourAnswers(app, {}, path)
   const written = t.capture(JSON, 'stringify', JSON.stringify)
-  t.equal((await app.ask('/1')).text, TEXT)
-  t.notOk(written().some(({ args: [value] }) => Array.isArray(value?.names ?? value)))
+  t.equal((await app.ask(path)).text, TEXT)
+  written.restore()
+  return written().some(({ args: [value] }) => Array.isArray(value?.names ?? value))
+}
+
+t.test('a hit does not write the same JSON again', async (t) => {
+  t.notOk(await writesJson(t, await start(t), '/1'))
 })
 
+// Room for two entries, or for one with its JSON.
+const SMALL_CACHE = { env: { SHELF_SERVICE_CACHE_MAX_BYTES: '90000' } }
+
 t.test('kept JSON counts toward the size of the cache', async (t) => {
-  // Room for two entries, or for one with its JSON.
-  const app = await start(t, { env: { SHELF_SERVICE_CACHE_MAX_BYTES: '90000' } })
-  for (const path of ['/1', '/2', '/1', '/2']) await app.ask(path)
-  t.strictSame(app.mock.urls(), ['/1', '/2'])
-  await fourAnswers(app, {}, '/2')
-  await app.ask('/1')
+  const app = await start(t, SMALL_CACHE)
+  t.notOk(await writesJson(t, app, '/1'))
+  for (const path of ['/2', '/1']) await app.ask(path)
   t.strictSame(app.mock.urls(), ['/1', '/2', '/1'])
 })
 
-t.test('an entry with no room for its JSON stays cached', async (t) => {
-  const app = await start(t, { env: { SHELF_SERVICE_CACHE_MAX_BYTES: '50000' } })
-  for (const answer of await fourAnswers(app)) t.equal(answer.text, TEXT)
-  t.strictSame(app.mock.urls(), ['/1'])
+t.test('JSON is kept in the place of an expired entry, but not of a live one', async (t) => {
+  let now = Date.now()
+  t.capture(Date, 'now', () => now)
+  const app = await start(t, SMALL_CACHE)
+  await app.ask('/1')
+  t.ok(await writesJson(t, app, '/2'))
+  await app.ask('/1')
+  t.strictSame(app.mock.urls(), ['/1', '/2'])
+  now += 86_400_000
+  t.notOk(await writesJson(t, app, '/2'))
 })

@@ -20,16 +20,14 @@ interface Slot {
 export class JsonMemo {
   /** The size of the entry. */
   readonly entryBytes: number
-  /** The size of what is kept here. */
-  bytes = 0
+  #bytes = 0
   readonly #slots = new Map<string, Slot>()
-  readonly #maxBytes: number
-  readonly #onResize: () => void
+  readonly #reserve: (bytes: number) => boolean
 
-  constructor(entryBytes: number, maxBytes: number, onResize: () => void) {
+  /** `reserve` asks the cache for room for so many bytes in all. */
+  constructor(entryBytes: number, reserve: (bytes: number) => boolean) {
     this.entryBytes = entryBytes
-    this.#maxBytes = maxBytes
-    this.#onResize = onResize
+    this.#reserve = reserve
   }
 
   /** The JSON of `value`, not to be changed. `place` names the field of a route that it is for. */
@@ -53,10 +51,9 @@ export class JsonMemo {
     const snapshot = snapshotOf(value)
     if (!snapshot) return
     const bytes = 3 * json.buffer.byteLength + BYTES_PER_TOKEN * snapshot.length
-    const total = this.bytes - (slot.kept?.bytes ?? 0) + bytes
-    if (total > this.#maxBytes) return
+    const total = this.#bytes - (slot.kept?.bytes ?? 0) + bytes
+    if (!this.#reserve(total)) return
     slot.kept = { snapshot, json, bytes }
-    this.bytes = total
-    this.#onResize()
+    this.#bytes = total
   }
 }

@@ -5,11 +5,15 @@ import type { CacheEntry, CacheStore } from './store.js'
 
 const ENTRY_OVERHEAD_BYTES = 200
 const MIN_BYTES_FOR_MEMO = 8192
+/** With its JSON, an entry takes at most this many times its own size. */
+const MAX_GROWTH = 3
 const REMEMBERED_INVALIDATIONS = 10_000
 
 interface Stored {
   readonly entry: CacheEntry
   readonly stamp: number
+  readonly size: number
+  readonly expiresAt: number
 }
 
 /** One replica's own cache for one upstream. */
@@ -35,22 +39,28 @@ export class MemoryStore implements CacheStore {
     found(stored && this.#isValid(call, stored.stamp) ? stored.entry : undefined, this.#invalidations)
   }
 
-  set(call: Call, stamp: Stamp, entry: CacheEntry): void {
+  set(call: Call, stamp: Stamp, entry: CacheEntry, lifeMs: number): void {
     if (typeof stamp !== 'number' || !this.#isValid(call, stamp)) return
     const key = keyOf(call)
     const size = ENTRY_OVERHEAD_BYTES + heapBytes(key) + heapBytes(entry)
-    if (size >= MIN_BYTES_FOR_MEMO) entry = { ...entry, jsonMemo: this.#memoFor(key, size) }
-    this.#entries.set(key, { entry, stamp }, { size })
+    if (size >= MIN_BYTES_FOR_MEMO) {
+      entry = { ...entry, jsonMemo: new JsonMemo(size, (bytes) => this.#resize(key, entry, size + bytes)) }
+    }
+    this.#entries.set(key, { entry, stamp, size, expiresAt: entry.storedAt + lifeMs }, { size })
   }
 
-  /** What it keeps counts toward the size of the cache, and never pushes its own entry out. */
-  #memoFor(key: string, size: number): JsonMemo {
-    const memo: JsonMemo = new JsonMemo(size, Math.min(2 * size, this.#entries.maxSize - size), () => {
-      const stored = this.#entries.peek(key)
-      // A copy, as the size of a value that is set again would be ignored.
-      if (stored?.entry.jsonMemo === memo) this.#entries.set(key, { ...stored }, { size: size + memo.bytes })
-    })
-    return memo
+  /** Makes room for an entry's JSON. Only expired entries go for it, since a call costs more than writing JSON. */
+  #resize(key: string, entry: CacheEntry, size: number): boolean {
+    const entries = this.#entries
+    const stored = entries.peek(key)
+    if (stored?.entry !== entry || size > entry.jsonMemo!.entryBytes * MAX_GROWTH) return false
+    while (entries.calculatedSize - stored.size + size > entries.maxSize) {
+      const [oldest] = entries.rvalues()
+      if (oldest === stored || oldest!.expiresAt > Date.now()) return false
+      entries.pop()
+    }
+    entries.set(key, { ...stored, size }, { size })
+    return true
   }
 
   delete(call: Call): void {

@@ -2,7 +2,7 @@ import { hash, randomUUID } from 'node:crypto'
 import { parseJson, stringifyJson } from '../../schema/json.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import { type Call, invalidatedBy, NO_STAMP, type Stamp } from '../call.js'
-import { entryLifeOf, longestOf, type OperationSettings } from '../operation-settings.js'
+import { longestOf, type OperationSettings } from '../operation-settings.js'
 import { isOutOfMemory, type RedisConnection } from './redis-connection.js'
 import type { CacheEntry, CacheStore, SharedStamps } from './store.js'
 
@@ -67,10 +67,9 @@ export class RedisStore implements CacheStore, SharedStamps {
     this.currentStamp(call, issued)
   }
 
-  set(call: Call, stamp: Stamp, entry: CacheEntry): void {
+  set(call: Call, stamp: Stamp, entry: CacheEntry, lifeMs: number): void {
     const text = stringifyJson({ ...entry, stamp })
     if (!stamp || text.length > this.#settings.cacheMaxBytes) return
-    const lifeMs = entryLifeOf(call.operation, this.#settings)
     void this.#redis.send(['SET', this.#entryKey(call), text, 'PX', String(lifeMs)])
     void this.#redis.send(['PEXPIRE', this.#stampKey(invalidatedBy(call)), String(this.#stampLifeMs)])
   }

@@ -18,7 +18,8 @@ export interface CacheStore {
   get(call: Call, found: (entry: CacheEntry | undefined, stamp: Stamp) => void): void
   /** For a lookup that found `NO_STAMP`: gives the resource a stamp, under which an answer can be stored. */
   issueStamp?(call: Call, issued: (stamp: Stamp) => void): void
-  set(call: Call, stamp: Stamp, entry: CacheEntry): void
+  /** After `lifeMs`, the entry is of no use, not even as stale data. */
+  set(call: Call, stamp: Stamp, entry: CacheEntry, lifeMs: number): void
   delete(call: Call): void
   /** Drops every caller's entry for the resource. */
   invalidate(resource: string): Promise<void>
