@@ -9,10 +9,7 @@ import { routeFiles } from './route-files.js'
 const BACKLOG = 4096
 
 export async function serve(directory: string | undefined): Promise<void> {
-  // In a burst V8 sees a request's objects outlive a collection, and from then on makes them in the old generation,
-  // where they keep all that they touch alive. docs/performance.md has the cost.
-  setFlagsFromString('--no-allocation-site-pretenuring')
-
+  tuneCollector()
   const files = await routeFiles(directory)
   const { app, stop, unfinishedWrites, settings, log, demo } = await openServer(files, {
     env: process.env,
@@ -28,6 +25,17 @@ export async function serve(directory: string | undefined): Promise<void> {
   await app
     .listen({ port: settings.port, host: settings.host, backlog: BACKLOG, listenTextResolver })
     .catch(explainListenError('PORT or HOST'))
+}
+
+/** docs/performance.md has what each flag is worth. */
+function tuneCollector(): void {
+  // In a burst V8 sees a request's objects outlive a collection, and from then on makes them in the old generation,
+  // where they keep all that they touch alive.
+  setFlagsFromString('--no-allocation-site-pretenuring')
+  // With memory to spare, V8 would let the heap grow to four times what is alive before it collects.
+  if (!process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag))) {
+    setFlagsFromString('--heap-growing-percent=100')
+  }
 }
 
 function stopOnSignal(
