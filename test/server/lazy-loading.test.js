@@ -12,6 +12,21 @@ t.test("a format that a team registers with TypeBox's own package is checked", a
   t.equal((await app.ask('/1')).status, 400)
 })
 
+t.test('the docs page and its files are served, and what is refused there is a problem', async (t) => {
+  const app = await startApp(t)
+  const [page, { body }] = await Promise.all([app.ask('/docs/'), app.ask('/docs/json')])
+  t.match(page, { status: 200, text: /swagger-ui-bundle/, headers: { 'content-type': /^text\/html/ } })
+  t.strictSame(body, { ...(await app.ask('/openapi.json')).body, servers: [{ url: '..' }] })
+  const { headers } = await app.ask('/docs/static/index.css')
+  t.equal(
+    (await app.ask('/docs/static/index.css', { headers: { 'if-none-match': headers.etag } })).status,
+    304,
+  )
+  for (const [file, status] of Object.entries({ missing: 404, '%00': 403 })) {
+    t.match(await app.ask(`/docs/static/${file}`), { status, headers: { 'content-type': /problem/ } })
+  }
+})
+
 t.test("a route's hook can use Fastify's validator and serializer", async (t) => {
   const schema = { type: 'object', required: ['a'], properties: { a: { type: 'integer' } } }
   const preHandler = async (request, reply) => {

@@ -8,7 +8,7 @@ import type { Declaration } from '../../upstream/client/declaration.js'
 import { MAX_TIMER_MS } from '../../util/misuse.js'
 import { guardPlainRoutes } from '../auth/plain-routes.js'
 import { mountRoutes } from '../mount.js'
-import { registerOpenApi, serveOpenApi } from '../openapi/document.js'
+import { registerOpenApi } from '../openapi/document.js'
 import { prepareRequests } from '../request/before-hooks.js'
 import { requestIdOf, sendProblem, trackRequests } from '../request/request-state.js'
 import { Problem } from '../../source/problem.js'
@@ -16,6 +16,7 @@ import { problemOfHookError } from '../response/problem.js'
 import { Route } from '../route.js'
 import { serveBrowsers } from './browsers.js'
 import { clientErrorHandler } from './client-errors.js'
+import { serveDocs } from './docs.js'
 import { LAZY_COMPILERS } from './lazy-compilers.js'
 import { manageLifecycle } from './lifecycle.js'
 import { registerPlugins, type RouteFiles } from './load-routes.js'
@@ -85,7 +86,7 @@ export async function buildApp({ declarations, settings, env, log, ...files }: A
   await serveBrowsers(app, settings)
   await registerOpenApi(app)
   const stop = manageLifecycle(app, settings, registry, telemetry.metrics)
-  await serveOpenApi(app)
+  serveDocs(app)
   await app.register(async (api) => {
     await shedOverload(api, settings, telemetry.metrics)
     prepareRequests(api)

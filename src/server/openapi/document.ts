@@ -34,18 +34,6 @@ export async function registerOpenApi(app: FastifyInstance): Promise<void> {
   })
 }
 
-export async function serveOpenApi(app: FastifyInstance): Promise<void> {
-  app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger())
-  await app.register(import('@fastify/swagger-ui'), {
-    routePrefix: '/docs',
-    indexPrefix: '.',
-    theme: { title: 'Braid API' },
-    uiConfig: { layout: 'BaseLayout' },
-    // The page loads its copy from /docs/json, one level down.
-    transformSpecification: (document) => ({ ...document, servers: [{ url: '..' }] }),
-  })
-}
-
 /** The document alone, which needs no setting and no upstream. */
 export async function openApiDocument(routes: readonly Route[], isAuthRequired = false): Promise<object> {
   const app = Fastify()
