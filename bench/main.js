@@ -18,6 +18,8 @@ import { transfer } from './scenarios/transfer.js'
 import { trouble } from './scenarios/trouble.js'
 
 const SCENARIOS = { throughput, lists, newcomers, tokens, trouble, scale, transfer, start, declarations }
+/** Those that are run again on a second version of Node. */
+const COMPARED = ['throughput', 'lists', 'start']
 const DOC = new URL('../docs/performance.md', import.meta.url)
 
 function refuse(why) {
@@ -29,6 +31,7 @@ const { values } = parseArgs({
   options: {
     only: { type: 'string' },
     rounds: { type: 'string', default: '11' },
+    'second-node': { type: 'string' },
     write: { type: 'boolean' },
   },
 })
@@ -58,18 +61,31 @@ await succeed('taskset', ['-a', '-p', '-c', LOAD_CORE, String(process.pid)])
 const sections = {
   machine: `${cpus()[0].model}, ${cpus().length} logical cores, Node ${process.version}; ${rounds} rounds.`,
 }
-const targets = []
+const nodes = [process.execPath, values['second-node'] ?? []].flat()
+const versions = await Promise.all(
+  nodes.map(async (node) => `Node ${(await succeed(node, ['--version'])).trim()}`),
+)
+const [targets, summary] = [[], []]
 let bars
 for (const [name, scenario] of Object.entries(SCENARIOS)) {
   if (values.only && values.only !== name) continue
-  console.error(name)
-  const result = await withCleanup(async (scope) => scenario(await startRig(scope), { rounds, scope }))
+  const results = []
+  for (const [index, node] of (COMPARED.includes(name) ? nodes : [nodes[0]]).entries()) {
+    console.log(`\n${name}, ${versions[index]}`)
+    results.push(await withCleanup(async (scope) => scenario(await startRig(scope, node), { rounds, scope })))
+    console.log(results[index].table)
+  }
+  const [result] = results
   sections[name] = result.table
   targets.push(...result.targets)
+  for (const [row, [what]] of (result.summary ?? []).entries()) {
+    summary.push([what, ...results.map((one) => one.summary[row][1])])
+  }
   bars ??= result.bars
 }
-sections.targets = table(['Target', 'Wanted', 'Measured', 'Result'], targets)
-console.log(Object.values(sections).join('\n\n'))
+sections.summary = table(['Braid', ...versions], summary)
+console.log(`\n${sections.machine}\n\n${sections.summary}\n`)
+console.log(table(['Target', 'Wanted', 'Measured', 'Result'], targets))
 if (bars) console.log('\n* Compares a feature of Braid with peers that lack it.')
 
 if (values.write) {

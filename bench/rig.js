@@ -27,7 +27,7 @@ async function startLuaNginx(scope, file, core, values) {
 }
 
 /** The upstream on the load's core, and the means to start entrants on the other and to measure them. */
-export async function startRig(scope) {
+export async function startRig(scope, node = process.execPath) {
   const templates = scratch(scope, TEMPLATES)
   const upstream = await startLuaNginx(scope, 'upstream.conf', LOAD_CORE, {
     PRODUCTS: join(templates, 'products'),
@@ -39,7 +39,7 @@ export async function startRig(scope) {
   const sent = new Map()
 
   async function startNode(file, env, probed, args) {
-    const command = [...pinned(ENTRANT_CORE), process.execPath, file]
+    const command = [...pinned(ENTRANT_CORE), node, file]
     const running = await startCli(
       scope,
       { NODE_ENV: 'production', ...env },
@@ -50,7 +50,6 @@ export async function startRig(scope) {
 
   return {
     upstream: upstream.url,
-    startNode,
     peer: (name) => startNode(here(`peers/${name}.js`), { UPSTREAM: upstream.url }),
     nginx: () =>
       startLuaNginx(scope, 'peers/lua.conf', ENTRANT_CORE, { UPSTREAM: new URL(upstream.url).host }),

@@ -19,7 +19,7 @@ export async function lists(rig, { rounds }) {
   }
   const { typical, peak, ratio } = await interleave(rig, entrants, { rounds })
 
-  const [rows, targets] = [[], []]
+  const [rows, targets, summary] = [[], [], []]
   for (const [list, { title, wanted, wantedCached }] of Object.entries(WORK)) {
     const peer = `${list} peer`
     for (const [name, entrant, wantedRatio] of [
@@ -40,6 +40,10 @@ export async function lists(rig, { rounds }) {
       ])
       if (name === peer) continue
       const what = `${title}${name.endsWith('cache') ? ', cached *' : ''}`
+      summary.push([
+        `39 KB, ${what.toLowerCase()}: rate to \`undici.request\`, and peak resident of both`,
+        `${times(ratio(name, peer))}; ${whole(memory)} and ${whole(peerMemory)} MB`,
+      ])
       targets.push(
         atLeast(`${what}: rate, to hand-written`, ratio(name, peer), wantedRatio),
         target(`${what}: memory, to it`, 'at most 1×', times(memory / peerMemory), memory <= peerMemory),
@@ -47,5 +51,5 @@ export async function lists(rig, { rounds }) {
     }
   }
   const head = ['List', 'Entrant', 'req/s', 'To hand-written', 'p50', 'p99', 'Peak resident', 'Its core busy']
-  return { table: table(head, rows), targets }
+  return { table: table(head, rows), targets, summary }
 }

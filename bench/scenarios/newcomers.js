@@ -23,7 +23,7 @@ export async function newcomers(rig, { rounds }) {
   return { table: table(head, rows), targets: [] }
 }
 
-export async function arriveUnderLoad(rig, server) {
+async function arriveUnderLoad(rig, server) {
   const arrive = async () => {
     await setTimeout(1500)
     const [alone] = await firstAnswers(server, 1)

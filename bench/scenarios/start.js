@@ -23,10 +23,11 @@ export async function start(rig, { rounds }) {
   return {
     table: table(['Entrant', 'To the first answer', 'To bare Fastify', 'Peak resident'], rows),
     targets: [],
+    summary: [['Time to the first answer, to bare Fastify', rows.at(-1)[2]]],
   }
 }
 
-export async function timeFirstAnswer(launch) {
+async function timeFirstAnswer(launch) {
   const began = performance.now()
   const server = await launch()
   const { status, degraded } = await server.ask('/combined-data?userId=1&orderId=2&productId=3')

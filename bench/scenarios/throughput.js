@@ -44,10 +44,16 @@ export async function throughput(rig, { rounds }) {
       title: entrants[name].title.replaceAll('`', ''),
       rate: typical(name, 'rate'),
     })),
+    summary: [
+      ['60 bytes: rate to `undici.request`', times(ratio('braid', 'request'))],
+      ['60 bytes: rate to the floor', times(ratio('braid', 'floor'))],
+      ['60 bytes, batched *: rate to nginx with Lua', times(ratio('batch', 'nginx'))],
+      ['60 bytes, cached *: rate to nginx with Lua', times(ratio('cache', 'nginx'))],
+    ],
     targets: [
       atLeast('Rate, to `undici.request`', ratio('braid', 'request'), 1.5),
       atLeast('Rate, to Mercurius', ratio('braid', 'mercurius'), 1.7),
-      atLeast('Rate, to the floor', ratio('braid', 'floor'), 0.85),
+      atLeast('Rate, to the floor', ratio('braid', 'floor'), 1),
       target(
         'p99, to `undici.request`',
         'at most 1×',
