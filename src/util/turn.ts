@@ -1,13 +1,15 @@
 type Step = () => void
 
-const MAX_ACCEPTING_MS = 10
+const MAX_ACCEPTING_MS = 250
 
 let steps: (Step | undefined)[] = []
 /** Set once a step of this turn has made a large value: the answers that follow the current step. */
 let earlyAnswers: Step[] | undefined
+let starts: Step[] = []
+let isScheduled = false
 let isFlushing = false
 let hasAccepted = false
-/** While steps wait for connections to be accepted: when they will wait no longer. */
+/** While requests wait for connections to be accepted: when they will wait no longer. */
 let acceptsUntil: number | undefined
 
 /**
@@ -17,7 +19,14 @@ let acceptsUntil: number | undefined
  * sends the answers back to back. It is much faster than taking each through all stages, and waits for nothing.
  */
 export function atEndOfTurn(step: Step): void {
-  if (steps.push(step) === 1) setImmediate(flush)
+  steps.push(step)
+  schedule()
+}
+
+/** Like `atEndOfTurn`, for the step that starts a request. It waits while connections are being accepted. */
+export function startInTurn(step: Step): void {
+  starts.push(step)
+  schedule()
 }
 
 /**
@@ -35,19 +44,30 @@ export function noteLargeValue(): void {
 
 /**
  * Node accepts one connection a turn, and a turn under load takes tens of milliseconds, so the last of a burst would
- * wait for seconds. After a turn that accepted one, the steps are put off, and short turns accept the rest.
+ * wait for seconds. After a turn that accepted one, new requests are put off, and short turns accept the rest.
  */
 export function noteConnection(): void {
   hasAccepted = true
 }
 
-function flush(): void {
-  const mayHaveMore = hasAccepted
+function schedule(): void {
+  if (!isScheduled) setImmediate(flush)
+  isScheduled = true
+}
+
+function isAccepting(): boolean {
+  const mayHaveMore = hasAccepted && starts.length > 0
   hasAccepted = false
-  if (mayHaveMore && performance.now() < (acceptsUntil ??= performance.now() + MAX_ACCEPTING_MS)) {
-    return void setImmediate(flush)
-  }
+  if (mayHaveMore && performance.now() < (acceptsUntil ??= performance.now() + MAX_ACCEPTING_MS)) return true
   acceptsUntil = undefined
+  return false
+}
+
+function flush(): void {
+  if (!isAccepting()) {
+    for (const start of starts) steps.push(start)
+    starts = []
+  }
   isFlushing = true
   // Steps that are added on the way form the next stage.
   for (let at = 0; at < steps.length; at++) {
@@ -59,5 +79,6 @@ function flush(): void {
   }
   steps = []
   earlyAnswers = undefined
-  isFlushing = false
+  isFlushing = isScheduled = false
+  if (starts.length > 0) schedule()
 }

@@ -2,7 +2,8 @@ import { once } from 'node:events'
 import net from 'node:net'
 import Fastify from 'fastify'
 import t from 'tap'
-import { braid, composite, Type } from 'braid-bff'
+import { braid, composite, source, Type } from 'braid-bff'
+import { onMockTime } from '../helpers/sources.js'
 
 const BURST = 20
 
@@ -35,5 +36,29 @@ t.test(
 )
 
 t.test('a flood of connections does not hold up requests for long', async (t) => {
-  t.ok((await acceptedBeforeRoute(t, 4)) <= 5)
+  t.ok((await acceptedBeforeRoute(t, 100)) <= 5)
 })
+
+t.test(
+  "the time until a request's turn counts toward its deadline, and its answer waits for no further turn",
+  onMockTime(async (t, clock) => {
+    let begin
+    const begun = new Promise((resolve) => (begin = resolve))
+    let isSent = false
+    const hooks = { onSend: (_request, _reply, _payload, done) => ((isSent = true), done()) }
+    const route = composite({ path: '/', response: Type.Object({ late: Type.String() }), hooks }, () => {
+      clock.tick(300)
+      begin()
+      return { late: source(() => new Promise(() => {})).orElse('fallback') }
+    })
+    const app = Fastify().register(braid, { routes: [route], env: { REQUEST_TIMEOUT_MS: '400' } })
+    const answer = app.inject('/')
+    await Promise.race([begun, answer])
+    const [began, ended] = [clock.now, clock.next()]
+    t.equal(ended - began, 100)
+    await Promise.resolve()
+    t.ok(isSent)
+    t.match((await answer).json(), { failures: [{ kind: 'timeout' }] })
+    await app.close()
+  }),
+)

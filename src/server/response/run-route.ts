@@ -4,11 +4,13 @@ import type { ReadOnlyMode } from '../../source/runtime/read-only.js'
 import { Scope } from '../../source/runtime/scope.js'
 import type { Task } from '../../source/runtime/task.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
-import { answerInTurn, atEndOfTurn } from '../../util/turn.js'
+import { answerInTurn, startInTurn } from '../../util/turn.js'
 import { type RequestState, sendProblem } from '../request/request-state.js'
 import { serverTiming } from './answer-headers.js'
 import type { Field } from './gather.js'
 import { problemOf } from './problem.js'
+
+const TIMER_PRECISION_MS = 2
 
 /** Runs `start` as the root of the request's scope, and calls `onEnd` with its outcome if the caller is still there. */
 export function runRoute(
@@ -28,11 +30,16 @@ export function runRoute(
     scope.forgetValues()
   }
   const onOutcome = (outcome: Outcome<void>) => {
-    const answerSoon = () => answerInTurn(() => scope.within(answer, outcome))
+    const answerSoon = () => {
+      // At the deadline it cannot wait for the sockets of another turn, which takes long on a busy replica.
+      const isDue = scope.deadlineAt - performance.now() < TIMER_PRECISION_MS
+      const later = isDue ? queueMicrotask : answerInTurn
+      later(() => scope.within(answer, outcome))
+    }
     if (outcome.ok) answerSoon()
     else context.writes.afterGrace(answerSoon)
   }
-  atEndOfTurn(() => {
+  startInTurn(() => {
     // A write that was asked for is made, even if its caller has not waited.
     if (state.isOver && !context.expectsWrites) return
     state.work = scope.runRoot(

@@ -17,6 +17,7 @@ import { ITEMS_PER_TURN } from '../../source/stream/to-array.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
 import { isRecord } from '../../util/is-record.js'
 import { expectNoPromise } from '../../util/misuse.js'
+import { startInTurn } from '../../util/turn.js'
 import { sendProblem, type RequestState } from '../request/request-state.js'
 import type { Definition } from '../route.js'
 import { ITEM } from './dto.js'
@@ -47,6 +48,9 @@ export function serveStream(route: Definition & { kind: 'stream' }, settings: Li
     context: RequestContext,
     lines: LineSender,
   ): Promise<void> {
+    // A write that was asked for starts at once, while its caller is sure to be there.
+    if (!context.expectsWrites) await new Promise<void>(startInTurn)
+    if (state.isOver) return
     const { readOnly } = context
     context.maxSilenceMs = route.maxSilenceMs
     const runner = new StepRunner(context)

@@ -10,6 +10,8 @@ import { Task } from './task.js'
 import { TaskIndex } from './task-index.js'
 import type { Chain } from './write-log.js'
 
+const DEADLINE_STEP_MS = 10
+
 /**
  * All that one request has started, and its results. Its root task stands for the answer. When the root ends, the
  * other tasks are cancelled, except those that are committed: they go on, as the chain of a write.
@@ -131,8 +133,11 @@ export class Scope implements Chain {
   }
 
   #startDeadline(): void {
-    if (this.deadlineAt === Infinity || this.#expired) return
-    this.#timer ??= setTimeout(answerAtDeadline, this.limits.deadlineMs, this.#root!)
+    if (this.deadlineAt === Infinity || this.#expired || this.#timer) return
+    // The wait for its turn counts. In whole steps, since Node keeps a list of timers for each length.
+    const spentMs = this.limits.deadlineMs - (this.deadlineAt - performance.now())
+    const leftMs = this.limits.deadlineMs - Math.trunc(spentMs / DEADLINE_STEP_MS) * DEADLINE_STEP_MS
+    this.#timer = setTimeout(answerAtDeadline, Math.max(leftMs, 1), this.#root!)
   }
 
   get isOutOfTime(): boolean {
