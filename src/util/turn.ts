@@ -1,7 +1,5 @@
 type Step = () => void
 
-const MAX_ACCEPTING_MS = 250
-
 let steps: (Step | undefined)[] = []
 /** Set once a step of this turn has made a large value: the answers that follow the current step. */
 let earlyAnswers: Step[] | undefined
@@ -9,8 +7,9 @@ let starts: Step[] = []
 let isScheduled = false
 let isFlushing = false
 let hasAccepted = false
-/** While requests wait for connections to be accepted: when they will wait no longer. */
-let acceptsUntil: number | undefined
+/** How long `starts` may wait for connections to be accepted, and since when they have. */
+let maxHoldMs = Infinity
+let heldSince: number | undefined
 
 /**
  * Runs `step`, which must not throw, once this turn of the event loop has read all its sockets.
@@ -23,8 +22,9 @@ export function atEndOfTurn(step: Step): void {
   schedule()
 }
 
-/** Like `atEndOfTurn`, for the step that starts a request. It waits while connections are being accepted. */
-export function startInTurn(step: Step): void {
+/** Like `atEndOfTurn`, for the step that starts a request. It waits up to `holdMs` while connections are accepted. */
+export function startInTurn(step: Step, holdMs: number): void {
+  maxHoldMs = Math.min(maxHoldMs, holdMs)
   starts.push(step)
   schedule()
 }
@@ -58,15 +58,15 @@ function schedule(): void {
 function isAccepting(): boolean {
   const mayHaveMore = hasAccepted && starts.length > 0
   hasAccepted = false
-  if (mayHaveMore && performance.now() < (acceptsUntil ??= performance.now() + MAX_ACCEPTING_MS)) return true
-  acceptsUntil = undefined
-  return false
+  return mayHaveMore && performance.now() - (heldSince ??= performance.now()) < maxHoldMs
 }
 
 function flush(): void {
   if (!isAccepting()) {
     for (const start of starts) steps.push(start)
     starts = []
+    maxHoldMs = Infinity
+    heldSince = undefined
   }
   isFlushing = true
   // Steps that are added on the way form the next stage.

@@ -4,8 +4,9 @@ import type { ReadOnlyMode } from '../../source/runtime/read-only.js'
 import { Scope } from '../../source/runtime/scope.js'
 import type { Task } from '../../source/runtime/task.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
-import { answerInTurn, startInTurn } from '../../util/turn.js'
+import { answerInTurn } from '../../util/turn.js'
 import { type RequestState, sendProblem } from '../request/request-state.js'
+import { startRequest } from '../request/start-request.js'
 import { serverTiming } from './answer-headers.js'
 import type { Field } from './gather.js'
 import { problemOf } from './problem.js'
@@ -39,7 +40,7 @@ export function runRoute(
     if (outcome.ok) answerSoon()
     else context.writes.afterGrace(answerSoon)
   }
-  startInTurn(() => {
+  startRequest(reply.request, context.limits.deadlineMs, () => {
     // A write that was asked for is made, even if its caller has not waited.
     if (state.isOver && !context.expectsWrites) return
     state.work = scope.runRoot(

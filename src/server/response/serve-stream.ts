@@ -17,8 +17,8 @@ import { ITEMS_PER_TURN } from '../../source/stream/to-array.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
 import { isRecord } from '../../util/is-record.js'
 import { expectNoPromise } from '../../util/misuse.js'
-import { startInTurn } from '../../util/turn.js'
 import { sendProblem, type RequestState } from '../request/request-state.js'
+import { startRequest } from '../request/start-request.js'
 import type { Definition } from '../route.js'
 import { ITEM } from './dto.js'
 import { isFeed, trackFeed } from './feeds.js'
@@ -49,7 +49,9 @@ export function serveStream(route: Definition & { kind: 'stream' }, settings: Li
     lines: LineSender,
   ): Promise<void> {
     // A write that was asked for starts at once, while its caller is sure to be there.
-    if (!context.expectsWrites) await new Promise<void>(startInTurn)
+    if (!context.expectsWrites) {
+      await new Promise<void>((start) => startRequest(request, context.limits.deadlineMs, start))
+    }
     if (state.isOver) return
     const { readOnly } = context
     context.maxSilenceMs = route.maxSilenceMs

@@ -26,6 +26,8 @@ export class Scope implements Chain {
   hasWritten = false
   /** A function has given a source as a plain value, or within one. */
   hasLooseSources = false
+  /** Braid itself was too busy to start it for a good part of its deadline. */
+  hasStartedLate = false
   /** The length of the deadline, while the answer is being made because it has passed. */
   passedDeadlineMs: number | undefined = undefined
   /** Set in the scope that works out the answer at a deadline: the scope whose time has run out. */
@@ -136,6 +138,7 @@ export class Scope implements Chain {
     if (this.deadlineAt === Infinity || this.#expired || this.#timer) return
     // The wait for its turn counts. In whole steps, since Node keeps a list of timers for each length.
     const spentMs = this.limits.deadlineMs - (this.deadlineAt - performance.now())
+    this.hasStartedLate = spentMs > this.limits.deadlineMs / 10
     const leftMs = this.limits.deadlineMs - Math.trunc(spentMs / DEADLINE_STEP_MS) * DEADLINE_STEP_MS
     this.#timer = setTimeout(answerAtDeadline, Math.max(leftMs, 1), this.#root!)
   }

@@ -42,8 +42,9 @@ function startRead<T>(task: Task<T>, invocation: Invocation, take: Take<T>): voi
     settle(task, result, client, take)
   })
   if (task.ended) return
-  // A call that began near the end of a deadline is not to blame for missing it.
-  task.stop = (expiredMs) => cancel(expiredMs !== undefined && performance.now() - began >= expiredMs / 2)
+  // A call that began near the end of a deadline is not to blame for missing it, nor is one that Braid held up.
+  task.stop = (expiredMs) =>
+    cancel(expiredMs !== undefined && !scope.hasStartedLate && performance.now() - began >= expiredMs / 2)
 }
 
 function startWrite<T>(task: Task<T>, invocation: Invocation, take: Take<T>): void {
