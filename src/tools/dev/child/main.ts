@@ -27,7 +27,8 @@ const exit = () => process.exit()
 process.on('message', (message: ToChild) => {
   if (message.type === 'load') {
     server.load(message).then(
-      (loaded) => tell({ type: 'loaded', loaded }),
+      // A turn later, since only then does Node report a rejection that the files left unhandled.
+      (loaded) => setImmediate(() => tell({ type: 'loaded', loaded })),
       (error: unknown) => tell({ type: 'fault', fault: server.explain(error) }, exit),
     )
   } else if (message.type === 'moods') {
