@@ -6,7 +6,7 @@ import { Code, literalOf } from '../../emit/literals.js'
  */
 const HELPERS = {
   schema: `
-interface SchemaOf<T> extends Type.TUnsafe<T> { $defs?: object }
+export interface SchemaOf<T> extends Type.TUnsafe<T> { $defs?: object }
 
 /** Gives plain JSON Schema its type. */
 function schema<T>(json: object): SchemaOf<T> {
