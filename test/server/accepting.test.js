@@ -12,7 +12,8 @@ const REQUEST = 'GET / HTTP/1.1\r\nHost: a\r\n\r\n'
 
 /** A request comes, and with it a burst of connections. Gives how many had been accepted when its route ran. */
 async function acceptedBeforeRoute(t, msPerConnection, { env = {}, isOld } = {}) {
-  let [accepted, now] = [0, performance.now()]
+  // A whole number, so that the sums are exact.
+  let [accepted, now] = [0, Math.ceil(performance.now())]
   t.capture(performance, 'now', () => now)
   const response = Type.Object({ accepted: Type.Integer() })
   const app = Fastify({ forceCloseConnections: true })
