@@ -90,6 +90,13 @@ export class Conjunction {
     return left.length === 1 ? this.choosing(left).narrowedTo(container) : this
   }
 
+  /** The schema of such a container, unless there can be none or what happens to one part of it depends on another. */
+  separable(container: Container): Conjunction | undefined {
+    if (!this.admits(container)) return undefined
+    const narrowed = this.narrowedTo(container)
+    return narrowed.branch || narrowed.judgesTheWhole() ? undefined : narrowed
+  }
+
   fits(value: unknown): boolean {
     return this.roots.every((node) => fits(node, value))
   }

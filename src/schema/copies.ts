@@ -1,4 +1,4 @@
-import { isRecord } from '../util/is-record.js'
+import { isLiteralRecord, isRecord } from '../util/is-record.js'
 
 // Operations on a value and the stripped copies that were made of it.
 
@@ -8,7 +8,7 @@ export function merge(first: unknown, second: unknown): unknown {
   if (Array.isArray(first) && Array.isArray(second)) {
     return first.map((item, index) => merge(item, second[index]))
   }
-  if (!isPlain(first) || !isPlain(second)) return first
+  if (!isLiteralRecord(first) || !isLiteralRecord(second)) return first
   const merged = { ...first }
   for (const name of Object.keys(second)) {
     if (name !== '__proto__') merged[name] = merge(ownMember(first, name), second[name])
@@ -29,7 +29,7 @@ export function withoutAdditions(copy: unknown, original: unknown): unknown {
   if (Array.isArray(copy) && Array.isArray(original)) {
     return copy.map((item, index) => withoutAdditions(item, original[index]))
   }
-  if (!isPlain(copy) || !isRecord(original)) return copy
+  if (!isLiteralRecord(copy) || !isRecord(original)) return copy
   // Not only its own members, since an instance of a class may have getters.
   const memberOf = (name: string) => (name in Object.prototype ? ownMember(original, name) : original[name])
   const given = Object.keys(copy).filter((name) => memberOf(name) !== undefined)
@@ -43,8 +43,4 @@ export function sizeOf(value: unknown): number {
 
 function ownMember(record: object, name: string): unknown {
   return Object.hasOwn(record, name) ? (record as Record<string, unknown>)[name] : undefined
-}
-
-function isPlain(value: unknown): value is Record<string, unknown> {
-  return isRecord(value) && Object.getPrototypeOf(value) === Object.prototype
 }

@@ -1,9 +1,11 @@
+import { isLiteralRecord } from './is-record.js'
+
 const LIST = Symbol('list')
 const RECORD = Symbol('record')
 const END = Symbol('end')
 const NO_MATCH = -1
 
-/** The names and scalars of plain data, in the order of its JSON. Comparing with it is ten times faster than writing JSON. */
+/** The names and scalars of plain data, in the order of its JSON. Comparing with it is several times faster than writing JSON. */
 export type Snapshot = readonly unknown[]
 
 /** Gives nothing for a value that holds a function or an instance of a class, whose JSON may change while it stays. */
@@ -16,7 +18,7 @@ export function snapshotOf(value: unknown): Snapshot | undefined {
       for (let index = 0; index < value.length; index++) if (!add(value[index])) return false
       return true
     }
-    if (!isRecord(value)) return false
+    if (!isLiteralRecord(value)) return false
     tokens.push(RECORD)
     for (const name in value) if ((tokens.push(name), !add(value[name]))) return false
     return (tokens.push(END), true)
@@ -39,7 +41,7 @@ function endOfMatch(tokens: Snapshot, at: number, value: unknown): number {
     }
     return at
   }
-  if (kind !== RECORD || !isRecord(value)) return NO_MATCH
+  if (kind !== RECORD || !isLiteralRecord(value)) return NO_MATCH
   for (const name in value) {
     if (tokens[at++] !== name) return NO_MATCH
     const member = value[name]
@@ -52,8 +54,4 @@ function endOfMatch(tokens: Snapshot, at: number, value: unknown): number {
 
 function isList(value: object): value is unknown[] {
   return Array.isArray(value) && value.constructor === Array
-}
-
-function isRecord(value: object): value is Record<string, unknown> {
-  return Object.getPrototypeOf(value) === Object.prototype
 }

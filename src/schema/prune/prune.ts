@@ -14,8 +14,9 @@ const scratch = Buffer.allocUnsafeSlow(256 * 1024)
 
 /**
  * `json`, which is UTF-8, without members that `schema` is sure to strip. Skipping them takes half the time of
- * parsing them and makes no garbage, though their syntax and depth are checked all the same. Gives nothing if either is wrong, and leaves
- * it to the parser to say how. The result is valid until the next call.
+ * parsing them and makes no garbage, though their syntax and depth are checked all the same.
+ * Gives nothing if either is wrong, and leaves it to the parser to say how.
+ * The result is valid until the next call.
  */
 export function prune(json: Buffer, schema: Conjunction, maxDepth: number): Buffer | undefined {
   const size = json.length + PADDING
@@ -48,7 +49,7 @@ class Pruner {
 
   #record(at: number, members: NonNullable<Wanted['members']>, depth: number): number {
     const json = this.#json
-    this.#json[this.length++] = OPEN_BRACE
+    json[this.length++] = OPEN_BRACE
     const empty = this.length
     at = afterBlanks(json, at + 1)
     if (json[at] === CLOSE_BRACE) return this.#close(at, CLOSE_BRACE)
@@ -58,7 +59,7 @@ class Pruner {
       if (start === INVALID) return INVALID
       const wanted = this.#wantedAs(at + 1, nameEnd - 1, members[nameEnd - at - 2])
       if (wanted) {
-        if (this.length > empty) this.#json[this.length++] = COMMA
+        if (this.length > empty) json[this.length++] = COMMA
         this.#copy(at, start)
       }
       at = wanted ? this.value(start, wanted, depth) : afterValue(json, start, depth)
@@ -82,14 +83,14 @@ class Pruner {
 
   #list(at: number, item: Wanted, depth: number): number {
     const json = this.#json
-    this.#json[this.length++] = OPEN_BRACKET
+    json[this.length++] = OPEN_BRACKET
     at = afterBlanks(json, at + 1)
     if (json[at] === CLOSE_BRACKET) return this.#close(at, CLOSE_BRACKET)
     for (;;) {
       if ((at = this.value(at, item, depth)) === INVALID) return INVALID
       at = afterBlanks(json, at)
       if (json[at] !== COMMA) return this.#close(at, CLOSE_BRACKET)
-      this.#json[this.length++] = COMMA
+      json[this.length++] = COMMA
       at = afterBlanks(json, at + 1)
     }
   }

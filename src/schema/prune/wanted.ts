@@ -1,5 +1,5 @@
 import { memoized } from '../../util/memoized.js'
-import type { Conjunction, Container } from '../conjunction.js'
+import type { Conjunction } from '../conjunction.js'
 
 export interface WantedMember {
   /** In UTF-8. */
@@ -18,19 +18,13 @@ export interface Wanted {
 }
 
 export const wantedOf = memoized((schema: Conjunction): Wanted => {
-  const [record, list] = [plainly(schema, 'object'), plainly(schema, 'array')]
+  const [record, list] = [schema.separable('object'), schema.separable('array')]
   const hasItems = list?.describesItems() && list.tupleLength() === 0 && list.contained().length === 0
   return {
     members: record?.describesMembers() && !record.otherMembers() ? membersOf(record) : undefined,
     items: hasItems ? list!.item(0) : undefined,
   }
 })
-
-/** The schema of such a container, unless what is kept of one part depends on another. */
-function plainly(schema: Conjunction, container: Container): Conjunction | undefined {
-  const narrowed = schema.admits(container) ? schema.narrowedTo(container) : undefined
-  return narrowed && !narrowed.branch && !narrowed.judgesTheWhole() ? narrowed : undefined
-}
 
 function membersOf(record: Conjunction): WantedMember[][] {
   const byLength: WantedMember[][] = []

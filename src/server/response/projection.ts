@@ -22,10 +22,7 @@ interface Member {
 }
 
 export const outlineOf = memoized((schema: Conjunction): Outline => {
-  const [record, list] = (['object', 'array'] as const).map((container) => {
-    const narrowed = schema.narrowedTo(container)
-    return schema.admits(container) && !narrowed.branch && !narrowed.judgesTheWhole() ? narrowed : undefined
-  })
+  const [record, list] = [schema.separable('object'), schema.separable('array')]
   const memberOf = (name: string) =>
     [name, { schema: record!.member(name), isRequired: record!.requires(name) }] as const
   return {
