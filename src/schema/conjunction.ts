@@ -1,3 +1,4 @@
+import type { Validator } from 'typebox/schema'
 import { memoized } from '../util/memoized.js'
 import {
   admittedTypesOf,
@@ -11,7 +12,7 @@ import {
   possiblePartsOf,
   withParts,
 } from './branches.js'
-import { fits } from './check.js'
+import { validatorOf } from './check.js'
 import { itemSchemasOf, type JsonSchema, patternSchemasOf, type Subschema } from './json-schema.js'
 import { reachable, SchemaNode } from './node.js'
 
@@ -50,6 +51,7 @@ export class Conjunction {
   readonly branch: Branch | undefined
   readonly #decided: readonly string[]
   readonly #open: readonly Branch[]
+  #validators: readonly Validator[] | undefined = undefined
 
   private constructor(roots: readonly SchemaNode[], decided: readonly string[]) {
     this.roots = roots
@@ -98,7 +100,10 @@ export class Conjunction {
   }
 
   fits(value: unknown): boolean {
-    return this.roots.every((node) => fits(node, value))
+    for (const validator of (this.#validators ??= this.roots.map(validatorOf))) {
+      if (!validator.Check(value)) return false
+    }
+    return true
   }
 
   admits(type: string): boolean {

@@ -38,6 +38,11 @@ export function answerInTurn(step: Step): void {
   else atEndOfTurn(step)
 }
 
+/** Whether the code that is running was called by one of the steps. */
+export function isEndOfTurn(): boolean {
+  return isFlushing
+}
+
 export function noteLargeValue(): void {
   if (isFlushing) earlyAnswers ??= []
 }

@@ -23,6 +23,7 @@ import { registerPlugins, type RouteFiles } from './load-routes.js'
 import { openRuntime } from './runtime.js'
 import { shedOverload } from './shedding.js'
 import { unroutedProblem, withSlashOfRoute } from './unrouted.js'
+import { writeTogether } from './write-together.js'
 
 // An id of 128 characters, each of four percent-encoded bytes, with room to refuse a longer one by name.
 const MAX_PARAM_LENGTH = 4096
@@ -70,6 +71,7 @@ export async function buildApp({ declarations, settings, env, log, ...files }: A
 
   // Not through Fastify's option, which would also time every response for a line of its own that is turned off.
   app.log = log
+  app.server.on('connection', writeTogether)
 
   const registry = processRegistry()
   const runtime = await openRuntime(app, routes, declarations, env, registry)

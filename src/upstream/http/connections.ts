@@ -1,9 +1,10 @@
 import type { SecureContext } from 'node:tls'
 import type { Dispatcher } from 'undici'
 import { memoized } from '../../util/memoized.js'
+import { Connection } from './connection.js'
 import { OutboundProxy } from './outbound-proxy.js'
 import type { Peer, TlsContexts } from './tls-contexts.js'
-import { buildConnector, Client, type Connector, Pool } from './undici.js'
+import { buildConnector, type Connector, Pool } from './undici.js'
 
 interface ConnectionOptions {
   readonly peer: Peer
@@ -20,7 +21,7 @@ export function openPool(
 ): Dispatcher {
   const poolOf = (origin: string, connect: Connector) =>
     new Pool(origin, {
-      factory: (url, options) => new AgeingClient(url, options, limits.connectionTtlMs),
+      factory: (url, options) => new Connection(url, { ...options, connect }, limits.connectionTtlMs),
       connect,
       connections: limits.concurrency,
       maxHeaderSize: limits.maxHeaderBytes,
@@ -65,26 +66,4 @@ function inBackground(connect: Connector): Connector {
       result[1]?.unref()
       callback(...result)
     })
-}
-
-/**
- * A connection that closes after its first call past a given age, since a busy one would never look its host up again.
- * undici's `clientTtl` does the same, but reads the clock for every connection of the pool on every call.
- */
-class AgeingClient extends Client {
-  #retiresAt = Infinity
-
-  constructor(origin: URL, options: object, ttlMs: number) {
-    super(origin, options)
-    // Spread out, so that connections opened in one burst are not all renewed in another.
-    this.on('connect', () => (this.#retiresAt = performance.now() + ttlMs * (1 - Math.random() / 2)))
-    this.on('disconnect', () => (this.#retiresAt = Infinity))
-  }
-
-  override dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): boolean {
-    return super.dispatch(
-      performance.now() < this.#retiresAt ? options : { ...options, reset: true },
-      handler,
-    )
-  }
 }

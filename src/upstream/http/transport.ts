@@ -47,7 +47,14 @@ export class Transport {
     // undici takes any async iterable, though its types do not say so.
     const body = (upload ?? call.parts ?? call.body) as Dispatcher.DispatchOptions['body']
     this.#pool.dispatch(
-      { path, method: operation.method, headers: headers(), body, idempotent: !operation.isWrite && !upload },
+      {
+        path,
+        method: operation.method,
+        headers: headers(),
+        body,
+        idempotent: !operation.isWrite && !upload,
+        blocking: false,
+      },
       exchange,
     )
     return () => exchange.cancel()
