@@ -27,20 +27,25 @@ const NESTED_RUN =
   "A route calls run() or loops over a stream itself, so those calls lack its caller's headers and deadline. " +
   'Return the source instead, joined with flatMap, zip or each; have a generator yield sources, and pass it to concat.'
 
+interface Host extends Runtime {
+  /** The app may have hooks other than Braid's own. */
+  readonly hasTeamHooks: boolean
+}
+
 /** Serves `routes` on `app`, which must be a context of its own and must track its requests. */
-export function mountRoutes(app: FastifyInstance, routes: readonly Route[], runtime: Runtime): void {
+export function mountRoutes(app: FastifyInstance, routes: readonly Route[], host: Host): void {
   const definitions = routes.map((route) => Route.definitionOf(route))
   const proxies = definitions.filter(({ kind }) => kind === 'proxy')
   acceptJsonBodies(app)
-  sendEncodedBodies(app)
+  if (host.hasTeamHooks || definitions.some(({ hooks }) => hooks)) sendEncodedBodies(app)
   if (definitions.some(isFeed)) app.addHook('preClose', (done) => (cutOffFeeds(app), done()))
-  app.setErrorHandler(errorHandlerOf(runtime))
-  for (const route of definitions) if (route.kind !== 'proxy') mount(app, route, runtime)
+  app.setErrorHandler(errorHandlerOf(host))
+  for (const route of definitions) if (route.kind !== 'proxy') mount(app, route, host)
   if (proxies.length === 0) return
   // A context of their own, since body parsers belong to one.
   const mountProxies = (unparsed: FastifyInstance) => {
     acceptAnyBodies(unparsed)
-    for (const route of proxies) mount(unparsed, route, runtime)
+    for (const route of proxies) mount(unparsed, route, host)
   }
   void app.register((unparsed) => Promise.resolve().then(() => mountProxies(unparsed)))
 }
@@ -55,8 +60,8 @@ function serverOf(route: Definition, settings: RouteSettings) {
   return route.kind === 'stream' ? serveStream(route, settings) : serveComposite(route, settings)
 }
 
-function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void {
-  const { clients, telemetry, callers } = runtime
+function mount(app: FastifyInstance, route: Definition, host: Host): void {
+  const { clients, telemetry, callers } = host
   const { method, path, hooks, kind } = route
   const label = app.prefix + path
   const scopes = scopesNeeded(route.auth, callers?.isRequired ?? false)
@@ -76,6 +81,7 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
   function handler(request: FastifyRequest, reply: FastifyReply): void {
     const state = stateOf(request)
     state.route = label
+    state.hasTeamHooks = host.hasTeamHooks || hooks !== undefined
     const context = (state.context = new RequestContext(clients, request.headers, state.requestId))
     context.span = state.span
     context.onNestedRun = onNestedRun
@@ -91,7 +97,7 @@ function mount(app: FastifyInstance, route: Definition, runtime: Runtime): void 
 
   app.route({
     // Here too, since an error while a handler answers goes to the next one out, which may be the app's own.
-    errorHandler: errorHandlerOf(runtime, kind === 'proxy'),
+    errorHandler: errorHandlerOf(host, kind === 'proxy'),
     ...hooks,
     ...(scopes && { onRequest: [guardOf(callers!.identify, scopes), ...[hooks?.onRequest ?? []].flat()] }),
     // For @fastify/compress. Compressed, the bytes would no longer be those that a range or a validator names.

@@ -44,5 +44,5 @@ export async function braid(app: FastifyInstance, options: BraidOptions): Promis
   const runtime = await openRuntime(app, routes, declarationsOf(upstreams), env, registry)
   trackRequests(app, runtime.telemetry, (request) => requestIdOf(request.raw))
   prepareRequests(app)
-  mountRoutes(app, routes, runtime)
+  mountRoutes(app, routes, { ...runtime, hasTeamHooks: true })
 }

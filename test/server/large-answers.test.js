@@ -1,7 +1,8 @@
 import { hash } from 'node:crypto'
 import { gunzipSync } from 'node:zlib'
+import Fastify from 'fastify'
 import t from 'tap'
-import { composite, Type, upstream } from 'braid-bff'
+import { braid, composite, Type, upstream } from 'braid-bff'
 import { startApp } from '../helpers/app.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
 
@@ -37,7 +38,8 @@ async function fourAnswers(app, options, path = '/1') {
 t.test('a long answer has the tag and length of its bytes, from the cache too', async (t) => {
   const app = await start(t)
   const etag = `W/"${hash('sha1', TEXT, 'base64url')}"`
-  const headers = { etag, 'content-length': String(Buffer.byteLength(TEXT)) }
+  const length = String(Buffer.byteLength(TEXT))
+  const headers = { etag, 'content-length': length, 'content-type': 'application/json; charset=utf-8' }
   for (const answer of await fourAnswers(app)) t.has(answer, { text: TEXT, headers })
   t.has(await app.ask('/1', { method: 'HEAD' }), { status: 200, text: '', headers })
   t.has(await app.ask('/1', { headers: { 'if-none-match': etag } }), { status: 304, text: '' })
@@ -60,6 +62,20 @@ t.test('onSend hooks get text wherever they were added, and may change it', asyn
     t.equal((await app.ask('/1', { headers: { 'x-change': name } })).text, TEXT.replace('ê', 'e'), name)
   }
   t.equal((await app.ask('/1')).text, TEXT)
+})
+
+t.test("a lone hook gets text too: a route's, a plugin's, or that of a team's own app", async (t) => {
+  const onSend = async (_request, _reply, payload) => JSON.stringify(typeof payload)
+  const plugins = [async (app) => void app.addHook('onSend', onSend)]
+  for (const options of [{ hooks: { onSend } }, { plugins }]) {
+    for (const { body } of await fourAnswers(await start(t, options))) t.equal(body, 'string')
+  }
+  const env = { SHELF_SERVICE_URL: (await mockUpstream(t, (call) => call.json(names))).url }
+  const own = Fastify()
+    .addHook('onSend', onSend)
+    .register(braid, { routes: [routeWith()], env })
+  t.teardown(() => own.close())
+  t.equal((await own.inject('/1')).json(), 'string')
 })
 
 t.test("a hook's header beyond ASCII is written in UTF-8, as it is before a short answer", async (t) => {

@@ -94,7 +94,7 @@ export async function buildApp({ declarations, settings, env, log, ...files }: A
     prepareRequests(api)
     if (runtime.callers) guardPlainRoutes(api, runtime.callers)
     await registerPlugins(api, files)
-    mountRoutes(api, routes, runtime)
+    mountRoutes(api, routes, { ...runtime, hasTeamHooks: files.plugins.length > 0 })
   })
   return { app, stop, unfinishedWrites: clients.unfinishedWrites }
 }

@@ -26,12 +26,6 @@ const BEGIN = Symbol('begin tracking')
 type Begin = (request: FastifyRequest, reply: FastifyReply) => RequestState
 type Tracked = FastifyRequest & { [STATE]: RequestState | null; server: { [BEGIN]: Begin } }
 
-export interface EncodedBody {
-  readonly text: string
-  /** Its UTF-8, unless it is short. */
-  readonly bytes: Buffer | undefined
-}
-
 /** One request, from its arrival until its answer has gone or its caller has. */
 export class RequestState implements Report {
   readonly requestId: string
@@ -43,8 +37,10 @@ export class RequestState implements Report {
   writes: readonly WriteEntry[] | undefined = undefined
   span: unknown = undefined
   context: RequestContext | undefined = undefined
-  /** Set while it passes through the `onSend` hooks, if it has bytes. */
-  body: EncodedBody | undefined = undefined
+  /** Hooks other than Braid's own may see its answer. */
+  hasTeamHooks = true
+  /** A long answer and its UTF-8, while it passes through those hooks. */
+  body: { readonly text: string; readonly bytes: Buffer } | undefined = undefined
   /** Whatever is still running for this request. */
   work: { cancel(): void } | undefined = undefined
   /** What is to be closed when it is over, such as the bodies that a proxy passes on. */

@@ -2,11 +2,16 @@ import type { FastifyInstance, FastifyReply, onSendHookHandler } from 'fastify'
 import type { JsonMemo } from '../../policy/cache/json-memo.js'
 import { stringifyJson } from '../../schema/json.js'
 import { fromUtf8, toUtf8 } from '../../util/utf8.js'
-import { type EncodedBody, stateOf } from '../request/request-state.js'
+import { type RequestState, stateOf } from '../request/request-state.js'
 
 /** Node sends a short text in one piece with the headers, which is quicker than encoding it here. */
 const MIN_ENCODED_LENGTH = 2048
 const CLOSE = Buffer.from('}')
+
+/** Short, it is text alone. From the cache, it is bytes alone. */
+type EncodedBody =
+  | { readonly text: string; readonly bytes: undefined }
+  | { readonly text: string | undefined; readonly bytes: Buffer }
 
 interface Origin {
   /** Of the route. */
@@ -19,10 +24,10 @@ interface Origin {
 /** The JSON of an answer. A long one is encoded once, for its tag, its length and the socket. */
 export function encodeBody(body: unknown, { path, isOneSource, memo }: Origin): EncodedBody | undefined {
   const bytes = memo && (isOneSource ? memo.jsonOf(path, body) : joinFields(body as object, path, memo))
-  if (bytes) return { text: fromUtf8(bytes), bytes }
+  if (bytes) return { text: undefined, bytes }
   const text = stringifyJson(body) as string | undefined
   if (text === undefined) return undefined
-  return { text, bytes: text.length < MIN_ENCODED_LENGTH ? undefined : toUtf8(text) }
+  return text.length < MIN_ENCODED_LENGTH ? { text, bytes: undefined } : { text, bytes: toUtf8(text) }
 }
 
 /** Field by field, since one may be the same for all callers while another is not. */
@@ -35,7 +40,15 @@ function joinFields(body: object, path: string, memo: JsonMemo): Buffer | undefi
   return parts.length === 0 ? undefined : Buffer.concat([...parts, CLOSE])
 }
 
-/** A team's `onSend` hooks get the text. If they leave it as it is, a last hook puts the bytes in its place. */
+/** What to hand to Fastify. A team's `onSend` hooks get text, as they do from any other route. */
+export function payloadOf({ text, bytes }: EncodedBody, state: RequestState): string | Buffer {
+  if (!bytes) return text
+  if (!state.hasTeamHooks) return bytes
+  state.body = { text: text ?? fromUtf8(bytes), bytes }
+  return state.body.text
+}
+
+/** If the hooks leave the text as it is, a last one puts the bytes in its place. */
 export function sendEncodedBodies(app: FastifyInstance): void {
   app.addHook('onRoute', (route) => {
     route.onSend = [...[route.onSend ?? []].flat(), swapInBytes]

@@ -15,7 +15,7 @@ import {
   USUAL_CACHE_CONTROL,
 } from './answer-headers.js'
 import { ITEM, tokenOf } from './dto.js'
-import { encodeBody } from './encoded-body.js'
+import { encodeBody, payloadOf } from './encoded-body.js'
 import { DONE_LINE, type Framing } from './framing.js'
 import { type Field, forgetValue } from './gather.js'
 import { LineSender, type LineSettings } from './line-sender.js'
@@ -82,11 +82,8 @@ function sendJson(route: Composite, reply: FastifyReply, draft: Draft): void {
     reply.header('etag', tag)
     if (matchesTag(reply.request.headers['if-none-match'], String(tag))) return void reply.code(304).send()
   }
-  if (body.bytes) {
-    state.body = body
-    draft.fields.forEach(forgetValue)
-  }
-  void reply.code(status).header('content-type', JSON_TYPE).send(body.text)
+  if (body.bytes) draft.fields.forEach(forgetValue)
+  void reply.code(status).header('content-type', JSON_TYPE).send(payloadOf(body, state))
 }
 
 export function progressiveWriter(
