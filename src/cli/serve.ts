@@ -33,9 +33,9 @@ function tuneCollector(): void {
   // where they keep all that they touch alive.
   setFlagsFromString('--no-allocation-site-pretenuring')
   // With memory to spare, V8 would let the heap grow to four times what is alive before it collects.
-  if (!process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag))) {
-    setFlagsFromString('--heap-growing-percent=100')
-  }
+  // With the larger young generation of Node 24, a lower limit would bring a full collection for each young one.
+  const isGiven = process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag))
+  if (!isGiven && parseInt(process.versions.node) < 24) setFlagsFromString('--heap-growing-percent=100')
 }
 
 function stopOnSignal(
