@@ -103,8 +103,9 @@ export class Source<out T> {
         throw new TypeError(`orElse covers outage, ${FAILURE_KINDS.join(', ')}; received ${describe(kind)}`)
       }
     }
-    const planOf = (value: unknown) => (value instanceof Source ? Source.planOf(value) : undefined)
-    return new Source(withFallback(this.#plan, fallback, kinds, planOf)) as Source<T | ValueOf<Fallback>>
+    return new Source(withFallback(this.#plan, fallback, kinds, planIfSource)) as Source<
+      T | ValueOf<Fallback>
+    >
   }
 
   /**
@@ -189,4 +190,8 @@ export function hasSourceAsMember(value: unknown): boolean {
   if (isLazy(record)) return true
   for (const name in record) if (record[name] instanceof Source) return true
   return false
+}
+
+function planIfSource(value: unknown): Plan<unknown> | undefined {
+  return value instanceof Source ? Source.planOf(value) : undefined
 }
