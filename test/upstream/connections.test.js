@@ -61,6 +61,36 @@ t.test('connections are kept alive, and a read on one that closes is tried again
   t.strictSame([(await shop.ask(PATH)).degraded, shop.users.calls.length], [undefined, 7])
 })
 
+const rawAnswer = (id, head = `content-length: ${JSON.stringify(user(id)).length}`) =>
+  `HTTP/1.1 200 OK\r\ncontent-type: application/json\r\n${head}\r\n\r\n${JSON.stringify(user(id))}`
+
+t.test('a short response is not lost to the end of its connection', async (t) => {
+  const shop = await startShop(t, { env: { USER_SERVICE_RETRIES: '0' } })
+  const endings = {
+    closed: (socket) => socket.end(rawAnswer('closed')),
+    unmeasured: (socket) => socket.end(rawAnswer('unmeasured', 'connection: close')),
+    reset: (socket) => (socket.write(rawAnswer('reset')), socket.resetAndDestroy()),
+  }
+  for (const [id, end] of Object.entries(endings)) {
+    shop.users.answer = ({ socket }) => end(socket)
+    t.equal((await shop.ask(PATH)).body.user.id, id)
+    await until(() => shop.users.sockets.size === 0)
+  }
+})
+
+t.test('a response that came unasked is not taken for that of the next call', async (t) => {
+  const shop = await startShop(t, { env: { USER_SERVICE_CONCURRENCY: '1' } })
+  const idOf = async (answer) => (await answer).body.user.id
+  shop.users.answer = ({ socket, url }) => socket.write(rawAnswer(url) + rawAnswer('stray'))
+  const together = [1, 2, 3].map((id) => idOf(shop.ask(`${PATH}&userId=${id}`)))
+  t.strictSame(await Promise.all(together), ['/users/1', '/users/2', '/users/3'])
+
+  shop.users.answer = answerShop
+  await shop.ask(PATH)
+  for (const idle of shop.users.sockets) idle.write(rawAnswer('stray'))
+  t.equal(await idOf(shop.ask(`${PATH}&userId=4`)), 4)
+})
+
 t.test('error answers with large or endless bodies leak no connection', async (t) => {
   const env = {
     USER_SERVICE_CONCURRENCY: '2',
