@@ -1,4 +1,4 @@
-import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, symlinkSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { ask, freePort } from '../helpers/http.js'
@@ -11,17 +11,15 @@ const work = scratch(t)
 const storage = ['--storage-driver', 'vfs', '--root', join(work, 'storage'), '--runroot', join(work, 'run')]
 const buildah = async (...args) => (await succeed('buildah', [...storage, ...args])).trim()
 
-/** Stands in for node:24-slim: a minimal Debian, Node 24, and this machine's npm and certificates. */
+/** Stands in for node:24-slim: a minimal Debian, Node 24 with its npm, and this machine's certificates. */
 async function makeBaseImage() {
   const container = await buildah('from', 'scratch')
   const root = await buildah('mount', container)
   await succeed('debootstrap', ['--variant=minbase', 'bookworm', root])
-  cpSync(join(ROOT, 'test/system/tools/node_modules/node/bin/node'), join(root, 'usr/local/bin/node'), {
-    dereference: true,
-  })
-  const npm = realpathSync((await succeed('sh', ['-c', 'command -v npm'])).trim())
-  cpSync(join(npm, '../..'), join(root, 'usr/local/lib/npm'), { recursive: true })
-  symlinkSync('../lib/npm/bin/npm-cli.js', join(root, 'usr/local/bin/npm'))
+  const node = (await succeed(join(ROOT, 'scripts/node-24.sh'), [])).trim()
+  for (const folder of ['bin', 'lib']) {
+    cpSync(join(node, folder), join(root, 'usr/local', folder), { recursive: true, verbatimSymlinks: true })
+  }
   cpSync(CERTIFICATES, join(root, CERTIFICATES))
   const registry = (await succeed('npm', ['config', 'get', 'registry'])).trim()
   const env = [

@@ -10,7 +10,7 @@ export const BIGINTS = [
 ]
 const STRINGS =
   String.raw`"" "a" "é😀" "\\" "\"" "\\\"[{" "\ud800" ":12345678901234567890" "]]" "__proto__" "7"`.split(' ')
-// Node 24.21's `JSON.parse` takes a later name that starts with an escape for this one.
+// In Node 24.16 and 24.21, `JSON.parse` takes a later name that starts with an escape for this one.
 const NAMES = STRINGS.filter((text) => JSON.parse(text) !== '\\')
 const STRAY = [...'"\\[]{},:-.0e ', '\u0001', '\u0000', '\u007f', '\u00a0', '\f', '\n', ...'u+E1tn/']
 
