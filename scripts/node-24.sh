@@ -11,8 +11,9 @@ if [ -z "${NODE_24_DIR:-}" ] && [ ! -x "$dir/bin/node" ]; then
   micromamba create --yes --quiet --prefix "$dir" --override-channels --channel conda-forge nodejs=24 >&2
 fi
 
-if ! "$dir/bin/node" --version | grep -q '^v24\.'; then
-  echo "$dir/bin/node is not Node 24." >&2
+version=$("$dir/bin/node" --version 2>/dev/null) || version='missing, or does not run'
+if [ "${version%%.*}" != v24 ]; then
+  echo "NODE_24_DIR must name a folder whose bin/node is Node 24, but $dir/bin/node is $version." >&2
   exit 1
 fi
-echo "$dir"
+cd "$dir" && pwd
