@@ -1,7 +1,7 @@
 import { generateKeyPairSync, randomUUID } from 'node:crypto'
 import { join } from 'node:path'
 import { ask, freePort } from './http.js'
-import { launch, ROOT, scratch } from './processes.js'
+import { findNode24, launch, ROOT, scratch } from './processes.js'
 
 const TOOLS = join(ROOT, 'test/system/tools')
 export const SECRET = 'a secret: with+odd/signs_-.~%'
@@ -13,6 +13,7 @@ export function newSigningKey(alg = 'RS256') {
 
 /** `oidc-provider`, which signs with the first of `keys`. `restart` takes other keys. */
 export async function startProvider(t, { keys = [newSigningKey()], tls, lifeSeconds = 600 } = {}) {
+  const { node } = await findNode24()
   const port = await freePort()
   const url = `${tls ? 'https' : 'http'}://127.0.0.1:${port}`
   const clients = ['bff', 'web'].map((id) => ({ client_id: id, client_secret: SECRET }))
@@ -26,12 +27,7 @@ export async function startProvider(t, { keys = [newSigningKey()], tls, lifeSeco
     async restart(keys) {
       await provider.stop()
       const cwd = scratch(t, { settings: JSON.stringify({ port, tls, keys, clients, scope, lifeSeconds }) })
-      running = launch(
-        t,
-        join(TOOLS, 'node_modules/node/bin/node'),
-        [join(TOOLS, 'provider.js'), 'settings'],
-        { cwd },
-      )
+      running = launch(t, node, [join(TOOLS, 'provider.js'), 'settings'], { cwd })
       await running.says(/listening/)
     },
     /** The headers of a caller that has signed in. */

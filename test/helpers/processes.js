@@ -45,6 +45,12 @@ export async function succeed(command, args, options) {
   return stdout
 }
 
+/** The folder of a Node 24, and its executable. */
+export async function findNode24() {
+  const folder = (await succeed(join(ROOT, 'scripts/node-24.sh'), [])).trim()
+  return { folder, node: join(folder, 'bin/node') }
+}
+
 /** Starts a process that lives until the test ends or stops it. */
 export function launch(t, command, args, options) {
   const child = spawn(command, args, { env: plainEnv(), stdio: ['ignore', 'pipe', 'pipe'], ...options })

@@ -8,7 +8,7 @@ import { FRONTEND } from '../helpers/client.js'
 import { allBlocksOf, blocksOf } from '../helpers/guide.js'
 import { mockUpstream } from '../helpers/mock-upstream.js'
 import { shippedConfig, startNginx } from '../helpers/nginx.js'
-import { CLI, ROOT, scratch, startCli, succeed } from '../helpers/processes.js'
+import { CLI, findNode24, ROOT, scratch, startCli, succeed } from '../helpers/processes.js'
 import { answerShop, forEachService, order, shopUrls, user } from '../helpers/shop.js'
 
 const TOOLS = join(ROOT, 'test/system/tools/node_modules')
@@ -61,9 +61,10 @@ t.test("the docs' examples compile, and print in Node 20 and 24 what they show",
   }
   const scripts = examples.filter(([, text]) => text.includes('console.log'))
   t.ok(scripts.length >= 7)
+  const nodes = [process.execPath, (await findNode24()).node]
   for (const [name, text] of scripts) {
     const shown = text.match(/(?<=\n\/\/ )[^@].*\n/g).join('')
-    for (const node of [process.execPath, join(TOOLS, 'node/bin/node')]) {
+    for (const node of nodes) {
       t.equal(await succeed(node, [`out/${name.replace(/ts$/, 'js')}`], { cwd }), shown, name)
     }
   }

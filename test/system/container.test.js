@@ -2,7 +2,7 @@ import { cpSync, existsSync, mkdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { ask, freePort } from '../helpers/http.js'
-import { CLI, execute, launch, ROOT, scratch, succeed } from '../helpers/processes.js'
+import { CLI, execute, findNode24, launch, ROOT, scratch, succeed } from '../helpers/processes.js'
 
 // Needs root, but no container engine and no image registry: buildah builds, and Linux's own namespaces run the result.
 
@@ -16,9 +16,12 @@ async function makeBaseImage() {
   const container = await buildah('from', 'scratch')
   const root = await buildah('mount', container)
   await succeed('debootstrap', ['--variant=minbase', 'bookworm', root])
-  const node = (await succeed(join(ROOT, 'scripts/node-24.sh'), [])).trim()
+  const node = await findNode24()
   for (const folder of ['bin', 'lib']) {
-    cpSync(join(node, folder), join(root, 'usr/local', folder), { recursive: true, verbatimSymlinks: true })
+    cpSync(join(node.folder, folder), join(root, 'usr/local', folder), {
+      recursive: true,
+      verbatimSymlinks: true,
+    })
   }
   cpSync(CERTIFICATES, join(root, CERTIFICATES))
   const registry = (await succeed('npm', ['config', 'get', 'registry'])).trim()
