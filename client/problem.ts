@@ -38,7 +38,7 @@ export type Problem = {
   writes?: {
     upstream: string | null
     operation: string | null
-    outcome: 'made' | 'failed' | 'unknown'
+    outcome: 'made' | 'failed' | 'unknown' | 'undone'
     count?: number
   }[]
 }

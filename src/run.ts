@@ -3,7 +3,8 @@ import { MISSED } from './policy/cache/redis-connection.js'
 import type { Env } from './settings/setting.js'
 import { arrivalOfBodies } from './source/failure.js'
 import { Enclosure } from './source/runtime/enclosure.js'
-import type { Source } from './source/source.js'
+import { asAsked } from './source/runtime/strict.js'
+import { Source } from './source/source.js'
 import { StepRunner } from './source/stream/step-runner.js'
 import { readValues, Stream } from './source/stream/stream.js'
 import { processTracing } from './telemetry/trace-export.js'
@@ -12,8 +13,12 @@ import { RequestContext } from './upstream/client/request-context.js'
 import type { Log } from './util/log.js'
 import { checkKeys, warnOnce } from './util/spelling.js'
 
-/** A script hears of every failure through its result, but for an invalidation that did not arrive. */
-const LOG: Log = { info() {}, warn: (_, message) => message === MISSED && warnOnce(message) }
+/** A script hears of every failure through its result, but for an invalidation that did not arrive or a write left standing. */
+const LOG: Log = {
+  info() {},
+  warn: (_, message) => message === MISSED && warnOnce(message),
+  error: (fields, message) => warnOnce(`In run(), ${message}: ${JSON.stringify(fields)}`),
+}
 
 /**
  * What `run` takes in place of a request.
@@ -50,11 +55,14 @@ export function run<T>(subject: Source<T> | Stream<T>, options: Options = {}): P
 
 async function runSource<T>(source: Source<T>, options: Options): Promise<T> {
   const enclosure = Enclosure.noticeNestedRun()
+  // Taken now, while it can be told whose code has used the source.
+  const taken = Source.planOf(source)
   const { runner, close } = await open(options, enclosure)
   try {
-    const { value, degradations } = await runner.run(source)
-    enclosure?.addDegradations(degradations)
-    return value
+    const outcome = asAsked(runner.options, await runner.runPlan(taken))
+    if (!outcome.ok) throw outcome.error
+    enclosure?.addDegradations(outcome.degradations)
+    return outcome.value
   } catch (error) {
     await arrivalOfBodies(error)
     throw error
@@ -98,12 +106,17 @@ async function open(
   )
   const callerHeaders = Object.fromEntries(new Headers(given as [string, string][]))
   const tracing = await processTracing()
-  const clients = await Clients.open([], { env, log: LOG, observers: tracing ? [tracing.traceCalls] : [] })
+  const clients = await Clients.open([], {
+    env,
+    log: LOG,
+    observers: tracing ? [tracing.traceCalls] : [],
+    sourceObservers: tracing ? [tracing.traceSources] : [],
+  })
   const context = new RequestContext(clients, callerHeaders, callerHeaders['x-request-id'] ?? randomUUID())
   context.strict = strict
   context.readOnly = readOnly
   context.span = tracing?.currentSpan(callerHeaders)
-  context.writes.outer = enclosure?.options.writes
+  context.writes.outer = enclosure
   const runner = new StepRunner(context)
   const abort = () => runner.close(signal!.reason)
   if (signal?.aborted) abort()

@@ -321,7 +321,7 @@ type Problem = {
   writes?: {
     upstream: string | null
     operation: string | null
-    outcome: 'made' | 'failed' | 'unknown'
+    outcome: 'made' | 'failed' | 'unknown' | 'undone'
     count?: number
   }[]
 }

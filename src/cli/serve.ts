@@ -1,6 +1,8 @@
 import { setFlagsFromString } from 'node:v8'
 import type { Logger } from 'pino'
-import type { UnfinishedWrites } from '../source/runtime/unfinished-writes.js'
+import { Enclosure } from '../source/runtime/enclosure.js'
+import type { OpenRecords } from '../source/runtime/open-records.js'
+import { messageOf } from '../util/misuse.js'
 import { explainListenError } from './listen-error.js'
 import { openServer } from './open-server.js'
 import { routeFiles } from './route-files.js'
@@ -20,6 +22,7 @@ export async function serve(directory: string | undefined): Promise<void> {
     await app.register((await import('../../demo/playground.js')).playground, { demo })
   }
 
+  containLeaks(log)
   stopOnSignal(stop, unfinishedWrites, settings.shutdownDelayMs + settings.shutdownTimeoutMs, log)
   const listenTextResolver = (address: string) => `Braid is listening at ${address}`
   await app
@@ -38,12 +41,18 @@ function tuneCollector(): void {
   if (!isGiven && parseInt(process.versions.node) < 24) setFlagsFromString('--heap-growing-percent=100')
 }
 
-function stopOnSignal(
-  stop: () => Promise<void>,
-  writes: UnfinishedWrites,
-  limitMs: number,
-  log: Logger,
-): void {
+/** Any caller can make an async route's steps reject by leaving, which must not end the process. */
+function containLeaks(log: Logger): void {
+  process.on('unhandledRejection', (reason) => {
+    const request = Enclosure.takeLeak(reason)
+    if (request) {
+      const fields = { requestId: request.writes?.requestId, cause: messageOf(reason) }
+      log.error(fields, 'an async route started a promise that was rejected before anything awaited it')
+    } else if (process.listenerCount('unhandledRejection') === 1) throw reason
+  })
+}
+
+function stopOnSignal(stop: () => Promise<void>, writes: OpenRecords, limitMs: number, log: Logger): void {
   let isStopping = false
   for (const signal of ['SIGTERM', 'SIGINT']) {
     // Repeats are ignored: npm passes on the Ctrl-C that the terminal has already sent.

@@ -71,12 +71,11 @@ export const cache: Policy = (next, { name, settings, cache: store, counts }) =>
       refresh(call, stamp, entry)
       const failed = failedRefreshes.get(keyOf(call))
       staleBecause = failed?.storedAt === entry.storedAt ? failed.failure : undefined
-      if (staleBecause && call.strict) return undefined
     }
     try {
       // Reading makes the caller's copy, and refuses what a release with another schema has stored.
       const value = call.operation.read!(entry.value)
-      counts.cache[age < cacheTtlMs ? 'hit' : 'stale']++
+      if (!(staleBecause && call.strict)) counts.cache[age < cacheTtlMs ? 'hit' : 'stale']++
       const { next, headers, hints, jsonMemo } = entry
       if (jsonMemo) noteLargeValue()
       return { value, cacheable: true, next, headers, staleBecause, hints, jsonMemo }
@@ -92,13 +91,15 @@ export const cache: Policy = (next, { name, settings, cache: store, counts }) =>
     store.get(call, (entry, stamp) => {
       if (cancelled) return
       const answer = entry && answerFrom(call, stamp, entry)
-      if (answer) return done(answer)
+      if (answer && !(answer.staleBecause && call.strict)) return done(answer)
       counts.cache.miss++
       stamped(call, stamp, (call) => {
         if (cancelled) return
         cancel = next(call, (result) => {
           update(call, entry, result)
-          done(result)
+          // A strict caller is refused the stale answer later, unless a write has begun meanwhile and needs it.
+          const isOut = answer && result instanceof UpstreamFailure && isOutage(result.kind)
+          done(isOut ? { ...answer, staleBecause: result } : result)
         })
       })
     })

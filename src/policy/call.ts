@@ -1,6 +1,6 @@
 import type { Prune } from '../schema/prune/when-worthwhile.js'
 import type { Failure } from '../source/failure.js'
-import type { WriteOutcome } from '../source/runtime/write-log.js'
+import type { WriteOutcome } from '../source/runtime/write.js'
 import type { JsonMemo } from './cache/json-memo.js'
 import type { OperationSettings } from './operation-settings.js'
 import type { KeptHeaders, UpstreamFailure } from './upstream-failure.js'

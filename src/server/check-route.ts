@@ -3,13 +3,13 @@ import { conjunctionOf } from '../schema/shape.js'
 import { isErrorStatus } from '../source/problem.js'
 import { isRecord } from '../util/is-record.js'
 import { declaring, describe, expectFunction, expectWholeNumber } from '../util/misuse.js'
-import { checkKeys } from '../util/spelling.js'
+import { checkKeys, spellingOf } from '../util/spelling.js'
 import { mistakeInAuth } from './auth/route-auth.js'
 import { pathParametersOf } from './route-path.js'
 
 const SCHEMAS = ['params', 'query', 'body', 'response', 'item'] as const
 const KEYS = [
-  ...['method', 'path', 'params', 'query', 'queryStyle', 'auth', 'hooks', 'errors'],
+  ...['method', 'path', 'params', 'query', 'queryStyle', 'auth', 'guard', 'hooks', 'errors'],
   ...['operationId', 'summary', 'description', 'tags'],
 ]
 const OWN_KEYS = {
@@ -28,6 +28,7 @@ type Spec = Partial<Record<(typeof SCHEMAS)[number], JsonSchema>> & {
   path: string
   queryStyle?: object
   auth?: unknown
+  guard?: unknown
   hooks?: object
   errors?: object
   headers?: unknown
@@ -44,6 +45,17 @@ export function checkRoute(kind: keyof typeof OWN_KEYS, spec: Spec, build: unkno
   if ('scopes' in spec && 'auth' in spec) throw refuse('scopes belongs within auth')
   const authMistake = 'auth' in spec && mistakeInAuth(spec.auth)
   if (authMistake) throw refuse(authMistake)
+  // `undefined` too, which may come of a failed import.
+  if ('guard' in spec && typeof spec.guard !== 'function') {
+    throw refuse(`guard reads like (request) => check; received ${describe(spec.guard)}`)
+  }
+  if (isRecord(hooks) && 'guard' in hooks) throw refuse('guard stands beside hooks, and not within')
+  for (const [key, value] of Object.entries(spec)) {
+    const meant = value !== undefined && key !== 'guard' && spellingOf(key, ['guard', 'idempotent'])
+    if (meant === 'guard') throw refuse(`there is no key ${key}; it is spelt guard, and takes one function`)
+    if (meant)
+      throw refuse(`there is no key ${key}: Braid does not keep a retried request from writing again`)
+  }
   const keys = [...KEYS, ...OWN_KEYS[kind]]
   const unread = kind === 'proxy' && (['body', 'response'] as const).find((key) => spec[key])
   if (unread) throw refuse(`a proxy passes bodies on unread, so it has no ${unread}`)

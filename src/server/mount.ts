@@ -1,7 +1,11 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { RouteSettings } from '../settings/service.js'
+import type { AdviceCode } from '../source/runtime/advice.js'
+import { Source } from '../source/source.js'
 import { RequestContext } from '../upstream/client/request-context.js'
+import { warnOnce } from '../util/spelling.js'
 import type { Runtime } from './app/runtime.js'
+import type { Claims } from './auth/claims.js'
 import { guardOf } from './auth/guard.js'
 import { sourceOfMovedToken } from './auth/moved-token.js'
 import { AUTH_IS_DECIDED } from './auth/plain-routes.js'
@@ -15,6 +19,7 @@ import { preparedAs } from './request/before-hooks.js'
 import { requestChecks } from './request/request-checks.js'
 import { sendProblem, stateOf } from './request/request-state.js'
 import { acceptAnyBodies } from './request/upload.js'
+import { watchingHooks } from './request/watch-hooks.js'
 import { sendEncodedBodies } from './response/encoded-body.js'
 import { cutOffFeeds, isFeed } from './response/feeds.js'
 import { appendHeader } from './response/route-headers.js'
@@ -77,14 +82,22 @@ function mount(app: FastifyInstance, route: Definition, host: Host): void {
     if (!hasWarned) app.log.warn({ method, route: label }, NESTED_RUN)
     hasWarned = true
   }
+  const onAdvice = (code: AdviceCode, message: string) => warnOnce(`${method} ${label}: ${message}`, code)
+  const onLeftStanding = () => telemetry.metrics.countLeftStanding(method, label)
+  const hasTeamHooks = host.hasTeamHooks || hooks !== undefined
+  if (clients.instruments) Source.tracksUse = true
 
   function handler(request: FastifyRequest, reply: FastifyReply): void {
     const state = stateOf(request)
     state.route = label
-    state.hasTeamHooks = host.hasTeamHooks || hooks !== undefined
+    state.hasTeamHooks = hasTeamHooks
     const context = (state.context = new RequestContext(clients, request.headers, state.requestId))
     context.span = state.span
     context.onNestedRun = onNestedRun
+    context.onAdvice = context.inspector?.advice ?? onAdvice
+    if (scopes) context.claims = (request as { claims?: Claims }).claims
+    if (clients.instruments) context.unused = new Map()
+    context.writes.onLeftStanding = onLeftStanding
     context.writes.isAnswered = state.isOver
     context.expectsWrites = method !== 'GET'
     applyPreferences(request, reply, state, context)
@@ -99,6 +112,7 @@ function mount(app: FastifyInstance, route: Definition, host: Host): void {
     // Here too, since an error while a handler answers goes to the next one out, which may be the app's own.
     errorHandler: errorHandlerOf(host, kind === 'proxy'),
     ...hooks,
+    ...(hasTeamHooks && watchingHooks(app)),
     ...(scopes && { onRequest: [guardOf(callers!.identify, scopes), ...[hooks?.onRequest ?? []].flat()] }),
     // For @fastify/compress. Compressed, the bytes would no longer be those that a range or a validator names.
     ...(kind === 'proxy' && { compress: false, decompress: false }),

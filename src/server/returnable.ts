@@ -9,13 +9,11 @@ import type { Stream } from '../source/stream/stream.js'
  */
 export type Returnable<Given, Dto> = Extract<Dto, Given> | Wanted<Given, Dto>
 
-type Wanted<Given, Dto> = [Given] extends [PromiseLike<unknown>]
-  ? 'A route function must not be async: return sources, and join them with flatMap'
-  : [Given] extends [Stream<unknown>]
-    ? 'A stream is no answer for composite(): add .toArray(), or use stream()'
-    : [Given] extends [Source<unknown>]
-      ? Source<Dto>
-      : Fields<Dto> & ([Given] extends [readonly unknown[]] ? unknown : Guards<Given, Dto>)
+type Wanted<Given, Dto> = [Given] extends [Stream<unknown>]
+  ? 'A stream is no answer for composite(): add .toArray(), or use stream()'
+  : [Given] extends [Source<unknown>]
+    ? Source<Dto>
+    : Fields<Dto> & ([Given] extends [readonly unknown[]] ? unknown : Guards<Given, Dto>)
 
 /** The context in which that function is read, so that its literals and tuples stay so. Once it is read, this is gone. */
 export type Expected<Given, Dto> = (Source<Dto> | Fields<Dto> | { [name: string]: Exact }) &

@@ -1,7 +1,9 @@
 import type { FastifyRequest, RouteShorthandOptions } from 'fastify'
 import type { Static, TObject, TSchema, TUnknown } from 'typebox'
 import type { JsonSchema } from '../schema/json-schema.js'
+import type { Check } from '../source/guard.js'
 import type { Source } from '../source/source.js'
+import type { Step } from '../source/steps/types.js'
 import type { UpstreamHeaders } from '../upstream/client/request-context.js'
 import type { RawAnswer } from '../upstream/declare/spec.js'
 import { describe } from '../util/misuse.js'
@@ -10,8 +12,13 @@ import type { RouteAuth } from './auth/route-auth.js'
 import { checkRoute } from './check-route.js'
 import type { Expected, Returnable } from './returnable.js'
 
+/** Inherited, so that a program can declare a `step` of its own, and can cast a route's request as it does any other. */
+interface MayHaveStep {
+  step?: unknown
+}
+
 declare module 'fastify' {
-  interface FastifyRequest {
+  interface FastifyRequest extends MayHaveStep {
     /** The response headers named in each upstream's `keepHeaders`, from the calls answered so far. */
     readonly upstreamHeaders: UpstreamHeaders
   }
@@ -69,10 +76,25 @@ export type RouteRequest<Params, Query, Body> = FastifyRequest<{
 /** Nothing on other routes, whose programs may have a `claims` of their own on the request. */
 type WithClaims<Auth> = [Auth] extends [Exclude<RouteAuth, false>] ? { claims: Claims } : unknown
 
+/** Nothing where a program has a `step` of its own on the request. */
+type WithStep = unknown extends FastifyRequest['step'] ? { step: Step } : unknown
+
+/** What a route's function and its guard are called with. */
+type CalledWith<Params, Query, Body, Auth> = RouteRequest<Params, Query, Body> & WithClaims<Auth> & WithStep
+
+export interface GuardSpec<Request> {
+  /** Decides who may call. Only `true` lets the caller in; until then nothing of the route starts. `false` is a 403. */
+  guard?: (request: Request) => Check | Promise<Check>
+}
+
 type AnySpec = Omit<RouteSpec<JsonSchema, JsonSchema, JsonSchema>, 'errors'> & {
   errors?: Record<number, JsonSchema>
 }
-type Common = AnySpec & { method: string; build(request: FastifyRequest): unknown }
+type Common = AnySpec & {
+  method: string
+  guard?(this: void, request: FastifyRequest): unknown
+  build(this: void, request: FastifyRequest): unknown
+}
 
 /** @internal */
 export type Composite = Common &
@@ -120,8 +142,7 @@ export class Route {
 
 /**
  * A route that answers with one DTO. Its function returns a record of its fields, which are fetched concurrently, or one
- * source of all of it.
- * A source that the DTO does not declare is a guard: it always runs, and no value goes out before it has passed.
+ * source of all of it. It may be async, and then runs sources with the request's `step`.
  *
  * @example
  * export default composite(
@@ -138,10 +159,11 @@ export function composite<
   Auth extends RouteAuth = RouteAuth,
 >(
   spec: RouteSpec<Params, Query, Body, Auth> &
-    CompositeSpec<Response, NoInfer<RouteRequest<Params, Query, Body> & WithClaims<Auth>>>,
+    CompositeSpec<Response, NoInfer<RouteRequest<Params, Query, Body> & WithClaims<Auth>>> &
+    GuardSpec<NoInfer<CalledWith<Params, Query, Body, Auth>>>,
   build: (
-    request: RouteRequest<Params, Query, Body> & WithClaims<Auth>,
-  ) => Given | Expected<Given, Static<Response>>,
+    request: CalledWith<Params, Query, Body, Auth>,
+  ) => Given | Expected<Given, Static<Response>> | Promise<Given | Expected<Given, Static<Response>>>,
 ): Route {
   checkRoute('composite', spec, build)
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'composite', build })
@@ -167,8 +189,10 @@ export function stream<
      * deadline. A feed may have no end, so Braid cuts it off when it stops.
      */
     maxSilenceMs?: number
-  },
-  build: (request: RouteRequest<Params, Query, Body> & WithClaims<Auth>) => AsyncIterable<Static<Item>>,
+  } & GuardSpec<NoInfer<CalledWith<Params, Query, Body, Auth>>>,
+  build: (
+    request: CalledWith<Params, Query, Body, Auth>,
+  ) => AsyncIterable<Static<Item>> | Promise<AsyncIterable<Static<Item>>>,
 ): Route {
   checkRoute('stream', spec, build)
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'stream', build })
@@ -186,8 +210,11 @@ export function proxy<
   Auth extends RouteAuth = RouteAuth,
 >(
   spec: Omit<RouteSpec<Params, Query, undefined, Auth>, 'body'> &
-    Pick<CompositeSpec<undefined>, 'cacheControl'>,
-  build: (request: RouteRequest<Params, Query, undefined> & WithClaims<Auth>) => Source<RawAnswer>,
+    Pick<CompositeSpec<undefined>, 'cacheControl'> &
+    GuardSpec<NoInfer<CalledWith<Params, Query, undefined, Auth>>>,
+  build: (
+    request: CalledWith<Params, Query, undefined, Auth>,
+  ) => Source<RawAnswer> | Promise<Source<RawAnswer> | RawAnswer>,
 ): Route {
   checkRoute('proxy', spec, build)
   return new Route({ ...spec, method: spec.method ?? 'GET', kind: 'proxy', build })

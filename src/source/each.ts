@@ -6,7 +6,7 @@ import { Order } from './runtime/order.js'
 import { failed, type Success } from './runtime/outcome.js'
 import { Effect, type Plan } from './runtime/plan.js'
 import type { Task } from './runtime/task.js'
-import { forwarding, hasSourceAsMember, Source, type ValueOf } from './source.js'
+import { forwarding, Source, type ValueOf } from './source.js'
 
 export interface EachOptions {
   /** A bound on this list's items in progress, besides the one that all lists of a request share. */
@@ -31,6 +31,8 @@ export function each<Item, Result>(
   const { concurrency } = options
   if (concurrency !== undefined) expectWholeNumber('The concurrency of each', concurrency)
 
+  // Items that are sources have been given to the list, though they run later.
+  for (const item of items) if (item instanceof Source) Source.planOf(item)
   const ownItems = constant(items)
   return forwarding(Effect.MayWrite, (task) => {
     // Kept by the request, so that `toSource` sees an item once however many selections reach the list.
@@ -38,12 +40,7 @@ export function each<Item, Result>(
       list: ownItems(),
       made: [] as Plan<unknown>[],
     }))
-    const planAt = (index: number) => {
-      if (made[index]) return made[index]
-      const result = toSource(list[index]!, index)
-      task.scope.hasLooseSources ||= hasSourceAsMember(result)
-      return (made[index] = Source.planOf(result))
-    }
+    const planAt = (index: number) => (made[index] ??= Source.planOf(toSource(list[index]!, index)))
     runInOrder(task, list.length, planAt, concurrency ?? Infinity)
   })
 }

@@ -1,24 +1,28 @@
 import { expectFunction } from '../util/misuse.js'
 import { checkKeys } from '../util/spelling.js'
 import { Failure, type FailureKind } from './failure.js'
+import { droppedBy } from './loose.js'
 import { Problem } from './problem.js'
-import { beginWrite } from './runtime/begin-write.js'
+import { beginWrite, endWrite } from './runtime/begin-write.js'
 import { Enclosure } from './runtime/enclosure.js'
 import type { Outcome } from './runtime/outcome.js'
 import { Effect, plan, type Plan } from './runtime/plan.js'
 import { FULL_LOAD } from './runtime/task.js'
+import type { WriteOutcome } from './runtime/write.js'
 import { Source } from './source.js'
 
-export interface SourceOptions {
-  /** Stands as `upstream` in problems and logs. */
+export interface SourceOptions<T = unknown> {
+  /** Stands as `upstream` in problems, logs, metrics and spans. A test stubs the source by it. */
   name?: string
   /** The kind of failure that a rejection means. Without one, a rejection that is not a `Failure` is a bug. */
   rejectsAs?: FailureKind | ((error: unknown) => FailureKind | undefined)
   /** It changes something, so it is neither skipped nor cancelled, and a problem lists it under `writes`. */
   write?: boolean
+  /** What `check`, `dev --mock` and a test with `mock: true` give in place of calling the function. */
+  mock?: T
 }
 
-const OPTIONS: (keyof SourceOptions)[] = ['name', 'rejectsAs', 'write']
+const OPTIONS: (keyof SourceOptions)[] = ['name', 'rejectsAs', 'write', 'mock']
 
 /** The failures which say that a write was not made. After any other, it may have been. */
 const REFUSALS: readonly FailureKind[] = ['rejected', 'denied', 'not-found', 'circuit-open', 'overloaded']
@@ -31,7 +35,7 @@ const REFUSALS: readonly FailureKind[] = ['rejected', 'denied', 'not-found', 'ci
  */
 export function source<T>(
   work: (signal: AbortSignal) => T | PromiseLike<T>,
-  options: SourceOptions = {},
+  options: SourceOptions<NoInfer<T>> = {},
 ): Source<T> {
   expectFunction('source', work)
   checkKeys('source()', options, OPTIONS)
@@ -41,9 +45,12 @@ export function source<T>(
 /** `isCall` says that it counts against the request's limit on calls. */
 export function asyncPlan<T>(
   work: (signal: AbortSignal) => T | PromiseLike<T>,
-  { name, rejectsAs, write = false }: SourceOptions,
+  settings: SourceOptions,
   isCall: boolean,
 ): Plan<T> {
+  const { name, rejectsAs, write = false } = settings
+  const mock = 'mock' in settings ? { value: settings.mock } : undefined
+
   function classify(error: unknown): never {
     if (error instanceof Problem) throw error
     const kind = typeof rejectsAs === 'function' ? rejectsAs(error) : rejectsAs
@@ -52,35 +59,53 @@ export function asyncPlan<T>(
   }
 
   return plan(write ? Effect.Writes : Effect.ReadOnly, (task) => {
-    const endWrite = write ? beginWrite(task, name) : undefined
-    if (write ? !endWrite : !task.admit(name, FULL_LOAD, isCall)) return
+    const own = write ? beginWrite(task, name) : undefined
+    if (write ? !own : !task.admit(name, FULL_LOAD, isCall)) return
+    const { options } = task.scope
     const controller = new AbortController()
-    const enclosure = new Enclosure(task.scope.options)
-    task.stop = () => {
+    const enclosure = new Enclosure(options, (task.deeds ??= { writes: [] }).writes)
+    const listeners: ((outcome: string) => void)[] = []
+    task.stop = (expiredMs) => {
+      for (const listener of listeners) listener(expiredMs === undefined ? 'cancelled' : 'timeout')
       controller.abort()
       enclosure.end(true)
     }
-    const finish = (outcome: Outcome<T>) => {
+    const finish = (outcome: Outcome<T>, written: WriteOutcome, error?: unknown) => {
+      if (own) endWrite(task, own, written)
+      const word = written === 'made' ? 'ok' : error instanceof Failure ? error.kind : 'error'
+      if (!task.ended) for (const listener of listeners) listener(word)
       task.stop = undefined
       enclosure.end(false)
       task.settle(outcome)
     }
+    const fail = (error: unknown) =>
+      finish(enclosure.failureOf(error), isRefusal(error) ? 'failed' : 'unknown', error)
+    const succeed = (value: T) => {
+      const dropped = isCall ? leaveToRoute(enclosure, value) : undefined
+      if (dropped) fail(dropped)
+      else finish(enclosure.outcomeOf(value), 'made')
+    }
+
     const { signal } = controller
-    const around = isCall ? task.scope.options.aroundSource : undefined
-    const begin = () =>
-      around ? (around(() => work(signal), { name, isWrite: write, signal }) as T) : work(signal)
-    const result = new Promise<T>((resolve) => resolve(enclosure.surround(begin)))
-    result.catch(classify).then(
-      (value) => {
-        endWrite?.('made')
-        finish(enclosure.outcomeOf(value))
-      },
-      (error) => {
-        endWrite?.(isRefusal(error) ? 'failed' : 'unknown')
-        finish(enclosure.failureOf(error))
-      },
+    const begin = () => {
+      if (!isCall || !options.aroundSource) return work(signal)
+      const whenOver = (listener: (outcome: string) => void) => void listeners.push(listener)
+      const about = { name, isWrite: write, signal, tag: task.tag, mock, whenOver }
+      return options.aroundSource(() => work(signal), about) as T
+    }
+    // The promises too, since each of them awaits a source that the function returns.
+    enclosure.surround(() =>
+      new Promise<T>((resolve) => resolve(begin())).catch(classify).then(succeed, fail),
     )
   })
+}
+
+/** A source that the function has awaited and returned is the route's to run. Gives the error for any other. */
+function leaveToRoute(enclosure: Enclosure, value: unknown): Error | undefined {
+  const { options, awaited } = enclosure
+  const dropped = droppedBy(enclosure, value)
+  if (!dropped && awaited) options.awaited = new Map([...(options.awaited ?? []), ...awaited])
+  return dropped
 }
 
 function isRefusal(error: unknown): boolean {

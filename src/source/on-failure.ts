@@ -4,6 +4,7 @@ import { arrivalOfBodies, Failure, type FailureKind, isOutage, singleFailures } 
 import { causedBy, expectNoProblem, Problem } from './problem.js'
 import { degraded, failed, type Outcome, success } from './runtime/outcome.js'
 import { Effect, plan, type Plan } from './runtime/plan.js'
+import { mayFallBack } from './runtime/strict.js'
 import type { Task } from './runtime/task.js'
 
 // The plans of the operators that act on a failure.
@@ -38,8 +39,8 @@ export function withFallback(
   function start(task: Task<unknown>) {
     const { scope, selection } = task
     const listener = (outcome: Outcome<unknown>) => {
-      const failure = scope.options.strict ? undefined : failureOf(outcome)
-      if (!failure || !covers(kinds, failure)) task.settle(outcome)
+      const failure = failureOf(outcome)
+      if (!failure || !covers(kinds, failure) || !mayFallBack(scope.options, failure)) task.settle(outcome)
       else if (make?.length) onceReadable(task, failure, () => fallBack(task, failure))
       else fallBack(task, failure)
     }
@@ -87,7 +88,7 @@ export function withFailureMapped<T>(input: Plan<T>, change: (failure: Failure) 
 }
 
 /** Calls `step` once the upstream's error body is there for a route's function to read. */
-function onceReadable(task: Task<unknown>, failure: Failure, step: () => void): void {
+export function onceReadable(task: Task<unknown>, failure: Failure, step: () => void): void {
   const arrival = !task.scope.isOutOfTime && arrivalOfBodies(failure)
   if (!arrival) return step()
   const waiting = plan<void>(

@@ -4,13 +4,20 @@ import { describe, expectFunction, expectNoPromise, expectWholeNumber } from '..
 import { type Failure, FAILURE_KINDS } from './failure.js'
 import { type Covered, nullIfAbsent, withFailureMapped, withFallback } from './on-failure.js'
 import { expectNoProblem, type Problem } from './problem.js'
-import { constant } from './runtime/constants.js'
+import { advise, isVerdict } from './runtime/advice.js'
+import { AwaitWatch } from './runtime/awaited.js'
+import { callingRequest, constant } from './runtime/constants.js'
 import { Order } from './runtime/order.js'
 import { degraded, failed, success } from './runtime/outcome.js'
 import { Effect, plan, type Plan } from './runtime/plan.js'
 
-/** The value of a source, or a plain value itself. */
-export type ValueOf<T> = T extends Source<infer Value> ? Value : T
+declare const VALUE: unique symbol
+
+/**
+ * The value of a source, or a plain value itself.
+ * While `T` is a type parameter the box is `unknown` and has no keys, so the result can be taken for a `T`.
+ */
+export type ValueOf<T> = T extends { readonly [VALUE]: infer Box } ? Box[keyof Box] : T
 
 /**
  * A lazy, cancellable description of one value. Nothing runs until a request needs it.
@@ -19,11 +26,38 @@ export type ValueOf<T> = T extends Source<infer Value> ? Value : T
  * const name: Source<string> = users.byId(1).map((user) => user.name)
  */
 export class Source<out T> {
-  readonly #plan: Plan<T>
+  declare readonly [VALUE]: { readonly value: T }
+  readonly #own: Plan<T>
+  /** Something waits to hear that it has been used. */
+  #isWatched = false
+
+  /** @internal Set by the tools, which warn of a source that is made and never used. */
+  static tracksUse = false
 
   /** @internal */
   constructor(plan: Plan<T>) {
-    this.#plan = plan
+    this.#own = plan
+    if (!Source.tracksUse) return
+    this.#isWatched = true
+    callingRequest()?.unused?.set(this, new Error())
+  }
+
+  /** @internal Read by `await`, which gives the source itself since this is no function. */
+  get then(): undefined {
+    this.#isWatched = true
+    AwaitWatch.noteAwaited(this)
+    return undefined
+  }
+
+  /** Whoever takes the plan uses the source. */
+  get #plan(): Plan<T> {
+    if (this.#isWatched) {
+      const request = callingRequest()
+      request?.awaited?.delete(this)
+      request?.unused?.delete(this)
+      AwaitWatch.noteGiven(this)
+    }
+    return this.#own
   }
 
   /** @internal */
@@ -42,7 +76,7 @@ export class Source<out T> {
    */
   map<U>(change: (value: T) => U): Source<U> {
     expectFunction('map', change)
-    return new Source(mapped(this.#plan, change, false))
+    return new Source(mapped(this.#plan, change))
   }
 
   /**
@@ -55,7 +89,7 @@ export class Source<out T> {
   flatMap<Next>(next: (value: T) => Next): Source<ValueOf<Next>> {
     expectFunction('flatMap', next)
     // A plan of its own, so that `next` is called once however many selections reach it.
-    const chosen = mapped(this.#plan, next, true)
+    const chosen = mapped(this.#plan, next)
     const order = chosen.effect & Effect.MaySkipWrite ? Order.Varies : Order.Fixed
     return forwarding(chosen.effect | Effect.MayWrite, (task) =>
       task.watch(chosen, (first) => {
@@ -152,11 +186,14 @@ export function forwarding<T>(effect: number, start: Plan<T>['start']): Source<T
   return new Source(plan(effect, start, true))
 }
 
-function mapped<T, U>(input: Plan<T>, change: (value: T) => U, runsResult: boolean): Plan<U> {
+function mapped<T, U>(input: Plan<T>, change: (value: T) => U): Plan<U> {
   return plan(input.effect, (task) =>
     task.watch(input, (outcome) => {
       if (!outcome.ok) return task.settle(outcome)
       const { scope } = task
+      if (change.length === 0 && isVerdict(scope.options, outcome.value, input.effect)) {
+        advise(scope.options, 'BRAID_IGNORED_CHECK')
+      }
       scope.tasks.keepOriginals()
       // At a deadline, a chain of writes may still need the value as it is.
       const given = scope.isOutOfTime && scope.hasWritten ? copyWithCycles(outcome.value) : outcome.value
@@ -168,7 +205,6 @@ function mapped<T, U>(input: Plan<T>, change: (value: T) => U, runsResult: boole
       }
       expectNoPromise('map or flatMap', value)
       expectNoProblem('map or flatMap', value)
-      scope.hasLooseSources ||= value instanceof Source ? !runsResult : hasSourceAsMember(value)
       task.settle(success(value, outcome.degradations, outcome.isDefault))
     }),
   )
@@ -178,18 +214,8 @@ function mapped<T, U>(input: Plan<T>, change: (value: T) => U, runsResult: boole
 export const IS_STREAM = Symbol('stream')
 
 /** Whether it does nothing unless it is run. */
-export function isLazy(value: unknown): boolean {
+export function isLazy(value: unknown): value is object {
   return value instanceof Source || (isRecord(value) && IS_STREAM in value)
-}
-
-/** Only a hint, so it looks no deeper than a record, or the first of a list. A source itself does not count. */
-export function hasSourceAsMember(value: unknown): boolean {
-  if (value instanceof Source) return false
-  const record: unknown = Array.isArray(value) ? value[0] : value
-  if (!isRecord(record) || ArrayBuffer.isView(record)) return false
-  if (isLazy(record)) return true
-  for (const name in record) if (record[name] instanceof Source) return true
-  return false
 }
 
 function planIfSource(value: unknown): Plan<unknown> | undefined {

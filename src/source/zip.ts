@@ -1,5 +1,7 @@
+import { isPlainRecord } from '../util/is-record.js'
 import { Failure, groupFailures } from './failure.js'
 import { joinMembers, type Members, membersOf } from './members.js'
+import { type AdviceCode, doubtfulMembers, faultAsGuard } from './runtime/advice.js'
 import { Order, orderAfter } from './runtime/order.js'
 import {
   failed,
@@ -13,7 +15,7 @@ import { Effect } from './runtime/plan.js'
 import { forwarding, Source, type ValueOf } from './source.js'
 
 /** Any value. The literal makes TypeScript keep a tag such as `kind: 'card'`, which it would widen to `string`. */
-type Tagged = '' | NonNullable<unknown> | null | undefined | void
+export type Tagged = '' | NonNullable<unknown> | null | undefined | void
 
 export type Zipped<T> = { -readonly [Key in keyof T]: ValueOf<T[Key]> }
 
@@ -37,6 +39,15 @@ export function zipAll<T extends Members<Tagged>>(members: T): Source<Zipped<T>>
   return combine('zipAll', members, true)
 }
 
+/** What a function has returned, as a source: a record or a list is zipped, and any other value is given as it is. */
+export function asSource(value: unknown): Source<unknown> {
+  if (value instanceof Source) return value
+  // `zip` refuses a promise. Plain data needs no task for each of its members.
+  const needsZip = (member: unknown) => member instanceof Source || member instanceof Promise
+  const isZipped = (Array.isArray(value) || isPlainRecord(value)) && Object.values(value).some(needsZip)
+  return isZipped ? zip(value) : new Source(Source.planOf(value))
+}
+
 /** It is no real data either, so a record whose other members are all defaults is a default. */
 const LEFT_OUT = success(undefined, NO_DEGRADATIONS, true)
 
@@ -50,6 +61,7 @@ function combine<T>(user: string, members: Members, waitForAll: boolean): Source
     const outcomes = new Array<Outcome<unknown>>(plans.length).fill(LEFT_OUT)
     let pending = 0
     let order: number = Order.Fixed
+    const doubts = names && scope.options.unused && new Map<string, AdviceCode>()
     plans.forEach((plan, index) => {
       const name = names?.[index]
       if (name !== undefined && selection?.hides(name) && scope.isReadOnly(plan.effect)) return
@@ -57,9 +69,16 @@ function combine<T>(user: string, members: Members, waitForAll: boolean): Source
       const listener = (outcome: Outcome<unknown>) => {
         if (!outcome.ok && !(waitForAll && outcome.error instanceof Failure)) return task.settle(outcome)
         outcomes[index] = outcome
-        if (--pending === 0) task.settle(conclude(names, outcomes))
+        const fault = doubts && values[index] instanceof Source && faultAsGuard(member, outcome, writesBefore)
+        if (fault) doubts.set(name!, fault)
+        if (--pending > 0) return
+        const whole = conclude<T>(names, outcomes)
+        if (doubts && whole.ok) doubtfulMembers.set(whole.value as object, doubts)
+        task.settle(whole)
       }
-      task.watch(plan, listener, name === undefined ? selection?.ofItems() : selection?.ofMember(name), order)
+      const part = name === undefined ? selection?.ofItems() : selection?.ofMember(name)
+      const member = task.watch(plan, listener, part, order)
+      const writesBefore = member.ended ? Infinity : scope.writes.count
       order = orderAfter(plan, order)
     })
     if (pending === 0) task.settle(conclude(names, outcomes))

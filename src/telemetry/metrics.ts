@@ -1,4 +1,5 @@
 import type { Policy } from '../policy/policy.js'
+import type { SourceLayer } from '../upstream/client/instruments.js'
 import { observeCall } from './observe-calls.js'
 import { type Labels, OutcomeHistogram } from './outcome-histogram.js'
 import { forEachDegradation, type Report } from './report.js'
@@ -7,17 +8,21 @@ interface RouteCounts {
   readonly requests: OutcomeHistogram<number>
   /** Unset for what is not a route of sources, such as a probe. */
   degraded: number | undefined
+  leftStanding: number
 }
 
 // `increase()` misses the count with which a series first appears, so those that alerts watch start at 0.
 const ALARMING_STATUSES = [500, 502, 503, 504]
 const ALARMING_OUTCOMES = ['timeout', 'unavailable', 'invalid']
+/** A `source()` may be named after data. Past this many names, the rest are counted as one. */
+const MAX_SOURCE_NAMES = 100
 
 /** Every label comes from the code (a route's pattern, a field, an upstream, a kind), never from a request. */
 export class Metrics {
   inFlight = 0
   readonly calls: OutcomeHistogram<string>[] = []
   readonly defaults = new Map<string, { labels: Labels; value: number }>()
+  readonly #sources = new Map<string, OutcomeHistogram<string>>()
   readonly #routes = new Map<string, Map<string, RouteCounts>>()
 
   routes(): RouteCounts[] {
@@ -46,10 +51,22 @@ export class Metrics {
     if (isDegraded) counts.degraded = (counts.degraded ?? 0) + 1
   }
 
+  countLeftStanding(method: string, route: string): void {
+    this.#countsOf(method, route).leftStanding++
+  }
+
+  readonly countSources: SourceLayer = (work, about) => {
+    if (about.name === undefined) return work()
+    const sources = this.#sources
+    const name = sources.has(about.name) || sources.size < MAX_SOURCE_NAMES ? about.name : 'other sources'
+    if (!sources.has(name)) sources.set(name, this.#addCallee(name))
+    const began = performance.now()
+    about.whenOver((outcome) => sources.get(name)!.add(outcome, performance.now() - began))
+    return work()
+  }
+
   readonly countCalls: Policy = (next, { name }) => {
-    const histogram = new OutcomeHistogram<string>({ upstream: name })
-    histogram.expect(ALARMING_OUTCOMES)
-    this.calls.push(histogram)
+    const histogram = this.#addCallee(name)
     return (call, done) => {
       const began = performance.now()
       return observeCall(
@@ -60,6 +77,13 @@ export class Metrics {
     }
   }
 
+  #addCallee(upstream: string): OutcomeHistogram<string> {
+    const histogram = new OutcomeHistogram<string>({ upstream })
+    histogram.expect(ALARMING_OUTCOMES)
+    this.calls.push(histogram)
+    return histogram
+  }
+
   #countsOf(method: string, route: string): RouteCounts {
     let methods = this.#routes.get(route)
     if (!methods) this.#routes.set(route, (methods = new Map<string, RouteCounts>()))
@@ -67,7 +91,11 @@ export class Metrics {
     if (!counts) {
       methods.set(
         method,
-        (counts = { requests: new OutcomeHistogram({ method, route }), degraded: undefined }),
+        (counts = {
+          requests: new OutcomeHistogram({ method, route }),
+          degraded: undefined,
+          leftStanding: 0,
+        }),
       )
     }
     return counts

@@ -110,6 +110,23 @@ export function traceWith(provider: TracerProvider = trace.getTracerProvider()):
       }
     },
 
+    traceSources(work, about, caller) {
+      if (about.name === undefined) return work()
+      const parent = caller.span as Context
+      const attributes = { 'braid.upstream': about.name }
+      const span = tracer.startSpan(`source ${about.name}`, { kind: SpanKind.INTERNAL, attributes }, parent)
+      about.whenOver((outcome) => {
+        span.setAttribute('braid.outcome', outcome)
+        if (isOutage(outcome) || outcome === 'error') {
+          span.setAttribute('error.type', outcome)
+          span.setStatus({ code: SpanStatusCode.ERROR, message: outcome })
+        }
+        span.end()
+      })
+      // So that the spans of a database's own instrumentation stand under it.
+      return context.with(trace.setSpan(parent, span), work)
+    },
+
     close: () => Promise.resolve(),
   }
 }

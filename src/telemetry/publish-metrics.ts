@@ -57,6 +57,17 @@ const FAMILIES: Family[] = [
   ),
   family(
     'counter',
+    'writes_left_standing_total',
+    'Async functions that threw, and left a write that could not be undone.',
+    ({ metrics }) =>
+      metrics
+        .routes()
+        .flatMap(({ requests, degraded, leftStanding }) =>
+          degraded === undefined ? [] : { labels: requests.labels, value: leftStanding },
+        ),
+  ),
+  family(
+    'counter',
     'defaults_total',
     'Answers in which a field held a default or stale data.',
     ({ metrics }) => [...metrics.defaults.values()],

@@ -1,5 +1,5 @@
 import type { Degradation, Outcome } from '../source/runtime/outcome.js'
-import type { WriteEntry } from '../source/runtime/write-log.js'
+import type { WriteEntry } from '../source/runtime/write.js'
 
 export interface FieldReport {
   readonly name: string

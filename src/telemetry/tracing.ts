@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import type { Policy } from '../policy/policy.js'
+import type { SourceLayer } from '../upstream/client/instruments.js'
 import type { Report } from './report.js'
 
 export interface Tracing {
@@ -11,5 +12,6 @@ export interface Tracing {
   within(span: unknown, work: () => void): void
   endRequest(method: string, status: number, report: Report): void
   readonly traceCalls: Policy
+  readonly traceSources: SourceLayer
   close(): Promise<void>
 }

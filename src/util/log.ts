@@ -1,2 +1,2 @@
 /** The part of a pino logger that code below the server needs. */
-export type Log = Record<'info' | 'warn', (fields: object, message: string) => void>
+export type Log = Record<'info' | 'warn' | 'error', (fields: object, message: string) => void>

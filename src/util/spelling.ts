@@ -32,8 +32,8 @@ export function checkKeys(owner: string, given: object, known: readonly string[]
 }
 
 /** Through the process, since declarations are made before there is a log. */
-export function warnOnce(message: string): void {
+export function warnOnce(message: string, code?: string): void {
   if (warned.has(message) || warned.size >= MAX_WARNINGS) return
   warned.add(message)
-  process.emitWarning(message, 'BraidWarning')
+  process.emitWarning(message, { type: 'BraidWarning', code })
 }

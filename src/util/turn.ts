@@ -38,6 +38,21 @@ export function answerInTurn(step: Step): void {
   else atEndOfTurn(step)
 }
 
+/** Runs `step` once no microtask is left, and before any socket is read. */
+export function afterMicrotasks(step: Step): void {
+  queueMicrotask(() => process.nextTick(step))
+}
+
+let turns = 0
+let isCounting = false
+
+/** A number that stays the same across microtasks, and has changed after a timer or a socket has been waited for. */
+export function currentTurn(): number {
+  if (!isCounting) setImmediate(() => (turns++, (isCounting = false)))
+  isCounting = true
+  return turns
+}
+
 /** Whether the code that is running was called by one of the steps. */
 export function isEndOfTurn(): boolean {
   return isFlushing

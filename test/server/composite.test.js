@@ -32,7 +32,8 @@ t.test('a bug is a 500 that tells the caller nothing and the log everything', as
     ],
     [() => ({ count: null }), /count does not fit its schema/],
     [() => ({}), /count does not fit its schema/],
-    [async () => ({ count: 1 }), /cannot take a promise/],
+    [() => ({ count: Promise.resolve(1) }), /cannot take a promise/],
+    [async () => bug(), /inner words/],
     [() => source(() => ({ count: 'a' })), /item does not fit its schema: count/],
     [() => concat([1]), /must return a source, or a record .* an instance of Stream; use toArray/],
   ]

@@ -61,7 +61,8 @@ async function open(app: FastifyInstance, declarations: readonly Declaration[], 
   const metrics = new Metrics()
   const tracing = await openTracing(env)
   const observers = tracing ? [tracing.traceCalls, metrics.countCalls] : [metrics.countCalls]
-  const clients = await Clients.open(declarations, { env, log: app.log, observers })
+  const sourceObservers = tracing ? [tracing.traceSources, metrics.countSources] : [metrics.countSources]
+  const clients = await Clients.open(declarations, { env, log: app.log, observers, sourceObservers })
   app.addHook('onClose', async () => {
     await clients.close()
     await tracing?.close()

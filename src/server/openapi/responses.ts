@@ -109,6 +109,12 @@ function problemsOf(route: Definition, components: Components, scopes?: readonly
     ...Object.fromEntries(usual),
     ...(scopes && standard.errorsOfGuard(scopes)),
   }
+  if (route.guard) {
+    const other = (all as typeof standard.ERRORS)[403]!
+    Object.assign(all, {
+      403: { ...other, description: `The route's guard refused the caller. Or: ${other.description}` },
+    })
+  }
   const responses = Object.entries(all).map(([status, { description, headers }]) => {
     const members = own[+status]
     const braids = publish(status === '400' ? standard.REFUSED_REQUEST : standard.PROBLEM)

@@ -1,5 +1,5 @@
 import { FAILURE_KINDS } from '../../source/failure.js'
-import { WRITE_OUTCOMES } from '../../source/runtime/write-log.js'
+import { WRITE_OUTCOMES } from '../../source/runtime/write.js'
 import { MAX_BAD_INPUTS, PLACES } from '../request/bad-inputs.js'
 
 // What Braid itself adds to every API, as the OpenAPI document describes it.
@@ -43,7 +43,8 @@ export const PROBLEM = {
           operation: { type: ['string', 'null'] },
           outcome: {
             type: 'string',
-            description: '`failed` is surely not made; `unknown` may have been.',
+            description:
+              '`failed` is surely not made; `unknown` may have been; `undone` was made and taken back.',
             enum: WRITE_OUTCOMES,
           },
           count: { type: 'integer', minimum: 2, description: 'Only if the entry stands for several writes.' },

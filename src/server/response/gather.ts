@@ -1,13 +1,24 @@
 import { conform } from '../../schema/shape.js'
 import { Failure, type FieldFailure, groupFailures, isOutage } from '../../source/failure.js'
-import { expectNoSourceIn } from '../../source/members.js'
+import { expectNoSourceIn } from '../../source/loose.js'
+import { advise, adviseOnStripped, adviseOnUnused, faultAsGuard } from '../../source/runtime/advice.js'
+import { droppedSourceOf, expectNoDroppedSource } from '../../source/runtime/awaited.js'
 import { Order, orderAfter } from '../../source/runtime/order.js'
-import { type Degradation, failed, type Outcome, success } from '../../source/runtime/outcome.js'
+import {
+  type Degradation,
+  degraded,
+  failed,
+  NO_DEGRADATIONS,
+  type Outcome,
+  success,
+} from '../../source/runtime/outcome.js'
+import { asAsked } from '../../source/runtime/strict.js'
 import type { Task } from '../../source/runtime/task.js'
 import { Source } from '../../source/source.js'
 import type { FieldReport } from '../../telemetry/report.js'
 import type { Chosen } from '../request/selection.js'
 import { type Dto, type DtoField, ITEM, tokenOf } from './dto.js'
+import { Entrance } from './entrance.js'
 import { onlyDefaultsProblem } from './problem.js'
 import { Projection, trim } from './projection.js'
 
@@ -32,28 +43,33 @@ interface GatherOptions {
   readonly fields: Field[]
   /** Called for each field once it has its value and every guard has passed. */
   readonly onField: ((field: Field) => void) | undefined
+  /** The fallbacks that the route's steps have taken. Any field may rest on them. */
+  readonly earlier: readonly Degradation[]
 }
 
 /**
  * Runs the members of a route's record from the root task. Like a zip, but each is timed and reported alone.
- * A source that the DTO does not declare is a guard: it always runs, and no value goes out before it has passed.
+ * A source that the DTO does not declare is an implicit guard: it always runs, and no value goes out before it has passed.
  */
 export function gather(
   root: Task<void>,
   record: Record<string, unknown>,
-  { dto, chosen, began, fields, onField }: GatherOptions,
+  { dto, chosen, began, fields, onField, earlier }: GatherOptions,
 ): void {
   const { scope } = root
+  const { options } = scope
   const { jointShape } = dto
   const held: Field[] | undefined = onField && []
   let pending = 0
   let pendingGuards = 0
   let hasFailed = false
+  let isRefused = false
   let order: number = Order.Fixed
 
   function start(name: string, declared: DtoField | undefined) {
-    if (record[name] === undefined && !declared?.isRequired) return
-    const member = Source.planOf(record[name])
+    const given = record[name]
+    if (given === undefined && !declared?.isRequired && earlier.length === 0) return
+    const member = Source.planOf(given)
     const isShown = declared && !jointShape && (!chosen || chosen.has(name))
     const isGuard = !declared || jointShape !== undefined
     if (!isShown && !isGuard && scope.isReadOnly(member.effect)) return
@@ -64,43 +80,74 @@ export function gather(
     fields.push(field)
     pending++
     if (isGuard) pendingGuards++
-    const listener = (outcome: Outcome<unknown>) => {
-      if (outcome.ok && scope.hasLooseSources) expectNoSourceIn(outcome.value, name)
-      if (outcome.ok && isShown && (outcome.value !== undefined || declared.isRequired)) {
+    const listener = (own: Outcome<unknown>) => {
+      const fault = !declared && faultAsGuard(task, own, writesBefore)
+      if (fault) advise(options, fault, ` It is ${name}.`)
+      if (own.ok && given instanceof Source) expectNoSourceIn(own.value, name, scope)
+      if (own.ok && isShown && (own.value !== undefined || declared.isRequired)) {
         field.shown = projection
-          ? projection.apply(outcome.value, name)
-          : conform(declared.shape, outcome.value, name)
+          ? projection.apply(own.value, name)
+          : conform(declared.shape, own.value, name)
+        if (options.unused && !projection) adviseOnStripped(options, own.value, field.shown, name)
       }
+      const outcome = asAsked(options, declared || dto.fields.size === 0 ? degraded(own, earlier) : own)
       field.outcome = outcome
       field.ms = performance.now() - began
-      hasFailed ||= !outcome.ok
+      hasFailed ||= !own.ok
       // Not at once, so that fields which fail together are reported together.
       if (hasFailed) return scope.scheduler.whenQuiet(() => root.settle(conclude(fields)))
+      // A strict caller is refused only at the end, so that the other fields write what they would have for any caller.
+      isRefused ||= !outcome.ok
       pending--
       if (isGuard) pendingGuards--
       held?.push(field)
       advance()
     }
-    root.watch(member, listener, projection, order)
+    const task = root.watch(member, listener, projection, order)
+    const writesBefore = task.ended ? Infinity : scope.writes.count
     order = orderAfter(member, order)
   }
 
   function advance() {
-    if (pendingGuards > 0) return
+    if (pendingGuards > 0 || (pending > 0 && (isRefused || droppedSourceOf(options)))) return
+    expectNoDroppedSource(options)
     if (jointShape) showJointly(dto, fields, chosen)
-    if (held) for (const field of held.splice(0)) onField!(field)
-    if (pending === 0) root.settle(conclude(fields))
+    if (held && !isRefused) for (const field of held.splice(0)) onField!(field)
+    if (pending > 0) return
+    const outcome = conclude(fields)
+    if (options.unused && outcome.ok && !chosen && fields.flatMap(degradationsOf).length === 0)
+      adviseOnUnused(options)
+    root.settle(outcome)
   }
 
+  // Before anything starts, and whatever is selected.
+  for (const name in record) if (!(record[name] instanceof Source)) expectNoSourceIn(record[name], name)
   dto.fields.forEach((declared, name) => start(name, declared))
   for (const name in record) {
     // A promise is refused there. Passed over, it would look like a guard and be none.
     const mayGuard = record[name] instanceof Source || record[name] instanceof Promise
-    if (dto.fields.has(name)) continue
-    if (mayGuard) start(name, undefined)
-    else expectNoSourceIn(record[name], name)
+    if (mayGuard && !dto.fields.has(name)) start(name, undefined)
   }
+  // The flag of a step's fallback needs a field to stand on.
+  if (pending === 0 && earlier.length > 0) start(ITEM, undefined)
+  expectNoDroppedSource(options)
   if (pending === 0) advance()
+}
+
+/** Calls `use` with what the route's function returns, at once or when its guard and its steps have ended. */
+export function whenBuilt(
+  root: Task<void>,
+  opened: unknown,
+  { began, fields }: Pick<GatherOptions, 'began' | 'fields'>,
+  use: (built: unknown, earlier: readonly Degradation[]) => void,
+): void {
+  if (!(opened instanceof Entrance)) return use(opened, NO_DEGRADATIONS)
+  root.watch(opened.plan, (outcome) => {
+    if (outcome.ok) return use(outcome.value.built, outcome.degradations)
+    const name = opened.waitsFor
+    fields.push({ name, token: name, outcome, ms: performance.now() - began, shown: undefined })
+    root.settle(conclude(fields))
+  })
 }
 
 function showJointly(dto: Dto, fields: readonly Field[], chosen: Chosen | undefined): void {

@@ -4,7 +4,7 @@ import { stringifyJson } from '../../schema/json.js'
 import { isSendableHeader } from '../../settings/kinds.js'
 import { CallLimitError, Failure, type FailureKind, singleFailures } from '../../source/failure.js'
 import { isErrorStatus, Problem } from '../../source/problem.js'
-import type { WriteEntry } from '../../source/runtime/write-log.js'
+import type { WriteEntry } from '../../source/runtime/write.js'
 import { isRecord } from '../../util/is-record.js'
 import { MAX_TIMER_MS, messageOf } from '../../util/misuse.js'
 

@@ -1,22 +1,24 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { conjunctionOf } from '../../schema/shape.js'
 import type { Task } from '../../source/runtime/task.js'
-import { Source } from '../../source/source.js'
-import { zip } from '../../source/zip.js'
+import { isLazy, Source } from '../../source/source.js'
+import { asSource } from '../../source/zip.js'
 import { Stream } from '../../source/stream/stream.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
 import { deepCopy } from '../../util/copy.js'
 import { isPlainRecord } from '../../util/is-record.js'
-import { describe, expectNoPromise } from '../../util/misuse.js'
+import { describe } from '../../util/misuse.js'
 import { BadInputs } from '../request/bad-inputs.js'
 import { readSelection } from '../request/request-checks.js'
 import type { RequestState } from '../request/request-state.js'
 import type { Chosen } from '../request/selection.js'
 import type { Composite } from '../route.js'
 import { compileDto, compileItemDto, type Dto, ITEM, NO_DTO } from './dto.js'
+import { Entrance, openerOf } from './entrance.js'
 import { framingAskedFor } from './framing.js'
-import { gather } from './gather.js'
+import { gather, whenBuilt } from './gather.js'
 import type { LineSettings } from './line-sender.js'
-import { trim } from './projection.js'
+import { Projection, trim } from './projection.js'
 import { setRouteHeaders } from './route-headers.js'
 import { runRoute } from './run-route.js'
 import { bodyOf, type Draft, jsonWriter, progressiveWriter, type Writer } from './writers.js'
@@ -27,6 +29,7 @@ export function serveComposite(route: Composite, settings: LineSettings) {
   const lineSettings = headers ? { ...settings, sseHeartbeatMs: 0 } : settings
   const recordDto = !response ? NO_DTO : response.properties && compileDto(response)
   let itemDto: Dto | undefined = response ? undefined : NO_DTO
+  const open = openerOf(route)
 
   return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
     const chosen = selectionOf(route, request)
@@ -39,16 +42,29 @@ export function serveComposite(route: Composite, settings: LineSettings) {
     const writer = headers ? withRouteHeaders(plain, route, reply, draft) : plain
 
     function start(root: Task<void>) {
-      const built = expectAnswer(context.build(route, request), recordDto !== undefined)
-      draft.isOneSource = built instanceof Source
-      if (draft.isOneSource && chosen) draft.chosen = new Map([[ITEM, chosen]])
-      const record = built instanceof Source ? { [ITEM]: built } : built
-      gather(root, record, {
-        dto: draft.isOneSource ? (itemDto ??= compileItemDto(response!)) : recordDto!,
-        chosen: headers ? undefined : draft.chosen,
-        began: state.began,
-        fields: draft.fields,
-        onField: writer.onField,
+      const opened = open(request, context)
+      if (opened instanceof Entrance && chosen && !headers) {
+        opened.selection = new Projection(conjunctionOf(response!), chosen)
+      }
+      const { began } = state
+      const { fields } = draft
+      whenBuilt(root, opened, { began, fields }, (given, earlier) => {
+        // With no response, an async function may return nothing, or whatever its last step gave.
+        const isBare = !response && opened instanceof Entrance && opened.isAsync && !isLazy(given)
+        const built = expectAnswer(
+          isBare && !isPlainRecord(given) ? asSource(given) : given,
+          recordDto !== undefined,
+        )
+        draft.isOneSource = built instanceof Source
+        if (draft.isOneSource && chosen) draft.chosen = new Map([[ITEM, chosen]])
+        gather(root, built instanceof Source ? { [ITEM]: built } : built, {
+          dto: draft.isOneSource ? (itemDto ??= compileItemDto(response!)) : recordDto!,
+          chosen: headers ? undefined : draft.chosen,
+          began,
+          fields,
+          onField: writer.onField,
+          earlier,
+        })
       })
     }
     runRoute(reply, state, context, start, writer.onEnd)
@@ -69,10 +85,7 @@ function selectionOf({ response }: Composite, { query }: FastifyRequest): Chosen
 /** Where the response has no fields of its own, as a list or a union has none, a record or a list is taken as its zip. */
 function expectAnswer(built: unknown, hasFields: boolean): Source<unknown> | Record<string, unknown> {
   if (built instanceof Source || (hasFields && isPlainRecord(built))) return built
-  expectNoPromise('A composite route', built)
-  if (!hasFields && built !== undefined && !(built instanceof Stream)) {
-    return Array.isArray(built) || isPlainRecord(built) ? zip(built) : new Source(Source.planOf(built))
-  }
+  if (!hasFields && built !== undefined && !(built instanceof Stream)) return asSource(built)
   const hint = built instanceof Stream ? '; use toArray' : ''
   throw new TypeError(
     `A composite route must return a source, or a record of sources and values; it returned ${describe(built)}${hint}`,

@@ -3,16 +3,18 @@ import { groupFailures } from '../../source/failure.js'
 import { failed } from '../../source/runtime/outcome.js'
 import type { Task } from '../../source/runtime/task.js'
 import { Source } from '../../source/source.js'
+import { asSource } from '../../source/zip.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
 import { Transfer } from '../../upstream/http/transfer.js'
-import { describe, expectNoPromise } from '../../util/misuse.js'
+import { describe } from '../../util/misuse.js'
 import type { RequestState } from '../request/request-state.js'
 import { pickHeaders, RequestUpload, type UploadLimits } from '../request/upload.js'
 import type { Definition } from '../route.js'
 import { degradedSources, serverTiming, USUAL_CACHE_CONTROL } from './answer-headers.js'
 import { cutOff, cutOffIfStalled } from './cut-off.js'
 import { ITEM, NO_DTO } from './dto.js'
-import { type Field, gather } from './gather.js'
+import { openerOf } from './entrance.js'
+import { type Field, gather, whenBuilt } from './gather.js'
 import { problemOf } from './problem.js'
 import { appendHeader, exposeToBrowsers } from './route-headers.js'
 import { runRoute, sendFailure } from './run-route.js'
@@ -30,6 +32,7 @@ const CONDITIONS = [
 ]
 
 export function serveProxy(route: Proxy, limits: UploadLimits) {
+  const open = openerOf(route)
   return (request: FastifyRequest, reply: FastifyReply, state: RequestState, context: RequestContext) => {
     const upload = RequestUpload.of(request, limits)
     if (upload) state.closeWhenOver(() => upload.close())
@@ -45,14 +48,13 @@ export function serveProxy(route: Proxy, limits: UploadLimits) {
     const fields: Field[] = (state.fields = [])
 
     function start(root: Task<void>) {
-      const built = context.build(route, request)
-      expectNoPromise('A proxy route', built)
-      if (!(built instanceof Source)) throw notRaw(built)
-      gather(
-        root,
-        { [ITEM]: built },
-        { dto: NO_DTO, chosen: undefined, began: state.began, fields, onField: undefined },
-      )
+      const { began } = state
+      whenBuilt(root, open(request, context), { began, fields }, (built, earlier) => {
+        // An async function may have taken the raw call as a step.
+        if (!(built instanceof Source || built instanceof Transfer)) throw notRaw(built)
+        const item = { [ITEM]: asSource(built) }
+        gather(root, item, { dto: NO_DTO, chosen: undefined, began, fields, onField: undefined, earlier })
+      })
     }
 
     runRoute(reply, state, context, start, (outcome) => {

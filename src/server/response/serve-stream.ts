@@ -3,6 +3,9 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { stringifyJson } from '../../schema/json.js'
 import { compileShape, conform } from '../../schema/shape.js'
 import { Failure, groupFailures } from '../../source/failure.js'
+import { expectNoSourceIn } from '../../source/loose.js'
+import { adviseOnStripped, adviseOnUnused } from '../../source/runtime/advice.js'
+import { expectNoDroppedSource } from '../../source/runtime/awaited.js'
 import { onBehalfOf } from '../../source/runtime/constants.js'
 import {
   type Degradation,
@@ -11,16 +14,19 @@ import {
   type Success,
   NO_DEGRADATIONS,
 } from '../../source/runtime/outcome.js'
+import { plan } from '../../source/runtime/plan.js'
+import { asAsked } from '../../source/runtime/strict.js'
+import { flagged } from '../../source/stream/map-items.js'
 import { StepRunner } from '../../source/stream/step-runner.js'
 import { expectIterable, Stream } from '../../source/stream/stream.js'
 import { ITEMS_PER_TURN } from '../../source/stream/to-array.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
 import { isRecord } from '../../util/is-record.js'
-import { expectNoPromise } from '../../util/misuse.js'
 import { sendProblem, type RequestState } from '../request/request-state.js'
 import { startRequest } from '../request/start-request.js'
 import type { Definition } from '../route.js'
 import { ITEM } from './dto.js'
+import { Entrance, openerOf } from './entrance.js'
 import { isFeed, trackFeed } from './feeds.js'
 import { framingAskedFor, NDJSON_FRAMING } from './framing.js'
 import { refuseOnlyDefaults } from './gather.js'
@@ -30,15 +36,34 @@ import { problemOf } from './problem.js'
 export function serveStream(route: Definition & { kind: 'stream' }, settings: LineSettings) {
   const shape = compileShape(route.item)
 
-  function lineOf({ value, degradations, isDefault }: Success<unknown>): string {
+  const open = openerOf(route)
+
+  function lineOf(given: Success<unknown>, context: RequestContext): string {
+    const outcome = asAsked(context, given)
+    if (!outcome.ok) throw outcome.error
+    const { value, degradations, isDefault } = outcome
+    expectNoDroppedSource(context)
+    expectNoSourceIn(value, ITEM)
     const problem = isDefault && refuseOnlyDefaults(degradations)
     if (problem) throw problem
     const item = conform(shape, value, 'An item of the stream')
+    if (context.unused) adviseOnStripped(context, value, item, ITEM)
     if (degradations.length === 0) return stringifyJson(item ?? null)
     // The headers have gone, so the line itself says what it lacks.
     return stringifyJson({
       ...(isRecord(item) ? item : { value: item }),
       degraded: kindsByField(degradations),
+    })
+  }
+
+  async function enter(entrance: Entrance, context: RequestContext, runner: StepRunner) {
+    const sharing = plan<{ built: unknown }>(entrance.plan.effect, (task) => {
+      // A feed's first item may come hours later.
+      if (!isFeed(route)) context.earlierLookups = task.scope.tasks
+      task.watch(entrance.plan, (outcome) => task.settle(outcome))
+    })
+    return runner.runPlan(sharing).catch((error: unknown) => {
+      throw error instanceof Failure ? groupFailures([{ field: entrance.waitsFor, failure: error }]) : error
     })
   }
 
@@ -59,18 +84,18 @@ export function serveStream(route: Definition & { kind: 'stream' }, settings: Li
     const progress = (state.lines = { count: 0, degradations: NO_DEGRADATIONS })
     state.work = { cancel: () => runner.close() }
     if (readOnly) readOnly.onRefusal = (problem) => runner.close(problem)
-    const items = onBehalfOf(
-      context,
-      (request) => context.build(route, request),
-      request,
-    ) as AsyncIterable<unknown>
-    expectNoPromise('A stream route', items)
+    const opened = onBehalfOf(context, (request) => open(request, context), request)
+    const entered = opened instanceof Entrance ? await enter(opened, context, runner) : undefined
+    const items = (entered ? entered.value.built : opened) as AsyncIterable<unknown>
     expectIterable('A stream route', items)
+    expectNoDroppedSource(context)
     // Its reader would not know that it is connected until there is news.
     if (isFeed(route)) lines.open()
-    for await (const item of Stream.open(items, runner)) {
+    const pulls = Stream.open(items, runner)
+    for await (const item of entered?.degradations.length ? flagged(pulls, entered) : pulls) {
+      context.earlierLookups = undefined
       if (readOnly?.refusal) break
-      const line = lineOf(item)
+      const line = lineOf(item, context)
       progress.degradations = mergeDegradations(progress.degradations, item.degradations)
       if (++progress.count % ITEMS_PER_TURN === 0) await setImmediate()
       if (state.isOver) return
@@ -81,6 +106,8 @@ export function serveStream(route: Definition & { kind: 'stream' }, settings: Li
       if (state.isOver) return
     }
     if (readOnly?.refusal) throw readOnly.refusal
+    expectNoDroppedSource(context)
+    if (progress.degradations.length === 0) adviseOnUnused(context)
     lines.end()
   }
 

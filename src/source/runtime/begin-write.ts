@@ -1,28 +1,41 @@
 import { Failure } from '../failure.js'
+import { droppedSourceOf } from './awaited.js'
 import { failed } from './outcome.js'
+import { isInUndo } from './tag.js'
 import type { Task } from './task.js'
-import type { WriteOutcome } from './write-log.js'
+import type { Write } from './write.js'
 
 /**
- * Admits a write, commits its task and records it. Returns the function to call when it has ended, before the task
- * is settled; or nothing, having failed the task, if the write may not start.
+ * Admits a write, commits its task and records it. The record is to be told of its end before the task is settled.
+ * Returns nothing, having failed the task, if the write may not start.
  */
 export function beginWrite(
   task: Task<unknown>,
   upstream: string | undefined,
   operation?: string,
-): ((outcome: WriteOutcome) => void) | undefined {
-  const { options, tasks } = task.scope
-  if (options.writes?.isTooLate) {
-    task.settle(failed(new Failure('unavailable', 'not made: Braid has stopped')))
-  }
+): Write | undefined {
+  const { options, writes } = task.scope
+  const isUndo = isInUndo(task.tag)
+  const refusal = writes.isTooLate
+    ? new Failure('unavailable', 'not made: Braid has stopped')
+    : !isUndo && (writes.barredBy ?? droppedSourceOf(options))
+  if (refusal) task.settle(failed(refusal))
   if (task.ended || !task.admit(upstream) || refuseIfReadOnly(task)) return undefined
   task.commit()
-  const record = options.writes?.begin(upstream ?? null, operation ?? null)
-  return (outcome) => {
-    record?.(outcome)
-    tasks.forgetLookups()
+  const write: Write = {
+    upstream: upstream ?? null,
+    operation: operation ?? null,
+    outcome: 'unknown',
+    isUndo,
   }
+  writes.begin(write)
+  task.deeds = { writes: [write] }
+  return write
+}
+
+export function endWrite({ scope }: Task<unknown>, write: Write, outcome: Write['outcome']): void {
+  scope.writes.end(write, outcome)
+  scope.tasks.forgetLookups()
 }
 
 /** Fails the task and its request, and returns true, if the request may not write. */

@@ -1,4 +1,5 @@
 import { copyWithCycles } from '../../util/copy.js'
+import { Enclosure } from './enclosure.js'
 import type { ScopeOptions } from './options.js'
 
 /** The request whose functions are running right now, if any. */
@@ -6,6 +7,11 @@ let running: ScopeOptions | undefined
 
 export function runningRequest(): ScopeOptions | undefined {
   return running
+}
+
+/** The request whose code is calling, be that a function of the graph or async code. */
+export function callingRequest(): ScopeOptions | undefined {
+  return running ?? Enclosure.open()?.options
 }
 
 /** Calls `step`. The sources that it makes belong to `request`. */
@@ -28,6 +34,7 @@ export function onBehalfOf<Argument, Result>(
  * many, so each of them gets a copy. The request that made a source gets the value itself.
  */
 export function constant<T>(value: T): () => T {
-  const maker = running
+  if (typeof value !== 'object' || value === null) return () => value
+  const maker = callingRequest()
   return () => (maker !== undefined && maker === running ? value : copyWithCycles(value))
 }

@@ -1,3 +1,4 @@
+import { afterMicrotasks } from '../../util/turn.js'
 import { Scope } from './scope.js'
 import type { Task } from './task.js'
 
@@ -12,8 +13,10 @@ export const STALLED_MS = 60_000
 export function answerAtDeadline(root: Task<unknown>): void {
   const { scope } = root
   const { deadlineMs } = scope.limits
-  const pending = root.pendingDependencies().reverse()
-  const late = new Scope(scope.options, scope, scope.limits)
+  const pending = root.pendingDependencies().filter(({ listener }) => listener !== ignore)
+  if (pending.length === 0) return
+  pending.reverse()
+  const late = (scope.late ??= new Scope(scope.options, scope, scope.limits))
   let tasks: Task<unknown>[] = []
   scope.tasks.keepOriginals()
   late.runRoot((lateRoot) => {
@@ -21,17 +24,24 @@ export function answerAtDeadline(root: Task<unknown>): void {
     // Held, so that one that shares a source with another is not cancelled when that one lets go.
     for (const task of tasks) lateRoot.waitFor(task, ignore)
   }, ignore)
+  const listeners = pending.map(({ listener }) => listener)
+  for (const dependency of pending) dependency.listener = ignore
 
-  scope.hasLooseSources ||= late.hasLooseSources
-  scope.passedDeadlineMs = deadlineMs
-  scope.scheduler.enter()
-  pending.forEach((dependency, index) => {
-    // Still pending there only if it waits for itself, or for the first call of its lookup.
-    tasks[index]!.expire(deadlineMs)
-    root.waitFor(tasks[index]!, (outcome) => dependency.listener(outcome))
-  })
-  scope.drain()
-  scope.passedDeadlineMs = undefined
+  function deliver(): void {
+    scope.passedDeadlineMs = deadlineMs
+    scope.scheduler.enter()
+    tasks.forEach((task, index) => {
+      // Still pending only if it waits for itself, for the first call of its lookup, or for a promise that is not a step.
+      task.expire(deadlineMs)
+      if (!root.ended) root.waitFor(task, listeners[index]!)
+    })
+    scope.drain()
+    scope.passedDeadlineMs = undefined
+    // An async route has only now said what its fields are.
+    if (!root.ended) answerAtDeadline(root)
+  }
+  if (late.hasAsyncFunctions) afterMicrotasks(deliver)
+  else deliver()
 }
 
 export function giveUpReads(scope: Scope): void {

@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks'
+import { AwaitWatch } from './awaited.js'
 import { runningRequest } from './constants.js'
 import type { ScopeOptions } from './options.js'
 import {
@@ -10,42 +10,56 @@ import {
   success,
 } from './outcome.js'
 import type { ReadOnlyMode } from './read-only.js'
-
-// Turned on by its first use, so a service with no async code of its own pays nothing for it.
-const current = new AsyncLocalStorage<Enclosure>()
+import { mayFallBack } from './strict.js'
+import type { Write } from './write.js'
 
 /**
- * Surrounds a route's own async code: the function of a `source`, or a generator. Sources that such code runs by
- * itself are outside the request's graph, and this is how their defaults and writes still reach the answer.
+ * Surrounds a route's own async code: an async route, the function of a `source`, or a generator. Sources that such code
+ * runs by itself are outside the request's graph, and this is how their defaults and writes still reach the answer.
  */
-export class Enclosure {
+export class Enclosure extends AwaitWatch {
   readonly options: ScopeOptions
+  /** Those of the sources that the code has run by itself. */
+  readonly writes: Write[]
+  /** Told of a rejection that the code has not handled. */
+  onLeak: ((reason: unknown) => void) | undefined = undefined
   #degradations = NO_DEGRADATIONS
   #readers: Set<{ close(): void }> | undefined = undefined
-  #isOver = false
   #hasReturned = false
 
-  constructor(options: ScopeOptions) {
+  constructor(options: ScopeOptions, writes: Write[] = [], unwatchedSince?: number) {
+    super(unwatchedSince)
     this.options = options
+    this.writes = writes
+  }
+
+  /** The one around the calling code, unless it is over. */
+  static open(): Enclosure | undefined {
+    const watch = AwaitWatch.around()
+    return watch instanceof Enclosure && !watch.isOver ? watch : undefined
   }
 
   /** The one around the calling code, which is about to run sources by itself. */
   static noticeNestedRun(): Enclosure | undefined {
-    const enclosure = current.getStore()
-    if (!enclosure || enclosure.#isOver) return undefined
-    enclosure.options.onNestedRun?.()
+    const enclosure = Enclosure.open()
+    enclosure?.options.onNestedRun?.()
     return enclosure
+  }
+
+  /** For the process's handler of unhandled rejections. Gives the request, if this one is an async function's to bear. */
+  static takeLeak(reason: unknown): ScopeOptions | undefined {
+    const watch = AwaitWatch.around()
+    if (!(watch instanceof Enclosure) || !watch.onLeak) return undefined
+    watch.onLeak(reason)
+    return watch.options
   }
 
   /** That of the request whose code is calling. Cancelled code may go on running, and still may not write. */
   static readOnlyOfCaller(): ReadOnlyMode | undefined {
-    const enclosure = current.getStore()
-    const options = runningRequest() ?? (enclosure && !enclosure.#hasReturned ? enclosure.options : undefined)
+    const watch = AwaitWatch.around()
+    const options =
+      runningRequest() ?? (watch instanceof Enclosure && !watch.#hasReturned ? watch.options : undefined)
     return options?.readOnly
-  }
-
-  surround<T>(code: () => T): T {
-    return current.run(this, code)
   }
 
   addDegradations(degradations: readonly Degradation[]): void {
@@ -62,17 +76,19 @@ export class Enclosure {
   outcomeOf<T>(value: T): Outcome<T> {
     const degradations = this.#degradations
     this.#degradations = NO_DEGRADATIONS
-    if (degradations.length > 0 && this.options.strict) return failed(degradations[0]!.failure)
-    return success(value, degradations)
+    return this.#refusalOf(degradations) ?? success(value, degradations)
   }
 
   failureOf(error: unknown): Outcome<never> {
-    const degradations = this.#degradations
-    return this.options.strict ? failed(degradations[0]?.failure ?? error) : failed(error, degradations)
+    return this.#refusalOf(this.#degradations) ?? failed(error, this.#degradations)
+  }
+
+  #refusalOf([first]: readonly Degradation[]): Outcome<never> | undefined {
+    return first && !mayFallBack(this.options, first.failure) ? failed(first.failure) : undefined
   }
 
   end(isCancelled: boolean): void {
-    this.#isOver = true
+    this.isOver = true
     this.#hasReturned ||= !isCancelled
     if (isCancelled) for (const reader of this.#readers ?? []) reader.close()
   }

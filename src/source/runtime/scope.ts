@@ -1,14 +1,15 @@
 import { AsyncResource } from 'node:async_hooks'
-import { fromEarlierStep, rememberCommitted } from './committed-tasks.js'
 import { onBehalfOf } from './constants.js'
 import { answerAtDeadline, giveUpReads, STALLED_MS } from './deadline.js'
+import { fromEarlierStep } from './earlier-step.js'
 import type { Limits, ScopeOptions } from './options.js'
 import type { Outcome } from './outcome.js'
 import { Effect, plan, type Plan, type Selection } from './plan.js'
 import { Scheduler } from './scheduler.js'
+import type { Tag } from './tag.js'
 import { Task } from './task.js'
 import { TaskIndex } from './task-index.js'
-import type { Chain } from './write-log.js'
+import { type Chain, WriteRecord } from './write-record.js'
 
 const DEADLINE_STEP_MS = 10
 
@@ -23,9 +24,12 @@ export class Scope implements Chain {
   deadlineAt: number
   readonly scheduler: Scheduler
   readonly tasks = new TaskIndex()
+  readonly writes: WriteRecord
   hasWritten = false
-  /** A function has given a source as a plain value, or within one. */
-  hasLooseSources = false
+  /** The scope that works out the answer, once the deadline has passed. */
+  late: Scope | undefined = undefined
+  /** In that scope: an async function goes on there, so its outcomes come some microtasks later. */
+  hasAsyncFunctions = false
   /** Braid itself was too busy to start it for a good part of its deadline. */
   hasStartedLate = false
   /** The length of the deadline, while the answer is being made because it has passed. */
@@ -45,6 +49,7 @@ export class Scope implements Chain {
   constructor(options: ScopeOptions, expired?: Scope, limits = options.limits) {
     this.options = options
     this.limits = limits
+    this.writes = options.writes ??= new WriteRecord()
     this.deadlineAt = performance.now() + limits.deadlineMs
     this.scheduler = new Scheduler(limits.listConcurrency)
     this.#expired = expired
@@ -84,6 +89,7 @@ export class Scope implements Chain {
     selection: Selection | undefined,
     order: number,
     followsWrite: boolean,
+    tag?: Tag,
   ): Task<T> {
     if (!wanted.prunable) selection = undefined
     const known =
@@ -92,8 +98,9 @@ export class Scope implements Chain {
     const standIn =
       wanted.effect === Effect.ReadOnly
         ? this.#repeatOf(wanted)
-        : fromEarlierStep(wanted, this.options, !this.#expired)
+        : fromEarlierStep(wanted, this.writes, !this.#expired)
     const task = new Task(this, standIn ?? wanted, selection, order, followsWrite)
+    task.tag = tag
     this.tasks.add(wanted, task)
     this.scheduler.start(task)
     return task
@@ -102,7 +109,9 @@ export class Scope implements Chain {
   /** If the same lookup has been made already, the plan that takes a copy of its result. */
   #repeatOf<T>({ key }: Plan<T>): Plan<T> | undefined {
     if (key === undefined) return undefined
-    const first = (this.tasks.ofKey(key) ?? ifSettled(this.#expired?.tasks.ofKey(key))) as Task<T> | undefined
+    const earlier =
+      this.#expired?.tasks ?? (this.writes.count === 0 ? this.options.earlierLookups : undefined)
+    const first = (this.tasks.ofKey(key) ?? ifSettled(earlier?.ofKey(key))) as Task<T> | undefined
     return (
       first &&
       plan(Effect.ReadOnly, (task) => task.waitFor(first, () => task.settle(first.scope.tasks.copyOf(first))))
@@ -147,6 +156,16 @@ export class Scope implements Chain {
     return this.#expired !== undefined
   }
 
+  /** In the scope of the deadline's answer: the task that was running `plan` when time ran out. */
+  expiredTaskOf(plan: Plan<unknown>): Task<unknown> | undefined {
+    return this.#expired?.tasks.ofPlan(plan, undefined)
+  }
+
+  /** Whether `task` is the root, past its deadline. What it asks for then is not started, and only `late` works it out. */
+  isAnsweringLate(task: Task<unknown>): boolean {
+    return this.late !== undefined && task === this.#root
+  }
+
   /** Whether one more call is within the limit. Calls that follow a write have their own, which no sibling can use up. */
   countCall(followsWrite: boolean): boolean {
     this.#calls++
@@ -162,12 +181,12 @@ export class Scope implements Chain {
   }
 
   taskCommitted(task: Task<unknown>): void {
-    rememberCommitted(task)
+    this.writes.keep(task)
     this.#committed++
     this.hasWritten = true
     if (this.#isChain) return
     this.#isChain = true
-    this.options.writes?.chainBegan(this)
+    this.writes.chainBegan(this)
   }
 
   /**
@@ -193,7 +212,7 @@ export class Scope implements Chain {
       this.#timer = setTimeout(giveUpReads, STALLED_MS, this).unref()
     } else if (this.#isChain) {
       this.#isChain = false
-      this.options.writes?.chainEnded(this)
+      this.writes.chainEnded(this)
     }
   }
 }

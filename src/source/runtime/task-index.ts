@@ -67,6 +67,11 @@ export class TaskIndex {
     this.#untouched = undefined
   }
 
+  /** Whether `value` is a lookup's as it arrived, so that it is plain data. */
+  isUntouched(value: unknown): boolean {
+    return this.#untouched?.some(({ outcome }) => outcome?.ok && outcome.value === value) ?? false
+  }
+
   /** The outcome of a lookup for another call of it, with a value of its own. */
   copyOf<T>(lookup: Task<T>): Outcome<T> {
     const outcome = lookup.outcome!

@@ -1,14 +1,16 @@
 import { CallLimitError, Failure } from '../failure.js'
+import type { Deeds } from './deeds.js'
 import { Order } from './order.js'
 import { failed, type Outcome } from './outcome.js'
 import type { Plan, Selection } from './plan.js'
 import type { Scope } from './scope.js'
+import type { Tag } from './tag.js'
 
 /** One task waiting for another. They link to each other, since an array for each task would be most of its cost. */
 export interface Dependency {
   readonly parent: Task<unknown>
   readonly child: Task<unknown>
-  listener(outcome: Outcome<unknown>): void
+  listener(this: void, outcome: Outcome<unknown>): void
   /** The parent's dependency before this one. */
   readonly earlier: Dependency | undefined
   /** The next to be told: among the child's dependents, and then in the scheduler's queue. */
@@ -36,6 +38,8 @@ export class Task<T> {
   ended = false
   /** Frees what the task holds. `expiredMs` is the length of the deadline that ended it, if one did. */
   stop: ((expiredMs?: number) => void) | undefined = undefined
+  tag: Tag | undefined = undefined
+  deeds: Deeds | undefined = undefined
   /** Belongs to the scheduler. */
   nextToStart: Task<unknown> | undefined = undefined
   #upstream: string | undefined = undefined
@@ -65,10 +69,14 @@ export class Task<T> {
     listener: (outcome: Outcome<U>) => void,
     selection?: Selection,
     order: number = Order.Fixed,
-  ): void {
+  ): Task<U> {
     const isLate = this.order === Order.FixedAtStart && !this.scope.scheduler.isStarting(this)
     const own = isLate ? Order.Varies : Math.max(order, this.order)
-    this.waitFor(this.scope.taskOf(plan, selection, own, this.followsWrite || this.isCommitted), listener)
+    const child = this.scope.isAnsweringLate(this)
+      ? new Task(this.scope, plan, selection, own)
+      : this.scope.taskOf(plan, selection, own, this.followsWrite || this.isCommitted, this.tag)
+    this.waitFor(child, listener)
+    return child
   }
 
   waitFor<U>(child: Task<U>, listener: (outcome: Outcome<U>) => void): void {
@@ -79,7 +87,11 @@ export class Task<T> {
       earlier: this.#latestDependency,
       next: undefined,
     }
-    if (child.isCommitted) this.commit()
+    if (child.isCommitted) {
+      this.commit()
+      // Even if it has ended, so that an undo finds its writes.
+      this.#latestDependency = dependency
+    }
     if (child.ended) return this.scope.scheduler.notify(dependency, dependency)
     child.#neededBy++
     if (child.#lastDependent) child.#lastDependent.next = dependency
@@ -88,12 +100,22 @@ export class Task<T> {
   }
 
   /** The latest first. */
+  dependencies(): Dependency[] {
+    const all = []
+    for (let dependency = this.#latestDependency; dependency; dependency = dependency.earlier)
+      all.push(dependency)
+    return all
+  }
+
   pendingDependencies(): Dependency[] {
-    const pending = []
-    for (let dependency = this.#latestDependency; dependency; dependency = dependency.earlier) {
-      if (!dependency.child.ended) pending.push(dependency)
-    }
-    return pending
+    return this.dependencies().filter(({ child }) => !child.ended)
+  }
+
+  /** Gives this task, and all that it goes on to start, a tag of its own. */
+  tagAs(kind: Tag['kind'], within = this.tag): Tag {
+    this.tag = { kind, within }
+    this.scope.options.inspector?.began?.(this.tag)
+    return this.tag
   }
 
   /** Asks to do outside work. If the request is out of time or of calls, fails the task and returns false. */
@@ -132,7 +154,7 @@ export class Task<T> {
     const outermost = scope.scheduler.enter()
     // The end of a chain that nobody waits for. A write's own outcome is logged where it is recorded.
     if (this.isCommitted && !outcome.ok && this.#neededBy === 0 && this.#load === 0) {
-      scope.options.writes?.logUnheard(outcome.error)
+      scope.writes.logUnheard(outcome.error)
     }
     if (this.plan.key !== undefined) scope.tasks.noteAnswer(this)
     this.#end(expiredMs)

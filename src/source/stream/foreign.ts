@@ -1,4 +1,5 @@
 import { asyncPlan } from '../from-async.js'
+import { droppedBy } from '../loose.js'
 import { Enclosure } from '../runtime/enclosure.js'
 import { success } from '../runtime/outcome.js'
 import { Source } from '../source.js'
@@ -29,7 +30,12 @@ export async function* pullForeign<T>(items: AsyncIterable<T> | Iterable<T>, run
       state = 'pulling'
       const { value: pulled } = await runner.run(pull(), runner.options.maxSilenceMs)
       state = pulled.done ? 'done' : 'idle'
+      const dropped = droppedBy(enclosure, pulled.done ? undefined : pulled.value)
+      if (dropped) throw dropped
       if (pulled.done) return
+      // The stream has taken what was yielded.
+      enclosure.awaited?.clear()
+      enclosure.writes.length = 0
       const outcome = enclosure.outcomeOf(pulled.value)
       if (!outcome.ok) throw outcome.error
       yield outcome

@@ -36,7 +36,7 @@ export async function* mapItems(
 }
 
 /** The items of a stream, with the defaults that led to it. */
-async function* flagged(items: Pulls<unknown>, { degradations }: Success<unknown>): Pulls<unknown> {
+export async function* flagged(items: Pulls<unknown>, { degradations }: Success<unknown>): Pulls<unknown> {
   let unflagged = mainDegradation(degradations)
   for await (const item of items) {
     unflagged = undefined

@@ -35,7 +35,11 @@ export class StepRunner {
   }
 
   /** `deadlineMs` is for a step with a scope of its own. */
-  async run<T>(step: Source<T> | T, deadlineMs?: number): Promise<Success<T>> {
+  run<T>(step: Source<T> | T, deadlineMs?: number): Promise<Success<T>> {
+    return this.runPlan(Source.planOf(step), deadlineMs)
+  }
+
+  async runPlan<T>(step: Plan<T>, deadlineMs?: number): Promise<Success<T>> {
     const limits = deadlineMs === undefined ? undefined : { ...this.options.limits, deadlineMs }
     if (this.#closed) throw this.#closed.reason
     let cancel!: (reason: unknown) => void
@@ -45,7 +49,7 @@ export class StepRunner {
           this.#start ??
           ((plan, listener, order) => new Scope(this.options, undefined, limits).run(plan, listener, order))
         const owner = start(
-          Source.planOf(step),
+          step,
           (outcome) => (outcome.ok ? resolve(outcome) : reject(outcome.error)),
           this.#order,
         )

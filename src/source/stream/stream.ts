@@ -4,6 +4,8 @@ import { constant, onBehalfOf } from '../runtime/constants.js'
 import { Enclosure } from '../runtime/enclosure.js'
 import { STANDALONE } from '../runtime/options.js'
 import { Effect } from '../runtime/plan.js'
+import { asAsked } from '../runtime/strict.js'
+import { WriteRecord } from '../runtime/write-record.js'
 import { IS_STREAM, Source, type ValueOf } from '../source.js'
 import { pullForeign } from './foreign.js'
 import { type Change, CONCATENATE, mapItems } from './map-items.js'
@@ -86,11 +88,8 @@ export class Stream<out T> implements AsyncIterable<T> {
 
   [Symbol.asyncIterator](): AsyncIterator<T> {
     const enclosure = Enclosure.noticeNestedRun()
-    const options = {
-      ...STANDALONE,
-      writes: enclosure?.options.writes,
-      readOnly: Enclosure.readOnlyOfCaller(),
-    }
+    const writes = Object.assign(new WriteRecord(), { outer: enclosure })
+    const options = { ...STANDALONE, writes, readOnly: Enclosure.readOnlyOfCaller() }
     return readValues(this, new StepRunner(options), enclosure)
   }
 }
@@ -145,9 +144,14 @@ export function readValues<T>(
   return {
     async next() {
       const pulled = await pulls.next()
-      if (pulled.done) enclosure?.readers.delete(runner)
-      else enclosure?.addDegradations(pulled.value.degradations)
-      return pulled.done ? pulled : { value: pulled.value.value }
+      if (pulled.done) return (enclosure?.readers.delete(runner), pulled)
+      const item = asAsked(runner.options, pulled.value)
+      if (!item.ok) {
+        await this.return!()
+        throw item.error
+      }
+      enclosure?.addDegradations(item.degradations)
+      return { value: item.value }
     },
     async return() {
       enclosure?.readers.delete(runner)

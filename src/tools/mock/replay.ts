@@ -1,7 +1,7 @@
 import type { Call, Cancel, Result } from '../../policy/call.js'
 import { UpstreamFailure } from '../../policy/upstream-failure.js'
 import type { FailureKind } from '../../source/failure.js'
-import type { WriteOutcome } from '../../source/runtime/write-log.js'
+import type { WriteOutcome } from '../../source/runtime/write.js'
 import type { Endpoint } from '../../upstream/http/endpoint.js'
 import { Exchange } from '../../upstream/http/exchange.js'
 

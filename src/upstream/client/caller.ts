@@ -4,6 +4,8 @@ export type Headers = Readonly<Record<string, string | string[] | undefined>>
 export interface Caller {
   readonly headers: Headers
   readonly requestId: string
+  /** Set if Braid has checked the caller's token. */
+  readonly claims?: Readonly<Record<string, unknown>>
   /** Wants a failure rather than degraded data. */
   readonly strict: boolean
   /** The request's span, when tracing. */

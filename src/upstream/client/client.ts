@@ -6,7 +6,8 @@ import { buildChain } from '../../policy/chain.js'
 import { longestOf } from '../../policy/operation-settings.js'
 import { Counts, type Policy } from '../../policy/policy.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
-import type { WriteOutcome } from '../../source/runtime/write-log.js'
+import type { Tag } from '../../source/runtime/tag.js'
+import type { WriteOutcome } from '../../source/runtime/write.js'
 import type { Log } from '../../util/log.js'
 import { followRedirects } from '../http/redirects.js'
 import type { TlsContexts } from '../http/tls-contexts.js'
@@ -107,6 +108,10 @@ export class Client {
     this.#chain = instruments?.calls?.(chain, context) ?? chain
   }
 
+  get hidesCaller(): boolean {
+    return this.#headers.hidesCaller
+  }
+
   /** The absolute URL that the invocation calls. */
   urlOf({ path, isAbsolute }: Invocation): string {
     return new URL(this.settings.url).origin + (isAbsolute ? path : this.#basePath + path)
@@ -131,6 +136,7 @@ export class Client {
     now: number,
     deadline: number,
     done: (result: Result, outcome?: WriteOutcome) => void,
+    tag?: Tag,
   ): Cancel {
     const { operation, path, resource, firstPage, body, parts, upload, id, givenId } = invocation
     const call: Call = {
@@ -149,7 +155,7 @@ export class Client {
       deadline: Math.min(deadline, now + (operation.timeoutMs ?? this.settings.timeoutMs)),
       strict: caller.strict,
       span: caller.span,
-      origin: this.#hasInstruments ? { invocation, caller } : undefined,
+      origin: this.#hasInstruments ? { invocation, caller, tag } : undefined,
       stamp: undefined,
       sentAt: undefined,
       // Until it is sent.

@@ -7,17 +7,19 @@ import { readEnv, ROUTE_SETTINGS, type RouteSettings } from '../../settings/serv
 import { type Env, envName, refuseBadSettings } from '../../settings/setting.js'
 import { clientSecretIn, readUpstreamSettings, strayCredentialsIn } from '../../settings/upstream.js'
 import type { Limits } from '../../source/runtime/options.js'
-import { UnfinishedWrites } from '../../source/runtime/unfinished-writes.js'
+import { OpenRecords } from '../../source/runtime/open-records.js'
 import type { Log } from '../../util/log.js'
 import { TlsContexts } from '../http/tls-contexts.js'
 import { Client } from './client.js'
 import type { Declaration } from './declaration.js'
-import { instruments } from './instruments.js'
+import { instruments, type SourceLayer } from './instruments.js'
 
 interface ClientsOptions {
   readonly env: Env
   readonly log: Log
   readonly observers: readonly Policy[]
+  /** The same for each `source()`. */
+  readonly sourceObservers?: readonly SourceLayer[]
 }
 
 /** Adds a complaint for each bad setting of the routes or of these upstreams. */
@@ -43,8 +45,10 @@ export class Clients {
   readonly settings: RouteSettings
   readonly limits: Limits
   readonly log: Log
-  readonly unfinishedWrites = new UnfinishedWrites()
+  readonly unfinishedWrites = new OpenRecords()
   readonly instruments = instruments.getStore()
+  /** Outermost first. */
+  readonly sourceLayers: readonly SourceLayer[]
   readonly #options: ClientsOptions
   readonly #clients = new Map<Declaration, Client>()
   #redis: RedisConnection | undefined
@@ -63,6 +67,7 @@ export class Clients {
   private constructor(options: ClientsOptions) {
     this.#options = options
     this.log = options.log
+    this.sourceLayers = [...(options.sourceObservers ?? []), ...[this.instruments?.sources ?? []].flat()]
     this.settings = readEnv(ROUTE_SETTINGS, options.env, [])
     const { requestTimeoutMs, maxUpstreamCalls, listConcurrency } = this.settings
     this.limits = { deadlineMs: requestTimeoutMs, maxCalls: maxUpstreamCalls, listConcurrency }

@@ -15,7 +15,7 @@ const NONE: readonly string[] = []
 
 /** Compiles what an upstream is sent. Fixed headers and a service token win over a call's own, and those over the caller's. */
 export function compileHeaders(
-  { headers: fixed, oauthTokenUrl }: UpstreamSettings,
+  { headers: fixed, query, certFile, oauthTokenUrl }: UpstreamSettings,
   forwardHeaders: readonly string[],
   isPublic: boolean,
 ) {
@@ -47,6 +47,10 @@ export function compileHeaders(
   }
 
   return {
+    /** Whether the upstream may know who calls by something other than the caller's token. Any fixed value may be a key. */
+    hidesCaller:
+      !forWrites.includes('authorization') || !!certFile || constant.length + Object.keys(query).length > 0,
+
     variantOf(invocation: Invocation, caller: Caller): string {
       const pairs = varying(invocation, caller)
       const variant = pairs === NONE ? '' : pairs.join('\n')

@@ -1,22 +1,24 @@
 import type { JsonMemo } from '../../policy/cache/json-memo.js'
-import type { Limits, ScopeOptions } from '../../source/runtime/options.js'
+import type { Awaited } from '../../source/runtime/awaited.js'
+import type { Inspector, Limits, ScopeOptions, SourceRun } from '../../source/runtime/options.js'
 import type { ReadOnlyMode } from '../../source/runtime/read-only.js'
 import type { Scope } from '../../source/runtime/scope.js'
-import { WriteLog } from '../../source/runtime/write-log.js'
+import type { TaskIndex } from '../../source/runtime/task-index.js'
+import { WriteRecord } from '../../source/runtime/write-record.js'
 import type { Caller, Headers } from './caller.js'
 import type { Clients } from './clients.js'
-import { IdempotencyKeys } from './idempotency-keys.js'
 import type { Invocation } from './invocation.js'
 import type { ProxiedRequest } from './proxied-request.js'
+import { claimKey, KEY_HEADER } from './write-key.js'
 
 /** Kept response headers, by upstream and then by lower-case header name. */
 export type UpstreamHeaders = Record<string, Record<string, string | string[] | undefined> | undefined>
 
-/** Set while a route's function runs. */
-let keysOfRoute: IdempotencyKeys | undefined
+/** Set while a route's function runs, if its caller has sent a key. */
+let recordOfRoute: WriteRecord | undefined
 
 export function noteDeclaredWrite(write: Invocation): void {
-  keysOfRoute?.claim(write)
+  if (recordOfRoute) claimKey(recordOfRoute, write)
 }
 
 /** What the sources of one request run with: its caller, its limits and the app's clients. */
@@ -25,45 +27,48 @@ export class RequestContext implements ScopeOptions, Caller {
   readonly limits: Limits
   readonly headers: Headers
   readonly requestId: string
-  readonly writes: WriteLog
+  readonly writes: WriteRecord
+  readonly inspector: Inspector | undefined
+  claims: Caller['claims'] = undefined
   maxSilenceMs: number | undefined = undefined
   strict = false
   expectsWrites = false
   readOnly: ReadOnlyMode | undefined = undefined
   span: unknown = undefined
   onNestedRun: (() => void) | undefined = undefined
+  onAdvice: ScopeOptions['onAdvice'] = undefined
+  awaited: Awaited | undefined = undefined
+  unused: Map<object, Error> | undefined = undefined
+  earlierLookups: TaskIndex | undefined = undefined
   upstreamHeaders: UpstreamHeaders | undefined = undefined
   proxied: ProxiedRequest | undefined = undefined
   /** That of the largest cache entry that the request has read. */
   jsonMemo: JsonMemo | undefined = undefined
-  #keys: IdempotencyKeys | undefined = undefined
 
   constructor(clients: Clients, headers: Headers, requestId: string) {
     this.clients = clients
     this.limits = clients.limits
     this.headers = headers
     this.requestId = requestId
-    this.writes = new WriteLog(requestId, clients.log, clients.unfinishedWrites)
+    this.writes = new WriteRecord(requestId, clients.log, clients.unfinishedWrites)
+    this.inspector = clients.instruments?.inspect?.(this)
   }
 
-  get aroundSource(): ScopeOptions['aroundSource'] {
-    const around = this.clients.instruments?.sources
-    return around && ((work, about) => around(work, about, this))
+  aroundSource(work: () => unknown, about: SourceRun): unknown {
+    const layered = this.clients.sourceLayers.reduceRight<() => unknown>(
+      (inner, layer) => () => layer(inner, about, this),
+      work,
+    )
+    return layered()
   }
 
-  /** Unset if the caller sent no key. */
-  get idempotencyKeys(): IdempotencyKeys | undefined {
-    const callersKey = this.headers['idempotency-key']
-    return callersKey ? (this.#keys ??= new IdempotencyKeys(String(callersKey))) : undefined
-  }
-
-  /** Calls the route's function. The writes that it declares itself come in a fixed order, whenever they start. */
-  build<Request, Built>(route: { build(request: Request): Built }, request: Request): Built {
-    keysOfRoute = this.idempotencyKeys
+  /** Calls a route's function. The writes that it declares itself come in a fixed order, whenever they start. */
+  declaring<Request>(call: (request: Request) => unknown, request: Request): unknown {
+    recordOfRoute = this.headers[KEY_HEADER] ? this.writes : undefined
     try {
-      return route.build(request)
+      return call(request)
     } finally {
-      keysOfRoute = undefined
+      recordOfRoute = undefined
     }
   }
 

@@ -1,14 +1,17 @@
 import { UpstreamFailure } from '../../policy/upstream-failure.js'
 import type { Answer, Result } from '../../policy/call.js'
-import { beginWrite, refuseIfReadOnly } from '../../source/runtime/begin-write.js'
+import { beginWrite, endWrite, refuseIfReadOnly } from '../../source/runtime/begin-write.js'
 import { Order } from '../../source/runtime/order.js'
 import { failed, NO_DEGRADATIONS, success } from '../../source/runtime/outcome.js'
 import { Effect, plan } from '../../source/runtime/plan.js'
+import { mayFallBack } from '../../source/runtime/strict.js'
 import { FULL_LOAD, type Task } from '../../source/runtime/task.js'
+import type { Write } from '../../source/runtime/write.js'
 import { Source } from '../../source/source.js'
 import type { Client } from '../client/client.js'
 import type { Invocation } from '../client/invocation.js'
 import { contextOf, noteDeclaredWrite } from '../client/request-context.js'
+import { KEY_HEADER, keyOf } from '../client/write-key.js'
 
 type Take<T> = (answer: Answer, client: Client) => T
 
@@ -37,10 +40,11 @@ function startRead<T>(task: Task<T>, invocation: Invocation, take: Take<T>): voi
   const began = performance.now()
   // What follows a write has its own timeout, even past the request's deadline.
   const deadline = task.followsWrite ? Infinity : scope.deadlineAt
-  const cancel = client.send(labelled, context, began, deadline, (result) => {
+  const done = (result: Result) => {
     task.stop = undefined
     settle(task, result, client, take)
-  })
+  }
+  const cancel = client.send(labelled, context, began, deadline, done, task.tag)
   if (task.ended) return
   // A call that began near the end of a deadline is not to blame for missing it, nor is one that Braid held up.
   task.stop = (expiredMs) =>
@@ -51,29 +55,38 @@ function startWrite<T>(task: Task<T>, invocation: Invocation, take: Take<T>): vo
   const context = contextOf(task.scope)
   const client = context.clients.of(invocation.declaration)
   const { body } = client.asLabelled(invocation)
-  const endWrite = beginWrite(task, client.name, invocation.operation.name)
-  if (!endWrite) return
+  const write = beginWrite(task, client.name, invocation.operation.name)
+  if (!write) return
   client.send(
-    { ...withIdempotencyKey(task, invocation), body },
+    { ...withIdempotencyKey(task, invocation, write), body },
     context,
     performance.now(),
     Infinity,
     (result, outcome) => {
-      endWrite(outcome!)
+      endWrite(task, write, outcome!)
       settle(task, result, client, take)
     },
+    task.tag,
   )
 }
 
-export function withIdempotencyKey(task: Task<unknown>, write: Invocation): Invocation {
-  return contextOf(task.scope).idempotencyKeys?.apply(write, task.order !== Order.Varies) ?? write
+export function withIdempotencyKey(
+  { scope, order }: Task<unknown>,
+  call: Invocation,
+  write: Write,
+): Invocation {
+  const context = contextOf(scope)
+  const { hidesCaller } = context.clients.of(call.declaration)
+  write.key = keyOf(call, context, scope.writes, { hasFixedOrder: order !== Order.Varies, hidesCaller })
+  return write.key === undefined ? call : { ...call, headers: { ...call.headers, [KEY_HEADER]: write.key } }
 }
 
 function settle<T>(task: Task<T>, result: Result, client: Client, take: Take<T>): void {
   if (result instanceof UpstreamFailure) return task.settle(failed(result))
+  const { staleBecause: failure } = result
+  if (failure && !mayFallBack(task.scope.options, failure)) return task.settle(failed(failure))
   if (result.headers) contextOf(task.scope).keepHeaders(client.name, result.headers)
   if (result.jsonMemo) contextOf(task.scope).noteJsonMemo(result.jsonMemo)
-  const { staleBecause: failure } = result
   task.settle(success(take(result, client), failure ? [{ kind: 'stale', failure }] : NO_DEGRADATIONS))
 }
 

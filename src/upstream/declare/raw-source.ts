@@ -1,10 +1,12 @@
+import type { Result } from '../../policy/call.js'
 import { UpstreamFailure } from '../../policy/upstream-failure.js'
 import { Failure } from '../../source/failure.js'
 import { Problem } from '../../source/problem.js'
-import { beginWrite } from '../../source/runtime/begin-write.js'
+import { beginWrite, endWrite } from '../../source/runtime/begin-write.js'
 import { failed, success } from '../../source/runtime/outcome.js'
 import { Effect, plan } from '../../source/runtime/plan.js'
 import type { Task } from '../../source/runtime/task.js'
+import type { WriteOutcome } from '../../source/runtime/write.js'
 import { Source } from '../../source/source.js'
 import type { Invocation } from '../client/invocation.js'
 import type { ProxiedRequest, Upload } from '../client/proxied-request.js'
@@ -41,10 +43,10 @@ function start(task: Task<Transfer>, invocation: Invocation): void {
       ),
     )
   }
-  const endWrite = operation.isWrite ? beginWrite(task, client.name, operation.name) : undefined
-  if (operation.isWrite ? !endWrite : !task.admit(client.name)) return
+  const write = operation.isWrite ? beginWrite(task, client.name, operation.name) : undefined
+  if (operation.isWrite ? !write : !task.admit(client.name)) return
 
-  const keyed = operation.isWrite ? withIdempotencyKey(task, invocation) : invocation
+  const keyed = write ? withIdempotencyKey(task, invocation, write) : invocation
   const deadline = upload || task.isCommitted || task.followsWrite ? Infinity : scope.deadlineAt
   // An upload takes as long as its caller does.
   const resumeDeadline = upload && scope.pauseDeadline()
@@ -52,23 +54,24 @@ function start(task: Task<Transfer>, invocation: Invocation): void {
     resumeDeadline!()
     if (!fault || task.ended) return
     cancel(false)
-    endWrite?.('unknown')
+    if (write) endWrite(task, write, 'unknown')
     task.settle(failed(failureOf(fault)))
   })
   // A caller's range and validators are about one thing. A fallback, or the result of its write, is another.
   const isMeant = operation.isWrite || !(proxied.hasCalled || (context.expectsWrites && scope.hasWritten))
   const call = asProxied({ ...keyed, body }, proxied, upload, isMeant)
   proxied.hasCalled = true
-  const cancel = client.send(call, context, performance.now(), deadline, (result, outcome) => {
+  const done = (result: Result, outcome?: WriteOutcome) => {
     task.stop = undefined
     resumeDeadline?.()
     upload?.release()
-    endWrite?.(outcome!)
+    if (write) endWrite(task, write, outcome!)
     if (result instanceof UpstreamFailure) return task.settle(failed(result))
     if (result.headers) context.keepHeaders(client.name, result.headers)
     proxied.adopt(result.value as Transfer)
     task.settle(success(result.value as Transfer))
-  })
+  }
+  const cancel = client.send(call, context, performance.now(), deadline, done, task.tag)
   if (!task.ended && !operation.isWrite) task.stop = (expiredMs) => cancel(expiredMs !== undefined && !upload)
 }
 

@@ -1,7 +1,7 @@
 import type { FailureDetails } from '../../policy/upstream-failure.js'
 import type { UpstreamSettings } from '../../settings/upstream.js'
 import type { FailureKind } from '../../source/failure.js'
-import type { WriteOutcome } from '../../source/runtime/write-log.js'
+import type { WriteOutcome } from '../../source/runtime/write.js'
 import { resolveUrl } from './links.js'
 import { proxysRefusalOf } from './outbound-proxy.js'
 import type { ResponseHeaders } from './response-headers.js'

@@ -22,13 +22,22 @@ composite(spec, () => ({
   // says: notes is not a field of the response
   notes: 'plain',
 }))
-// says: A route function must not be async
-composite(spec, async () => ({ title }))
-// says: A route function must not be async
-composite(spec, async ({ url }) => {
-  return { title: url }
+composite(spec, async ({ step }) => {
+  // says: Property 'size' does not exist
+  const { size } = await step(title)
+  await step(title, {
+    // says: is not assignable to type '(value: string) => Source<unknown>'
+    undo: (text) => text,
+  })
+  return { title: String(size) }
 })
-// says: A route function must not be async
-composite({ path: '/' }, async () => title)
+composite(
+  {
+    ...spec,
+    // says: => Check | Promise<Check>
+    guard: () => title,
+  },
+  () => ({ title }),
+)
 // says: add .toArray(), or use stream()
 composite({ path: '/', response: Type.Array(Type.String()) }, () => concat([title]))

@@ -1,0 +1,29 @@
+import type { IncomingMessage } from 'node:http'
+import type { FastifyInstance, FastifyRequest, RouteShorthandOptions } from 'fastify'
+import { type Awaited, AwaitWatch, unwatchedSoFar } from '../../source/runtime/awaited.js'
+
+const WATCH = Symbol('watch on hooks')
+
+type Watched = IncomingMessage & { [WATCH]?: AwaitWatch }
+
+/**
+ * Route options that notice a source which a hook awaits and drops, as it might a check. The logger's factory is all that
+ * Fastify calls before the first hook of an app around the plugin.
+ *
+ * Following a request through async code slows all of Node 20 down. So that begins only once some hook or script of the
+ * process has awaited a source, and the requests that are in their hooks at that moment all answer for it.
+ */
+export function watchingHooks(app: FastifyInstance): Pick<RouteShorthandOptions, 'childLoggerFactory'> {
+  const makeLogger = app.childLoggerFactory
+  return {
+    childLoggerFactory(logger, bindings, options, raw: Watched) {
+      raw[WATCH] = unwatchedSoFar() > 0 ? new AwaitWatch().enter() : new AwaitWatch(0)
+      return makeLogger.call(this, logger, bindings, options, raw)
+    },
+  }
+}
+
+/** Once the hooks have run. The route may still use what they have left on the request. */
+export function awaitedByHooks({ raw }: FastifyRequest): Awaited | undefined {
+  return (raw as Watched)[WATCH]?.close()
+}

@@ -1,0 +1,74 @@
+import type { FastifyRequest } from 'fastify'
+import { verdictOn } from '../../source/guard.js'
+import { degraded, type Outcome, success } from '../../source/runtime/outcome.js'
+import { Effect, plan, type Plan, type Selection } from '../../source/runtime/plan.js'
+import type { Task } from '../../source/runtime/task.js'
+import { Source } from '../../source/source.js'
+import { asSource } from '../../source/zip.js'
+import type { RequestContext } from '../../upstream/client/request-context.js'
+import { awaitedByHooks } from '../request/watch-hooks.js'
+import type { Definition } from '../route.js'
+import { callerOf, Promised } from './call-function.js'
+import { ITEM } from './dto.js'
+
+/** What a route's guard is named in problems and logs. */
+const GUARD = 'guard'
+
+/** The way to what a route's function returns, if that has to wait for a guard or for the function's steps. */
+export class Entrance {
+  /** Its value is wrapped, since it may be a source or a stream that is still to be run. */
+  readonly plan: Plan<{ readonly built: unknown }>
+  /** What a failure of the plan is to be named. */
+  waitsFor: string = ITEM
+  isAsync = false
+  /** The part of the returned sources that the answer shows. */
+  selection: Selection | undefined = undefined
+
+  constructor(verdict: Plan<void> | undefined, call: () => unknown) {
+    if (verdict) this.waitsFor = GUARD
+    const enter = (task: Task<{ built: unknown }>) => {
+      const result = task.scope.once(this, call)
+      this.waitsFor = ITEM
+      this.isAsync = result instanceof Promised
+      const leave = (outcome: Outcome<unknown>) => {
+        if (!outcome.ok) return task.settle(outcome)
+        if (task.isCommitted) this.#seeThrough(task, outcome.value)
+        task.settle(degraded(success({ built: outcome.value }), outcome.degradations))
+      }
+      if (result instanceof Promised) task.watch(result.plan, leave)
+      else leave(success(result))
+    }
+    this.plan = plan(Effect.MayWrite, (task) => {
+      if (!verdict) return enter(task)
+      task.watch(verdict, (outcome) => (outcome.ok ? enter(task) : task.settle(outcome)))
+    })
+  }
+
+  /** The writes that a function returns follow those that it has made, so they too are made if the caller has gone. */
+  #seeThrough({ scope, order }: Task<unknown>, built: unknown): void {
+    const rest = Source.planOf(asSource(built))
+    if (rest.effect === Effect.ReadOnly) return
+    const chain = plan<unknown>(rest.effect, (task) => {
+      // While there is a caller, it is the answer that tells of a failure.
+      const end = (outcome: Outcome<unknown>) => task.settle(scope.writes.isAnswered ? outcome : success(0))
+      task.watch(rest, end, this.selection)
+    })
+    scope.taskOf(chain, undefined, order, true).commit()
+  }
+}
+
+/** Gives what the route's function returns, or an `Entrance` if that is not known at once. */
+export function openerOf({ guard, build }: Definition) {
+  const [callGuard, callBuild] = [guard && callerOf(guard), callerOf(build)]
+
+  return (request: FastifyRequest, context: RequestContext): unknown => {
+    context.awaited = awaitedByHooks(request)
+    if (!callGuard) {
+      const built = callBuild(request, context)
+      return built instanceof Promised ? new Entrance(undefined, () => built) : built
+    }
+    const given = callGuard(request, context)
+    const check = given instanceof Promised ? new Source(given.plan).flatMap((result) => result) : given
+    return new Entrance(verdictOn(check, 'route guard'), () => callBuild(request, context))
+  }
+}

@@ -1,0 +1,68 @@
+import { EventEmitter } from 'node:events'
+import type { AwaitWatch } from './runtime/awaited.js'
+import type { Scope } from './runtime/scope.js'
+import { isLazy } from './source.js'
+
+// A source inside a finished value was never run. If it was meant as a check, dropping it would let the data out.
+
+/** Most values are small trees, so a search looks out for cycles only after this many objects. */
+const MANY = 5000
+
+/** For a value that is about to be sent, or handed to an async function. `name` says what it is. */
+export function expectNoSourceIn(value: unknown, name: string, scope?: Scope): void {
+  if (typeof value !== 'object' || value === null || scope?.tasks.isUntouched(value)) return
+  const [loose] = lazyValuesIn(value)
+  if (!loose) return
+  throw new TypeError(
+    `${placeOf(loose, value, name)} is a source that was never run; ` +
+      'use zip for a record or a list, flatMap for map, and toArray for a stream',
+  )
+}
+
+/** The error for a source that the watched code has awaited, and has neither used nor put in its `result`. */
+export function droppedBy({ awaited }: AwaitWatch, result: unknown): Error | undefined {
+  if (!awaited) return undefined
+  const returned = new Set(lazyValuesIn(result))
+  return [...awaited].find(([source]) => !returned.has(source))?.[1]
+}
+
+function lazyValuesIn(value: unknown): object[] {
+  const found = []
+  const objects = [value]
+  let seen: Set<unknown> | undefined
+  const add = (member: unknown) => {
+    if (typeof member !== 'object' || member === null) return
+    if (objects.length > MANY) {
+      if ((seen ??= new Set()).has(member)) return
+      seen.add(member)
+    }
+    objects.push(member)
+  }
+  for (const object of objects) {
+    if (Array.isArray(object)) for (const item of object) add(item)
+    else if ((object as object | undefined)?.constructor === Object) {
+      for (const name in object as object) add((object as Record<string, unknown>)[name])
+    } else if (isLazy(object)) found.push(object)
+    else for (const [, member] of entriesOf(object)) add(member)
+  }
+  return found
+}
+
+/** Streams, sockets and errors are no data, and lead to the rest of the process. */
+function entriesOf(value: unknown): Iterable<readonly [unknown, unknown]> {
+  if (typeof value !== 'object' || value === null) return []
+  if (value instanceof Map || value instanceof Set) return [...value.values()].entries()
+  const isOpaque = ArrayBuffer.isView(value) || value instanceof EventEmitter || value instanceof Error
+  return isOpaque ? [] : Object.entries(value)
+}
+
+function placeOf(wanted: object, value: unknown, name: string): string {
+  const places = new Map([[value, name]])
+  for (const [object, place] of places) {
+    if (object === wanted) return place
+    for (const [key, member] of entriesOf(object)) {
+      if (typeof member === 'object' && !places.has(member)) places.set(member, `${place}.${String(key)}`)
+    }
+  }
+  return name
+}

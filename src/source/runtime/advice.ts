@@ -1,0 +1,73 @@
+import { placeOf } from './awaited.js'
+import type { ScopeOptions } from './options.js'
+import type { Outcome } from './outcome.js'
+import { Effect } from './plan.js'
+import type { Task } from './task.js'
+
+// Forms that work as they always have, but may let a caller past a check. docs/reference.md has a section for each code.
+
+const ADVICE = {
+  BRAID_UNUSED_SOURCE:
+    'A source was made and never run. If it is a check or a write, return it, ' +
+    'or write await step(source) in an async route, or make it the guard of the route.',
+  BRAID_IGNORED_CHECK:
+    'The function of a map or flatMap ignores a boolean, so it goes on after false too. ' +
+    'If that is a check, write guard(check, value).',
+  BRAID_GUARD_RESULT:
+    'A source that the response does not declare gives a boolean, which is ignored: false refuses nobody. ' +
+    'If that is a check, make it the guard of the route, or write guard(check, value).',
+  BRAID_GUARD_BESIDE_WRITE:
+    'A write began while a source that the response does not declare was still running, so that source cannot stop it. ' +
+    'If it is a check, make it the guard of the route, or write guard(check, write).',
+}
+
+export type AdviceCode = keyof typeof ADVICE
+
+export function advise(options: ScopeOptions, code: AdviceCode, detail = ''): void {
+  options.onAdvice?.(code, ADVICE[code] + detail)
+}
+
+/** Whether `value` looks like the result of a check. The tools also take `true` for one, since their data is made up. */
+export function isVerdict(options: ScopeOptions, value: unknown, effect: number): boolean {
+  const isBoolean = value === false || (value === true && options.unused !== undefined)
+  return isBoolean && !(effect & Effect.Writes)
+}
+
+/**
+ * What would be wrong with `task`, which has just ended, if it were meant as an implicit guard.
+ * `writesBefore` is how many writes had begun when it was asked for.
+ */
+export function faultAsGuard(
+  task: Task<unknown>,
+  outcome: Outcome<unknown>,
+  writesBefore: number,
+): AdviceCode | undefined {
+  const { scope, plan } = task
+  if (task.isCommitted || task.outcome !== outcome) return undefined
+  if (outcome.ok && isVerdict(scope.options, outcome.value, plan.effect)) return 'BRAID_GUARD_RESULT'
+  const isOvertaken = scope.writes.count > writesBefore && !(plan.effect & Effect.Writes)
+  return isOvertaken ? 'BRAID_GUARD_BESIDE_WRITE' : undefined
+}
+
+/** Under the tools, by the value of a `zip`: the members that would be faulty guards, if the DTO does not declare them. */
+export const doubtfulMembers = new WeakMap<object, Map<string, AdviceCode>>()
+
+/** `kept` is `value` as the DTO strips it. */
+export function adviseOnStripped(options: ScopeOptions, value: unknown, kept: unknown, place: string): void {
+  if (typeof value !== 'object' || typeof kept !== 'object' || !value || !kept) return
+  for (const [name, code] of doubtfulMembers.get(value) ?? []) {
+    if (!(name in kept)) advise(options, code, ` It is ${place}.${name}.`)
+  }
+  for (const [name, inner] of Object.entries(kept)) {
+    adviseOnStripped(
+      options,
+      Reflect.get(value, name),
+      inner,
+      Array.isArray(kept) ? place : `${place}.${name}`,
+    )
+  }
+}
+
+export function adviseOnUnused(options: ScopeOptions): void {
+  for (const made of options.unused?.values() ?? []) advise(options, 'BRAID_UNUSED_SOURCE', placeOf(made))
+}

@@ -1,0 +1,23 @@
+import { plan, type Plan } from './plan.js'
+import { Task } from './task.js'
+import type { WriteRecord } from './write-record.js'
+
+/** If another scope of the request has committed `wanted`, the plan that takes its outcome from there. */
+export function fromEarlierStep<T>(
+  wanted: Plan<T>,
+  writes: WriteRecord,
+  mayWait: boolean,
+): Plan<T> | undefined {
+  const earlier = writes.committedTaskOf(wanted)
+  if (!earlier || (earlier.ended ? !earlier.outcome : !mayWait)) return undefined
+  const taking = plan<T>(wanted.effect, (task) => {
+    task.deeds = earlier.deeds
+    if (earlier.outcome) return task.settle(earlier.outcome)
+    task.commit()
+    // Only a task of the same scope can wait for it.
+    const relay = new Task(earlier.scope, taking)
+    task.stop = () => relay.cancel()
+    relay.waitFor(earlier, (outcome) => task.settle(outcome))
+  })
+  return taking
+}

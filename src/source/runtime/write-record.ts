@@ -1,0 +1,178 @@
+import type { Log } from '../../util/log.js'
+import { Failure } from '../failure.js'
+import type { Enclosure } from './enclosure.js'
+import type { OpenRecords } from './open-records.js'
+import type { Plan } from './plan.js'
+import type { Task } from './task.js'
+import { entriesOf, mayStand, moment, type Write, type WriteEntry, type WriteOutcome } from './write.js'
+
+/** A write together with all that waits for it. */
+export interface Chain {
+  readonly deadlineAt: number
+  abandon(): void
+}
+
+/** How long a problem waits for writes in progress, so that it can say how they ended. */
+const GRACE_MS = 1000
+/** A stream may write without end. Past this many writes, those whose chains have ended are kept as counts. */
+const MAX_KEPT = 1000
+
+/** All that one request has written: each write with its key and outcome, and the chains that are still running. */
+export class WriteRecord {
+  readonly requestId: string
+  /** In the order in which they began. */
+  writes: Write[] = []
+  /** How many have begun. */
+  count = 0
+  /** The caller has been answered, or has gone. */
+  isAnswered = false
+  /** A failure whose fallback the caller had turned off. No write may begin after that. */
+  barredBy: Failure | undefined = undefined
+  /** Of a nested run: the code around it, whose request is told everything too. */
+  outer: Enclosure | undefined = undefined
+  /** Called when a function has thrown and has left writes standing. */
+  onLeftStanding: (() => void) | undefined = undefined
+  readonly #log: Log | undefined
+  readonly #open: OpenRecords | undefined
+  #chains: Set<Chain> | undefined = undefined
+  #committed: WeakMap<Plan<unknown>, Task<unknown>> | undefined = undefined
+  #claims: Map<string, object> | undefined = undefined
+  #repeats: Map<string, number> | undefined = undefined
+  #onFinished: (() => void) | undefined = undefined
+
+  constructor(requestId = '', log?: Log, open?: OpenRecords) {
+    this.requestId = requestId
+    this.#log = log
+    this.#open = open
+  }
+
+  /** The app has stopped, so a chain that began now would be cut short. */
+  get isTooLate(): boolean {
+    if (!this.#open) return this.#outerRecord?.isTooLate ?? false
+    return this.#open.isClosed && !this.#chains?.size
+  }
+
+  begin(write: Write): void {
+    this.count++
+    this.writes.push(write)
+    this.outer?.writes.push(write)
+    this.#outerRecord?.begin(write)
+  }
+
+  /** Sets the outcome of a write that has ended, or whose undo has. */
+  end(write: Write, outcome: WriteOutcome): void {
+    write.outcome = outcome
+    write.endedAt ??= moment()
+    this.#outerRecord?.end(write, outcome)
+    if (!this.isAnswered || write.isUndo) return
+    const { upstream, operation } = write
+    this.#log?.warn(
+      { requestId: this.requestId, upstream, operation, outcome },
+      'a write ended after its request',
+    )
+  }
+
+  /** Gives the caller's idempotency key to `claimant`, unless another has taken it under one of these names. */
+  claimKey(names: readonly string[], claimant: object): void {
+    const claims = (this.#claims ??= new Map<string, object>())
+    if (!names.some((name) => claims.has(name))) for (const name of names) claims.set(name, claimant)
+  }
+
+  holdsKey(name: string, claimant: object): boolean {
+    return this.#claims?.get(name) === claimant
+  }
+
+  /** How many writes with this content have come before. Each call counts one more. */
+  repeatsOf(content: string): number {
+    const repeats = this.#repeats?.get(content) ?? 0
+    ;(this.#repeats ??= new Map()).set(content, repeats + 1)
+    return repeats
+  }
+
+  /**
+   * A stream runs each step in a scope of its own and keeps no results. But a source that has written must not run again
+   * for the next item, so its task is kept for as long as the route holds on to the source.
+   */
+  keep(committed: Task<unknown>): void {
+    if (!committed.selection) (this.#committed ??= new WeakMap()).set(committed.plan, committed)
+  }
+
+  committedTaskOf<T>(plan: Plan<T>): Task<T> | undefined {
+    return this.#committed?.get(plan) as Task<T> | undefined
+  }
+
+  /** For the failure of a chain that the answer no longer waits for. */
+  logUnheard(error: unknown): void {
+    if (this.#outerRecord) return this.#outerRecord.logUnheard(error)
+    this.#log?.warn(
+      { requestId: this.requestId, ...causeOf(error) },
+      'a chain of writes failed with nobody waiting',
+    )
+  }
+
+  /** `why` says what kept them from being undone, and `error` is the failure of an undo, if that did. */
+  logLeftStanding(writes: readonly Write[], why: string, error?: unknown): void {
+    if (this.#outerRecord) return this.#outerRecord.logLeftStanding(writes, why, error)
+    this.onLeftStanding?.()
+    this.#log?.error(
+      { requestId: this.requestId, writes: entriesOf(writes), why, ...(!!error && causeOf(error)) },
+      'a function threw, and its writes could not all be undone',
+    )
+  }
+
+  chainBegan(chain: Chain): void {
+    ;(this.#chains ??= new Set()).add(chain)
+    this.#open?.add(this)
+    this.#outerRecord?.chainBegan(chain)
+  }
+
+  chainEnded(chain: Chain): void {
+    this.#chains!.delete(chain)
+    this.#outerRecord?.chainEnded(chain)
+    if (this.#chains!.size > 0) return
+    if (this.writes.length > MAX_KEPT) this.writes = this.entries()
+    this.#open?.delete(this)
+    this.#onFinished?.()
+  }
+
+  /** Calls `step` when the chains have ended, or after a grace that never passes the deadline. It must not throw. */
+  afterGrace(step: () => void): void {
+    const deadlineAt = [...(this.#chains ?? [])].reduce(
+      (latest, chain) => Math.max(latest, chain.deadlineAt),
+      0,
+    )
+    const graceMs = Math.min(GRACE_MS, deadlineAt - performance.now())
+    if (graceMs <= 0) return step()
+    const finish = () => {
+      clearTimeout(timer)
+      this.#onFinished = undefined
+      step()
+    }
+    const timer = setTimeout(finish, graceMs)
+    this.#onFinished = finish
+  }
+
+  entries(): WriteEntry[] {
+    return entriesOf(this.writes)
+  }
+
+  /** The entries for a problem. If they say that no write stands, the chains are stopped so that it stays true. */
+  finalEntries(): WriteEntry[] {
+    this.isAnswered = true
+    const isUndoing = this.writes.some(({ isUndo, endedAt }) => isUndo && !endedAt)
+    const entries = this.entries()
+    if (!isUndoing && !entries.some(mayStand)) for (const chain of this.#chains ?? []) chain.abandon()
+    return entries
+  }
+
+  get #outerRecord(): WriteRecord | undefined {
+    return this.outer?.options.writes
+  }
+}
+
+function causeOf(error: unknown): object {
+  const { message, stack } = error instanceof Error ? error : { message: 'not an Error', stack: undefined }
+  return error instanceof Failure
+    ? { upstream: error.upstream, kind: error.kind, cause: message }
+    : { error: { message, stack } }
+}

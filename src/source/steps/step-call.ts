@@ -1,0 +1,112 @@
+import { isAsyncFunction } from 'node:util/types'
+import { isPlainRecord } from '../../util/is-record.js'
+import { describe } from '../../util/misuse.js'
+import { currentTurn } from '../../util/turn.js'
+import { arrivalOfBodies } from '../failure.js'
+import { expectNoSourceIn } from '../loose.js'
+import type { StepRecord } from '../runtime/deeds.js'
+import type { Outcome } from '../runtime/outcome.js'
+import { plan, type Plan } from '../runtime/plan.js'
+import type { Tag } from '../runtime/tag.js'
+import type { Task } from '../runtime/task.js'
+import { moment } from '../runtime/write.js'
+import { isLazy, Source } from '../source.js'
+import { zip } from '../zip.js'
+import { StepPromise } from './step-promise.js'
+
+/** One call of `step`: its arguments, its task and its promise. */
+export class StepCall implements StepRecord {
+  readonly plan: Plan<unknown>
+  readonly undo: StepRecord['undo']
+  readonly order: number
+  readonly promise: StepPromise<unknown>
+  readonly beganAt = moment()
+  readonly turn = currentTurn()
+  endedAt = Infinity
+  task: Task<unknown> | undefined = undefined
+  tag: Tag | undefined = undefined
+  /** Set once it has ended. */
+  outcome: Outcome<unknown> | undefined = undefined
+  #resolve!: (value: unknown) => void
+  #reject!: (error: unknown) => void
+
+  /** Throws if the arguments are wrong, so that nothing is written whose undo could not run. */
+  constructor(given: unknown, options: unknown, order: number) {
+    this.plan = planOf(given)
+    this.undo = undoOf(options)
+    this.order = order
+    this.promise = new StepPromise((resolve, reject) => {
+      this.#resolve = resolve
+      this.#reject = reject
+    })
+  }
+
+  /** Runs it for `owner`. A later start takes the place of this one. */
+  start(owner: Task<unknown>, listener: (outcome: Outcome<unknown>) => void): void {
+    const own = plan(this.plan.effect, (task) => {
+      this.tag = task.tagAs('step')
+      task.watch(this.plan, (outcome) => {
+        if (outcome.ok) {
+          expectNoSourceIn(outcome.value, 'The value of a step', task.scope)
+          // Its function must run on, even if the step made no write that Braid knows of.
+          if (this.undo) task.commit()
+        }
+        task.settle(outcome)
+      })
+    })
+    const { scope } = owner
+    const outermost = scope.scheduler.enter()
+    const task = (this.task = owner.watch(
+      own,
+      (outcome) => {
+        if (task !== this.task) return
+        scope.tasks.keepOriginals()
+        listener(outcome)
+      },
+      undefined,
+      this.order,
+    ))
+    if (outermost) scope.drain()
+  }
+
+  end(outcome: Outcome<unknown>): void {
+    this.outcome = outcome
+    this.endedAt = moment()
+  }
+
+  /** Settles the promise with the outcome. */
+  tell(): void {
+    const outcome = this.outcome!
+    if (outcome.ok) return this.#resolve(outcome.value)
+    const arrival = !this.task?.scope.isOutOfTime && arrivalOfBodies(outcome.error)
+    if (arrival) void arrival.then(() => this.#reject(outcome.error))
+    else this.#reject(outcome.error)
+  }
+}
+
+function planOf(given: unknown): Plan<unknown> {
+  if (given instanceof Source) return Source.planOf(given)
+  if (Array.isArray(given) || isPlainRecord(given)) return Source.planOf(zip(given))
+  if (given instanceof Promise) given.catch(() => {})
+  const hint =
+    given instanceof Promise
+      ? '. Await a promise by itself, or wrap its work as source((signal) => …)'
+      : isLazy(given)
+        ? '. Add .toArray() to a stream'
+        : ''
+  const received = typeof given === 'string' ? 'a string' : describe(given)
+  throw new TypeError(`step expects a source, or a record or list of sources; received ${received}${hint}`)
+}
+
+function undoOf(options: unknown): StepRecord['undo'] {
+  if (options === undefined) return undefined
+  const form = 'The options of step read like { undo: (value) => source } or { undo: null }'
+  if (!isPlainRecord(options)) throw new TypeError(`${form}; received ${describe(options)}`)
+  for (const key in options) if (key !== 'undo') throw new TypeError(`${form}; there is no key ${key}`)
+  const { undo } = options
+  if (isAsyncFunction(undo)) {
+    throw new TypeError(`${form}. An undo is not async: for several calls, return steps(async (step) => …)`)
+  }
+  if (undo === undefined || undo === null || typeof undo === 'function') return undo as StepRecord['undo']
+  throw new TypeError(`${form}; the undo is ${describe(undo)}`)
+}

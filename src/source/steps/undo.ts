@@ -1,0 +1,115 @@
+import { describe } from '../../util/misuse.js'
+import { Failure } from '../failure.js'
+import { expectNoSourceIn } from '../loose.js'
+import { Order } from '../runtime/order.js'
+import { failed, type Outcome, success } from '../runtime/outcome.js'
+import { Effect, plan } from '../runtime/plan.js'
+import { Scope } from '../runtime/scope.js'
+import type { Task } from '../runtime/task.js'
+import { mayStand, type Write, type WriteOutcome } from '../runtime/write.js'
+import { Source } from '../source.js'
+import {
+  isMade,
+  planUndos,
+  type Survey,
+  survey,
+  surveyOfThrown,
+  tookFallback,
+  type Undo,
+} from './undo-plan.js'
+
+/** A nested function tells of its own. */
+const reported = new WeakSet<Write>()
+
+/** Undoes the steps of the function that `task` runs, which has thrown. Tells the log of any write that stays. */
+export function undoSteps(task: Task<unknown>, done: () => void): void {
+  const { scope } = task
+  afterWrites(task, surveyOfThrown, (found) => {
+    const { undos, obstacle } = planUndos(found)
+    const finish = (why: string, error?: unknown) => {
+      const left = found.writes.filter(
+        (write) => mayStand(write) && !write.isHarmless && !reported.has(write),
+      )
+      for (const write of left) reported.add(write)
+      if (left.length > 0 || error) scope.writes.logLeftStanding(left, why, error)
+      done()
+    }
+    const next = () => {
+      const undo = undos.shift()
+      if (!undo) return finish(obstacle)
+      for (const write of undo.writes) write.outcome = 'unknown'
+      runUndo(scope, undo, (outcome, error) => {
+        for (const write of undo.writes) scope.writes.end(write, outcome)
+        scope.tasks.forgetLookups()
+        // Later, since undos that need no waiting would deepen the stack.
+        if (outcome === 'undone') queueMicrotask(next)
+        else finish('an undo failed', error)
+      })
+    }
+    next()
+  })
+}
+
+/** Calls `step` once no write that `task` has led to is in flight. */
+function afterWrites(
+  task: Task<unknown>,
+  look: (task: Task<unknown>) => Survey,
+  step: (found: Survey) => void,
+): void {
+  const found = look(task)
+  if (!found.running || task.ended) step(found)
+  else task.waitFor(found.running, () => afterWrites(task, look, step))
+}
+
+/** In a scope of its own, so that neither the request's deadline nor the calls that it has used up can stop it. */
+function runUndo(
+  { options }: Scope,
+  { step }: Undo,
+  done: (outcome: WriteOutcome, error: unknown) => void,
+): void {
+  const undone = step.task!.outcome as Outcome<unknown> & { ok: true }
+  const undoing = plan(Effect.MayWrite, (task) => {
+    task.tagAs('undo', step.tag)
+    task.commit()
+    let result: Outcome<unknown> | undefined
+    task.stop = () => {
+      result ??= task.outcome ?? failed(new Error('The undo was cancelled'))
+      const outcome = outcomeOfUndone(result, survey(task).writes, tookFallback(undone))
+      done(outcome, result.ok ? (result.degradations[0]?.failure ?? NOT_TAKEN_BACK) : result.error)
+    }
+    const end = (outcome: Outcome<unknown>) => {
+      result = outcome
+      afterWrites(task, survey, () => task.settle(success(undefined)))
+    }
+    try {
+      const source = step.undo!(undone.value)
+      if (!(source instanceof Source)) throw notASource(source)
+      task.watch(Source.planOf(source.map((value) => expectNoSourceIn(value, 'The value of an undo'))), end)
+    } catch (error) {
+      end(failed(error))
+    }
+  })
+  // With no root to wait for it, it runs as the rest of any chain does.
+  new Scope(options).run(undoing, () => {}, Order.Varies).cancel()
+}
+
+const NOT_TAKEN_BACK = new Failure(
+  'invalid',
+  'the undo gave a value, but its writes do not show that it was made',
+)
+
+/** What has become of the writes that an undo was to take back. `wasGivenFallback` says that it ran on a made-up value. */
+function outcomeOfUndone(result: Outcome<unknown>, writes: Write[], wasGivenFallback: boolean): WriteOutcome {
+  if (writes.some(({ outcome }) => outcome === 'unknown')) return 'unknown'
+  const isWhole = tookFallback(result) ? writes.length > 0 && writes.every(isMade) : true
+  if (result.ok && isWhole && (!wasGivenFallback || writes.some(isMade))) return 'undone'
+  return writes.some(isMade) ? 'unknown' : 'made'
+}
+
+function notASource(given: unknown): TypeError {
+  if (given instanceof Promise) given.catch(() => {})
+  const received = typeof given === 'string' ? 'a string' : describe(given)
+  return new TypeError(
+    `An undo must return a source, as (seat) => seats.release(seat.id) does; it returned ${received}`,
+  )
+}

@@ -1,0 +1,67 @@
+import { hash } from 'node:crypto'
+import { parseRecord, stringifyJson } from '../../schema/json.js'
+import type { WriteRecord } from '../../source/runtime/write-record.js'
+import type { Caller } from './caller.js'
+import type { Invocation } from './invocation.js'
+
+// Shares one caller's `Idempotency-Key` out among the writes of its request. An upstream takes two writes under one key
+// for the same write, so only one use of each operation keeps it. The others get keys that are made from it and from
+// what they send, and so are the same when the request is tried again, in whatever order its calls finish.
+
+export const KEY_HEADER = 'idempotency-key'
+
+interface KeyOptions {
+  /** No other write could have come before this one on another try. */
+  readonly hasFixedOrder: boolean
+  /** The upstream may know Braid and not the caller, and would then take two callers' keys for one. */
+  readonly hidesCaller: boolean
+}
+
+/** Gives the caller's key to `write`, unless a write of the same operation or to the same URL has it. */
+export function claimKey(record: WriteRecord, write: Invocation): void {
+  const { declaration, operation, path } = write
+  if (write.headers?.[KEY_HEADER] !== undefined) return
+  record.claimKey([nameOf(write), `${declaration.name} ${operation.method} ${path}`], write)
+}
+
+/** The key to send with `write`, if there is one. */
+export function keyOf(
+  write: Invocation,
+  caller: Caller,
+  record: WriteRecord,
+  { hasFixedOrder, hidesCaller }: KeyOptions,
+): string | undefined {
+  const own = write.headers?.[KEY_HEADER]
+  if (own !== undefined || !caller.headers[KEY_HEADER]) return own
+  const given = String(caller.headers[KEY_HEADER])
+  const derived = (...parts: unknown[]) => {
+    const quote = given.startsWith('"') ? '"' : ''
+    return quote + uuidOf(stringifyJson(parts)) + quote
+  }
+  const identity = hidesCaller || write.headers?.authorization ? identityOf(caller) : undefined
+  const callersKey = identity ? derived(given, identity) : given
+
+  if (hasFixedOrder) claimKey(record, write)
+  if (record.holdsKey(nameOf(write), write) && record.repeatsOf(nameOf(write)) === 0) return callersKey
+  const content = hash('sha256', JSON.stringify([write.resource, write.body, write.headers]), 'base64url')
+  return derived(callersKey, content, record.repeatsOf(content))
+}
+
+function nameOf({ declaration, operation }: Invocation): string {
+  return `${declaration.name}.${operation.name}`
+}
+
+/** The subject where the token names one, since a token may be renewed between two tries. */
+function identityOf({ claims, headers: { authorization } }: Caller): unknown {
+  // Unchecked, it only keeps keys apart, and whoever forges it must still know the other caller's key.
+  const payload = /^\S+ +[\w-]+\.([\w-]+)\.[\w-]*$/.exec(String(authorization))?.[1]
+  const { iss, sub, client_id } =
+    claims ?? parseRecord(Buffer.from(payload ?? '', 'base64url').toString()) ?? {}
+  const subject = sub ?? client_id
+  return subject === undefined ? authorization : [iss ?? null, subject]
+}
+
+/** In the form of a name-based UUID, since some upstreams accept nothing else. */
+function uuidOf(name: string): string {
+  return hash('sha1', name).replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-5$3-8$4-$5')
+}
