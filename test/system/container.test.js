@@ -101,6 +101,8 @@ const PACKAGES = [
   'typescript',
   'tap',
   'tsx',
+  'eslint',
+  'typescript-eslint',
   'prettier',
   'swagger2openapi',
   'chokidar',

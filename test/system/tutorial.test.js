@@ -75,6 +75,8 @@ t.test('the tutorial works step by step, from a tarball', async (t) => {
     await succeed('npm', ['prune', '--omit=dev', '--omit=optional'], { cwd })
     const added = own + full - (await megabytes('node_modules'))
     t.ok(added > own && added <= MAX_TOOLS_MEGABYTES, `${added} MB`)
+    const copiesOfAjv = await succeed('find', ['node_modules', '-path', '*node_modules/ajv'], { cwd })
+    t.equal(copiesOfAjv, 'node_modules/ajv\n', "the linter's ajv has not displaced Fastify's")
 
     await terminal.enter('npm start')
     t.equal((await ask(`${terminal.url}/receipts/101`)).status, 200)

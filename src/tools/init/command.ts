@@ -1,6 +1,7 @@
 import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { StartError } from '../../settings/setting.js'
+import { ESLINT_CONFIG, findEslintConfig } from './eslint-config.js'
 import { hasPackage, isOnlyAnInstall, merged, missingFrom, newManifest, readManifest } from './manifest.js'
 import { PACKAGE_ROOT, packInto, TARBALL } from './pack.js'
 
@@ -30,7 +31,9 @@ async function makeProject(directory: string): Promise<string[]> {
     await packInto(directory)
     lines.push(`  made  ${TARBALL}`)
   }
+  const eslintConfig = findEslintConfig(directory, own)
   for (const [name, content] of templateFiles()) {
+    if (name === ESLINT_CONFIG && eslintConfig && eslintConfig !== name) continue
     const file = join(directory, name)
     const isThere = lstatSync(file, { throwIfNoEntry: false }) !== undefined
     mkdirSync(dirname(file), { recursive: true })
@@ -43,6 +46,11 @@ async function makeProject(directory: string): Promise<string[]> {
     if (existsSync(file) && !/^\W*\.env\*?\s*$|^\*\s*$/m.test(readFileSync(file, 'utf8'))) {
       lines.push(`  note  ${name} does not list .env, which may hold secrets`)
     }
+  }
+  if (eslintConfig && !readFileSync(join(directory, eslintConfig), 'utf8').includes('lint/braid.js')) {
+    lines.push(
+      `  note  ${eslintConfig} configures ESLint: add lint/braid.js to it, to catch a source that never runs`,
+    )
   }
 
   if (isOnlyAnInstall(own)) {

@@ -25,10 +25,18 @@ export function newManifest(folder: string): Manifest {
       'dev:live': 'braid-bff dev',
       start: 'braid-bff --routes routes',
       build: 'tsc',
+      lint: 'eslint .',
       test: 'tsc --noEmit && tsx --test test/*.test.ts',
     },
     dependencies: { 'braid-bff': `file:${TARBALL}` },
-    devDependencies: { tsx: '^4.20.0', typescript: '~6.0.0' },
+    devDependencies: {
+      // Or ESLint's ajv 6 takes the top of node_modules, and the image gets three copies of Fastify's ajv 8.
+      ajv: '^8.20.0',
+      eslint: '^10.17.0',
+      tsx: '^4.20.0',
+      typescript: '~6.0.0',
+      'typescript-eslint': '^8.76.0',
+    },
   }
 }
 

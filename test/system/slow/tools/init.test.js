@@ -44,6 +44,32 @@ t.test('it overwrites nothing, and says what a package.json of your own lacks', 
   t.match(lacking, { type: 'module', scripts: { dev: String, test: undefined }, dependencies: undefined })
 })
 
+t.test('an ESLint config of your own stays in charge, under any of its names', async (t) => {
+  const manifest = { scripts: { lint: 'mine' }, dependencies: { 'braid-bff': '1' } }
+  for (const [config, content] of [
+    ['eslint.config.js', '// mine'],
+    ['eslint.config.mjs', '// mine'],
+    ['.eslintrc.json', '{}'],
+    ['package.json', JSON.stringify({ ...manifest, eslintConfig: {} })],
+  ]) {
+    const cwd = scratch(t, { 'package.json': JSON.stringify(manifest), [config]: content })
+    const { stdout } = await init(t, cwd)
+    t.equal(read(cwd, config), content)
+    t.equal(existsSync(join(cwd, 'eslint.config.js')), config === 'eslint.config.js', config)
+    t.match(stdout, `${config} configures ESLint: add lint/braid.js`)
+    t.ok(existsSync(join(cwd, 'lint/braid.js')))
+    t.match(JSON.parse(/^\{.*^\}/ms.exec(stdout)[0]).scripts, { dev: String, lint: undefined })
+  }
+})
+
+t.test('a second run does not ask for the rules that the first one added', async (t) => {
+  const cwd = scratch(t, { 'package.json': '{ "dependencies": { "braid-bff": "1" } }' })
+  await init(t, cwd)
+  const { stdout } = await init(t, cwd)
+  t.match(stdout, 'kept  eslint.config.js')
+  t.notMatch(stdout, 'configures ESLint')
+})
+
 t.test('after a bare npm install, it fills the package.json in', async (t) => {
   const dependencies = { 'braid-bff': 'git+file:///somewhere', qs: '6' }
   const cwd = scratch(t, { 'package.json': JSON.stringify({ dependencies }) })
