@@ -6,7 +6,7 @@ import { ABSENT, DEFAULTS, inputsOf, nodesOf } from './random-graphs.js'
 
 const ANY = Symbol('any value')
 
-export const mayFail = (node) => nodesOf(node).some(({ op, fails }) => fails || op === 'timeout')
+export const mayFail = (node) => nodesOf(node).some(({ op, fails, says }) => fails || op === 'timeout' || (op === 'verdict' && says !== true))
 
 /** Whether `node` can give `value` under these paths: with defaults, if `mayDefault` says where they can be taken. */
 export function canGive(node, value, paths, mayDefault) {
@@ -20,7 +20,10 @@ export function canGive(node, value, paths, mayDefault) {
     case 'pick':
       return succeeds(node.input) && gives(node.input.members.n)
     case 'flatMap':
+    case 'steps':
       return succeeds(node.input) && gives(node.next)
+    case 'guarded':
+      return canPass(node.check) && gives(node.next)
     case 'orElse': {
       const isDefault = () => value === ANY || isDeepStrictEqual(value, project(DEFAULTS[node.type], paths))
       return gives(node.input) || (mayDefault(node.input) && (node.next ? gives(node.next) : isDefault()))
@@ -66,6 +69,9 @@ export function canGive(node, value, paths, mayDefault) {
 
 export const canSucceed = (node, mayDefault) => canGive(node, ANY, [''], mayDefault)
 
+/** Only a `true` that rests on no default lets a caller in. */
+export const canPass = ({ says, input }) => says === true && (!input || canSucceed(input, () => false))
+
 /** The writes that `node` makes if nothing in it fails. */
 function writesOf(node) {
   if (node.op === 'write') return [node]
@@ -83,8 +89,15 @@ function ownWritesOf(node) {
 export function dueAfter(graph, isStarted) {
   const nodes = inputsOf(graph).flatMap(nodesOf)
   const isUnderWay = (node) => !mayFail(node) && ownWritesOf(node).some(isStarted)
+  const isChained = ({ op }) => op === 'flatMap' || op === 'steps'
+  const { first } = graph
+  const isRouteUnderWay = first && !first.shared && isUnderWay(first)
   return {
     writes: nodes.filter(isUnderWay).flatMap(writesOf),
-    functions: nodes.filter(({ op, input }) => op === 'flatMap' && !input.shared && isUnderWay(input)),
+    returnedWrites: isRouteUnderWay && !mayFail(graph) ? writesOf(graph) : [],
+    functions: [
+      ...nodes.filter((node) => isChained(node) && !node.input.shared && isUnderWay(node.input)),
+      ...(isRouteUnderWay ? [graph] : []),
+    ],
   }
 }

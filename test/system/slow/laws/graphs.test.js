@@ -1,92 +1,9 @@
 import assert from 'node:assert/strict'
 import t from 'tap'
-import { onMockTime } from '../../../helpers/sources.js'
-import { canGive, canSucceed, dueAfter, mayFail } from './graph-model.js'
-import { DEADLINES, startRig } from './graph-rig.js'
-import { holds, pathsWithin, project } from './holds.js'
-import { randomGraph, randomPaths } from './random-graphs.js'
-
-/** The same parts of an answer, whichever format it came in. */
-function readAnswer({ status, headers, body, lines, degraded }) {
-  const problem = status === 200 ? lines?.at(-1).error : body
-  if (!lines) {
-    const flags = Object.fromEntries(degraded?.split(', ').map((pair) => pair.split('=')) ?? [])
-    return { problem, headers, values: problem ? {} : body, flags }
-  }
-  const fields = lines.filter(({ field }) => field)
-  assert.equal(new Set(fields.map(({ field }) => field)).size, fields.length, 'a field came twice')
-  assert(problem || lines.at(-1).done, 'the lines have no end')
-  const entries = (key) =>
-    Object.fromEntries(fields.filter((line) => key in line).map((line) => [line.field, line[key]]))
-  return { problem, headers, values: entries('value'), flags: entries('degraded') }
-}
-
-const writesOf = ({ leaves }) => leaves.filter(({ node }) => node.op === 'write')
-const idsOf = (leaves) => leaves.map(({ node }) => node.id).sort()
-
-/** No value goes out that the graph cannot give, past a failing guard, or as a default with no flag. */
-function checkValues(graph, { paths, isStrict, deadline }, { values, flags, problem }) {
-  const mayDefault = (input) => !isStrict && (deadline === 'short' || mayFail(input))
-  const { guard, ...fields } = graph.members
-  if (guard && (!problem || Object.keys(values).length > 0)) {
-    assert(canSucceed(guard, mayDefault), 'past a failing guard')
-  }
-  for (const [name, value] of Object.entries(values)) {
-    const allowed = name in flags ? mayDefault : () => false
-    assert(
-      canGive(fields[name], value, pathsWithin(paths, name), allowed),
-      `${name} cannot be ${JSON.stringify(value)}`,
-    )
-  }
-  const asked = Object.keys(fields).filter((name) => pathsWithin(paths, name).length > 0)
-  if (!problem) assert.deepEqual(Object.keys(values).sort(), asked.sort())
-  if (isStrict) assert.deepEqual(flags, {})
-  if (!mayFail(graph) && deadline !== 'short') assert.deepEqual([problem, flags], [undefined, {}])
-}
-
-function checkWrites(graph, { method, paths }, trial) {
-  const writes = writesOf(trial)
-  const started = idsOf(writes)
-  assert.deepEqual(started, [...new Set(started)], 'a write was made twice')
-  assert(
-    writes.every(({ state }) => state === 'ended'),
-    'a write was cancelled',
-  )
-  const isStarted = ({ id }) => started.includes(id)
-  const due = dueAfter(graph, isStarted)
-  // A GET does not look behind the functions of the members that it skips.
-  const mayHaveSkipped = method === 'GET' && paths
-  for (const node of mayHaveSkipped ? [] : due.writes) {
-    assert(isStarted(node), `write ${node.id} was due, and not made`)
-  }
-  for (const node of due.functions) {
-    assert(
-      trial.continued.some((call) => call.node === node),
-      'what waited for a write was dropped',
-    )
-  }
-}
-
-function checkReport(trial, { writes: told = [] }, headers) {
-  const entryOf = ({ id }) => told.find(({ upstream }) => upstream === `leaf${id}`)
-  const mayHaveWritten = told.some(({ outcome }) => outcome !== 'failed')
-  for (const { node, startedAt } of writesOf(trial)) {
-    const { outcome } = entryOf(node) ?? {}
-    const truth = !node.fails ? 'made' : ['unavailable', 'bug'].includes(node.fails) ? 'unknown' : 'failed'
-    if (startedAt < trial.answeredAt || !mayHaveWritten) assert(outcome, `write ${node.id} is not told`)
-    if (outcome === truth) continue
-    assert(
-      (outcome ?? 'unknown') === 'unknown' && Math.max(node.at, startedAt) >= trial.answeredAt,
-      `write ${node.id} is not ${outcome}`,
-    )
-    assert(
-      trial.logs.some((line) => line.upstream === `leaf${node.id}` && line.outcome === truth),
-      'a late outcome is not logged',
-    )
-  }
-  assert(told.every(({ upstream }) => writesOf(trial).some(({ node }) => upstream === `leaf${node.id}`)))
-  if (mayHaveWritten) assert.equal(headers['retry-after'], undefined)
-}
+import { attempt, idsOf, writesOf } from './graph-checks.js'
+import { DEADLINES, randomMishaps, withRig } from './graph-rig.js'
+import { holds, project } from './holds.js'
+import { Dto, randomGraph, randomPaths, routeOf } from './random-graphs.js'
 
 const withoutRequestId = (text) => text.replace(/"requestId":"[^"]*"/, '')
 
@@ -101,41 +18,9 @@ function checkEvents(events, { status, text, lines }) {
   )
 }
 
-/** Makes one request, and checks all that holds of any request. */
-async function attempt(rig, graph, record, options) {
-  const trial = await rig.request(record, options)
-  checkWrites(graph, options, trial)
-  const called = trial.continued.map(({ node }) => node)
-  // The answer at a deadline is worked out apart, and so is each step of a stream.
-  if (options.deadline !== 'short' && options.format !== 'stream') {
-    assert.equal(new Set(called).size, called.length, 'a function was called twice')
-  }
-  assert.deepEqual(
-    trial.leaves.filter(({ state }) => state === 'running'),
-    [],
-    'something was left running',
-  )
-  if (!trial.answer) return { trial }
-  const answer =
-    options.format === 'stream' ? { ...trial.answer, problem: trial.answer.body } : readAnswer(trial.answer)
-  if (options.format !== 'stream') checkValues(graph, options, answer)
-  if (answer.problem) checkReport(trial, answer.problem, answer.headers)
-  return { trial, ...answer }
-}
-
-const withRig = (body) =>
-  onMockTime(async (t, clock) => {
-    const rig = await startRig(clock)
-    try {
-      await body(t, rig)
-    } finally {
-      await rig.close()
-    }
-  })
-
 t.test(
   'a selection only hides, a format only formats, and nothing passes between requests',
-  withRig((t, rig) =>
+  withRig(Dto, (t, rig) =>
     holds(t, {
       runs: 1000,
       expected: ['undegraded', 'degraded', 'failed', 'pruned', 'wrote'],
@@ -145,9 +30,9 @@ t.test(
         return { graph, paths: randomPaths(dice, graph), method, isStrict, isKept }
       },
       async law({ graph, paths, method, isStrict, isKept }, saw) {
-        const kept = isKept && rig.build(graph)
+        const route = routeOf(graph, rig.world, isKept)
         const ask = (more) =>
-          attempt(rig, graph, () => kept || rig.build(graph), { method, isStrict, ...more })
+          attempt(rig, graph, route, { method, isStrict, ...more })
         const unselected = await ask({ format: 'json' })
         const selected = await ask({ format: 'json', paths })
         const [json, lines] = isKept
@@ -159,7 +44,7 @@ t.test(
           idsOf(writesOf(trial)),
         ]
         assert.deepEqual(summary(lines), summary(json), 'the lines do not add up to the JSON answer')
-        const events = await rig.request(() => kept || rig.build(graph), {
+        const events = await rig.request(route, {
           method,
           isStrict,
           format: 'events',
@@ -177,7 +62,7 @@ t.test(
         const isDegraded = Object.keys(unselected.flags).length > 0
         saw(isDegraded ? 'degraded' : 'undegraded')
         if (method === 'POST') {
-          const one = await rig.request(() => kept || rig.build(graph), {
+          const one = await rig.request(route, {
             method,
             isStrict,
             paths,
@@ -205,14 +90,13 @@ t.test(
 
 t.test(
   'a write is made at most once and seen through, and the caller is told',
-  withRig((t, rig) =>
+  withRig(Dto, (t, rig) =>
     holds(t, {
       runs: 1500,
       expected: ['left', 'stopped', 'expired', 'made', 'failed', 'unknown', 'went on alone'],
       generate(dice) {
-        const { pick, chance, below } = dice
+        const { pick, chance } = dice
         const graph = randomGraph(dice)
-        const moment = () => 100 * below(8) + 57
         const format = pick(['json', 'json', 'ndjson', 'stream'])
         return {
           graph,
@@ -220,15 +104,16 @@ t.test(
           method: format === 'stream' ? 'POST' : pick(['POST', 'POST', 'GET']),
           paths: chance(30) ? randomPaths(dice, graph) : undefined,
           isStrict: chance(15),
-          deadline: pick(['long', 'short']),
-          ...(chance(40) ? { leavesAt: moment() } : chance(6) && { stopsAt: moment() }),
+          ...randomMishaps(dice),
         }
       },
       async law({ graph, ...options }, saw) {
-        const { trial, problem } = await attempt(rig, graph, () => rig.build(graph), options)
+        const { trial, problem } = await attempt(rig, graph, routeOf(graph, rig.world), options)
         const writes = writesOf(trial)
         const { guard } = graph.members
-        if (options.format === 'stream' && guard?.op === 'write' && !guard.fails) {
+        const hasGuardStarted = (!graph.check && !graph.first) || writes.some(({ node }) => node === guard)
+        const isFirstWrite = guard?.op === 'write' && !guard.fails && hasGuardStarted
+        if (options.format === 'stream' && isFirstWrite) {
           assert(trial.hasStreamGoneOn)
         } else if (options.format !== 'stream' && trial.answer) {
           assert(trial.answeredAt <= DEADLINES[options.deadline], 'late')
@@ -254,7 +139,7 @@ t.test(
 
 t.test(
   'a read-only request makes no write, and is refused exactly if it would have made one',
-  withRig((t, rig) =>
+  withRig(Dto, (t, rig) =>
     holds(t, {
       runs: 500,
       expected: ['served', 'refused', 'refused in a line'],
@@ -272,8 +157,8 @@ t.test(
         }
       },
       async law({ graph, ...options }, saw) {
-        const usual = await rig.request(() => rig.build(graph), options)
-        const trial = await rig.request(() => rig.build(graph), { ...options, isReadOnly: true })
+        const usual = await rig.request(routeOf(graph, rig.world), options)
+        const trial = await rig.request(routeOf(graph, rig.world), { ...options, isReadOnly: true })
         const { status, text, body, lines } = trial.answer
         assert.deepEqual(writesOf(trial), [], 'a write was made')
         if (writesOf(usual).length === 0) {

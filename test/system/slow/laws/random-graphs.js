@@ -1,4 +1,4 @@
-import { concat, each, Failure, Problem, run, source, Type, zip, zipAll } from 'braid-bff'
+import { concat, each, Failure, guard, Problem, run, source, steps, Type, zip, zipAll } from 'braid-bff'
 
 // One DTO has a place for each kind of value, and a graph is made to fit it. Every number in an answer is the id of
 // the leaf that gave it, and a default is -1, so an answer shows where each of its parts came from.
@@ -37,16 +37,23 @@ export function randomPaths({ pick, chance, some }, graph) {
   return [path(DEPTH), ...some(3, () => path(DEPTH))]
 }
 
-export function inputsOf({ input, next, members = {}, items = [] }) {
-  return [input, next, ...Object.values(members), ...items].filter(Boolean)
+export function inputsOf({ check, first, input, next, members = {}, items = [] }) {
+  return [check, first, input, next, ...Object.values(members), ...items].filter(Boolean)
 }
 
 export const nodesOf = (node) => [node, ...inputsOf(node).flatMap(nodesOf)]
 
-/** The record that a route returns. A node with a `shared` number is one source, wherever it stands. */
-export function randomGraph({ below, chance, pick, some }) {
+/** What a check may give by mistake. */
+export const NOT_BOOLEANS = [1, 'true', 'false', {}, [true], { allowed: false }, null, 0]
+
+/**
+ * The record that a route returns, perhaps behind the `check` of its guard, and after the `first` step of an async
+ * function. A node with a `shared` number is one source, wherever it stands.
+ */
+export function randomGraph({ below, chance, pick, some }, guardPercent = 6) {
   let failPercent = pick([0, 0, 8, 25])
   const writePercent = pick([0, 20, 50])
+  const refusalPercent = pick([0, 0, 10, 30])
   const shared = []
   let ids = 0
   let budget = 6 + below(30)
@@ -96,15 +103,26 @@ export function randomGraph({ below, chance, pick, some }) {
 
   const anyInput = () => (shared.length > 0 && chance(40) ? pick(shared).node : node('number'))
 
+  /** It `says` its verdict once its input is there, or at once if it has none. */
+  function verdict() {
+    const says = chance(refusalPercent) ? pick([false, false, pick(NOT_BOOLEANS)]) : true
+    if (chance(10)) return { op: 'verdict', says }
+    if (chance(80)) return { op: 'verdict', says, input: anyInput() }
+    return { op: 'verdict', says, input: shaky(anyInput), isTrueOnFailure: true }
+  }
+
   function node(type, depth = 0) {
     budget--
     const known = shared.filter((one) => one.type === type && one.depth === depth)
     if (known.length > 0 && chance(25)) return pick(known).node
     const same = () => node(type, depth)
     const made =
-      budget <= 0 || chance(50)
+      budget > 0 && chance(guardPercent)
+        ? { op: 'guarded', check: verdict(), next: same() }
+        : budget <= 0 || chance(50)
         ? plain(type, depth)
         : pick([
+            ...Array(2).fill(() => ({ op: 'steps', input: anyInput(), next: same(), awaitsNext: chance(50) })),
             ...Array(3).fill(() => ({ op: 'flatMap', input: anyInput(), next: same() })),
             ...Array(2).fill(() => ({ op: 'orElse', type, input: shaky(same) })),
             ...Array(3).fill(() => ({
@@ -125,11 +143,33 @@ export function randomGraph({ below, chance, pick, some }) {
     return made
   }
 
-  return record(DEPTH)
+  const asyncStyle = () => (chance(4) ? 'wrapped' : 'async')
+  return {
+    ...(chance(10 + guardPercent) && { check: verdict(), guardStyle: chance(50) ? asyncStyle() : 'plain' }),
+    ...(chance(25) && { first: node('number'), style: asyncStyle() }),
+    ...record(DEPTH),
+  }
 }
 
-/** Makes the route's record. `world` runs the leaves, and is told of each function that is called. */
-export function buildRecord(graph, world) {
+/** The route for the rig. One that `isKept` makes its sources once, as a module may, and not for each request. */
+export function routeOf(graph, world, isKept) {
+  const { style, guardStyle } = graph
+  const kept = isKept && buildParts(graph, world)
+  const partsOf = (request) => kept || (request.parts ??= buildParts(graph, world))
+  const recordOf = (request) => (world.continued(graph), partsOf(request).record)
+  const checkOf = (request) => partsOf(request).check
+  return {
+    style,
+    guardStyle,
+    build: style
+      ? async (request) => (await request.step(partsOf(request).first), recordOf(request))
+      : recordOf,
+    guard: guardStyle === 'plain' ? checkOf : async (request) => (await request.step([checkOf(request)]))[0],
+  }
+}
+
+/** `world` runs the leaves, and is told of each function that is called. */
+function buildParts(graph, world) {
   const shared = new Map()
 
   function build(node) {
@@ -141,19 +181,13 @@ export function buildRecord(graph, world) {
   const buildMembers = ({ members }) =>
     Object.fromEntries(Object.entries(members).map(([name, member]) => [name, build(member)]))
 
-  async function work(node, signal) {
-    await world.runLeaf(node, signal)
-    if (node.fails) throw node.fails === 'bug' ? new Error('bug') : new Failure(node.fails)
-    return node.id
-  }
-
   // What a function gives is built inside it, so that calling it twice makes its writes twice.
   function buildAnew(node) {
     const input = node.input && build(node.input)
     switch (node.op) {
       case 'read':
       case 'write':
-        return source((signal) => work(node, signal), { name: `leaf${node.id}`, write: node.op === 'write' })
+        return world.leaf(node)
       case 'constant':
         return zip([node.id]).map(([id]) => id)
       case 'pick':
@@ -176,6 +210,18 @@ export function buildRecord(graph, world) {
         return input.timeout(node.ms)
       case 'flatMap':
         return input.flatMap(() => (world.continued(node), build(node.next)))
+      case 'steps':
+        return steps(async (step) => {
+          await step(input)
+          world.continued(node)
+          return node.awaitsNext ? step(build(node.next)) : build(node.next)
+        })
+      case 'verdict': {
+        const said = input ? input.map(() => node.says) : node.says
+        return node.isTrueOnFailure ? said.orElse(true, 'outage', 'not-found', 'denied') : said
+      }
+      case 'guarded':
+        return guard(build(node.check), build(node.next))
       case 'orElse':
         return input.orElse(
           !node.next
@@ -195,5 +241,6 @@ export function buildRecord(graph, world) {
 
   // Built now, so that a record kept at module level holds nothing that a request made.
   for (const node of nodesOf(graph)) if (node.shared) build(node)
-  return buildMembers(graph)
+  const [check, first] = [graph.check, graph.first].map((node) => node && build(node))
+  return { check, first, record: buildMembers(graph) }
 }
