@@ -58,7 +58,8 @@ export class StepFunction implements Deeds {
     if (this.#inFlight.size > 0) this.#order = Order.Varies
     const step = onBehalfOf(this.#options, () => new StepCall(given, options, this.#order), undefined)
     step.promise.observe(() => this.#heardOf(step))
-    if (this.steps.length >= Math.max(MAX_STEPS, this.#options.limits.maxCalls)) {
+    const { maxCalls } = this.#options.limits
+    if (this.steps.length >= MAX_STEPS && (this.steps.length >= maxCalls || maxCalls === Infinity)) {
       // Its promise stays pending, since the loop may catch whatever it is given.
       this.#ending = failed(
         new TypeError(`A function has taken ${this.steps.length} steps, and may never end`),

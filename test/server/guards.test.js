@@ -1,0 +1,143 @@
+import t from 'tap'
+import { composite, concat, guard, proxy, source, stream, Type } from 'braid-bff'
+import { Query, serveBank } from '../helpers/bank.js'
+import { EVENTS, PROGRESSIVE } from '../helpers/http.js'
+
+const Anything = Type.Optional(Type.Unknown())
+const CHECKS = {
+  true: [() => true, 200],
+  'a source of true': [(bank) => bank.read(7).map(() => true), 200],
+  false: [() => false, 403],
+  'a source of false': [(bank) => bank.read(7).map(() => false), 403],
+  'false from a fallback': [(bank) => bank.read(503).orElse(false), 403],
+  'true from a fallback': [(bank) => bank.read(503).orElse(true), 502],
+  'true made of a fallback': [
+    (bank) =>
+      bank
+        .read(404)
+        .orElse({})
+        .map(({ isBanned }) => !isBanned),
+    404,
+  ],
+  'a failure': [(bank) => bank.read(503), 502],
+  'a row': [(bank) => bank.read(7), 500],
+  'a truthy value': [() => 'true', 500],
+  nothing: [() => undefined, 500],
+  'a record of checks': [(bank) => ({ allowed: bank.read(7).map(() => true) }), 500],
+}
+
+t.test('only true lets a caller in, on every kind of route, and in a part of one', async (t) => {
+  let built = 0
+  const app = await serveBank(t, (bank) => {
+    const checkOf = ({ headers }) => CHECKS[headers.check][0](bank)
+    const awaiting = async (request) => (await request.step(bank.read(7)), checkOf(request))
+    const response = Type.Object({ a: Anything })
+    const counted = (make) => () => (built++, make())
+    return [
+      composite(
+        { path: '/composite', response, guard: checkOf },
+        counted(() => ({ a: bank.debit(1) })),
+      ),
+      composite(
+        { path: '/async', response, guard: awaiting },
+        counted(async () => ({ a: bank.debit(1) })),
+      ),
+      stream(
+        { path: '/stream', item: Anything, guard: checkOf },
+        counted(() => concat([bank.debit(1)])),
+      ),
+      stream(
+        { path: '/feed', item: Anything, maxSilenceMs: 9000, guard: awaiting },
+        counted(() => concat([bank.debit(1)])),
+      ),
+      proxy(
+        { path: '/proxy', guard: checkOf },
+        counted(() => bank.file()),
+      ),
+      composite({ path: '/part', response }, (request) => ({ a: guard(checkOf(request), bank.debit(1)) })),
+    ]
+  })
+  for (const [check, [, wanted]] of Object.entries(CHECKS)) {
+    for (const path of ['/composite', '/async', '/stream', '/feed', '/proxy', '/part']) {
+      app.mock.calls.length = built = 0
+      const { status } = await app.ask(path, { headers: { check, ...(path === '/feed' && EVENTS.headers) } })
+      const started = app.mock.urls().filter((url) => !url.startsWith('/read')).length
+      const once = wanted === 200 ? 1 : 0
+      t.strictSame([status, started, built], [wanted, once, path === '/part' ? 0 : once], `${path}: ${check}`)
+    }
+  }
+  const { paths } = (await app.ask('/openapi.json')).body
+  t.strictSame(
+    Object.keys(paths).filter((path) => /guard refused/.test(paths[path].get.responses[403].description)),
+    ['/composite', '/async', '/stream', '/feed', '/proxy'],
+  )
+})
+
+t.test('a problem names the guard, and its lookups are made once', async (t) => {
+  const app = await serveBank(t, (bank) => {
+    const check = ({ query }) => bank.read(query.n).map(({ id }) => id === 1)
+    return [
+      composite({ path: '/one', query: Query, response: Type.Object({ a: Anything }), guard: check }, () => ({
+        a: bank.read('1'),
+      })),
+      stream({ path: '/many', query: Query, item: Anything, guard: check }, () => concat([bank.read('1')])),
+    ]
+  })
+  for (const path of ['/one', '/many']) {
+    app.mock.calls.length = 0
+    t.match(await app.ask(`${path}?n=1`), { status: 200, text: '{"id":1}' })
+    t.strictSame(app.mock.urls(), ['/read/1'])
+    t.strictSame((await app.ask(`${path}?n=2`)).body.failures, [
+      { field: 'guard', upstream: null, kind: 'denied' },
+    ])
+  }
+})
+
+t.test('a check that is late lets nobody in, whatever its fallback', async (t) => {
+  const env = { REQUEST_TIMEOUT_MS: '100' }
+  for (const check of [
+    (bank) => () => bank.read(0).orElse(true),
+    (bank) =>
+      async ({ step }) =>
+        step(bank.read(0).orElse(true)),
+  ]) {
+    const spec = (bank) => ({ guard: check(bank) })
+    const { post } = await serveBank(t, () => () => t.fail('the route was called'), { env, spec })
+    t.equal((await post(PROGRESSIVE)).status, 504)
+  }
+})
+
+t.test('a guarded part can be left out, and is skipped with its check unless it writes', async (t) => {
+  const app = await serveBank(t, (bank) => {
+    const response = Type.Object({ a: Anything, b: Anything, c: Anything, d: Anything })
+    const is = (id, verdict) => bank.read(id).map(() => verdict)
+    const route = () => ({
+      a: 1,
+      b: guard(is(2, false), bank.read(3)).orElse(null, 'denied'),
+      c: guard(is(4, true), { row: bank.read(5) }),
+      d: guard(is(6, true), bank.debit(1)),
+    })
+    return [composite({ path: '/', response }, route)]
+  })
+  t.match(await app.ask('/'), { degraded: 'b=denied', body: { b: null, c: { row: { id: 5 } } } })
+  app.mock.calls.length = 0
+  await app.ask('/?fields=a')
+  t.strictSame(app.mock.urls(), ['/read/6', '/debit/1'])
+})
+
+t.test('a guard that would be ignored stops the start', async (t) => {
+  const check = () => true
+  for (const [spec, message] of [
+    [{ guards: [check] }, /spelt guard/],
+    [{ guard: check, gaurd: check }, /spelt guard/],
+    [{ guard: undefined }, /guard reads like/],
+    [{ guard: source(check) }, /guard reads like/],
+    [{ hooks: { guard: check } }, /beside hooks/],
+    [{ idempotant: true }, /no key idempotant/],
+    [{ idempotent: true }, /no key idempotent/],
+  ]) {
+    for (const kind of [composite, proxy]) t.throws(() => kind({ path: '/', ...spec }, check), message)
+  }
+  t.throws(() => guard(true, check), /the source itself/)
+  t.throws(() => guard(Promise.resolve(true), 1), /cannot take a promise/)
+})
