@@ -45,8 +45,11 @@ export async function runRequests(t, name, url, blocks = blocksOf(name, 'console
   }
 }
 
+/** The pages that build the cinema. */
+const GUIDE = ['docs/routes.md', 'docs/writes.md', 'docs/reference.md']
+
 /** The project that these pages build, by file name. */
-export function guideFiles(pages = ['docs/routes.md']) {
+export function guideFiles(pages = GUIDE) {
   const sources = pages
     .flatMap((page) => blocksOf(page, 'ts'))
     .map((block) => [/^\/\/ (\S+)/.exec(block)[1], block])
@@ -92,21 +95,22 @@ export async function followGuide(t, cwd, command) {
     '/days/{day}/films',
     '/films/{id}',
     '/members/{id}',
-    '/members/{id}/gift',
+    '/members/{id}/balance',
+    '/members/{id}/seat',
     '/premieres',
     '/programme',
     '/screenings/{id}/bookings',
   ])
   const unset = await execute(command[0], [...command.slice(1), '--routes', 'routes'], { cwd })
-  t.strictSame(unset.stderr.match(/\w+_SERVICE_URL/g), [
+  t.strictSame(unset.stderr.match(/\w+_SERVICE_URL/g).sort(), [
+    'CLUB_SERVICE_URL',
     'FILM_SERVICE_URL',
     'SCHEDULE_SERVICE_URL',
-    'CLUB_SERVICE_URL',
   ])
 
   writeFileSync(join(cwd, '.env'), settings)
   const braid = await startCli(t, {}, { cwd, command, args: ['--routes', 'routes'] })
-  await runRequests(t, 'docs/routes.md', braid.url)
+  for (const page of GUIDE) await runRequests(t, page, braid.url)
   t.equal((await braid.ask('/combined-data')).status, 404)
 
   await succeed(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc')], { cwd })

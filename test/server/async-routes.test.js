@@ -199,6 +199,21 @@ t.test('the first write of an operation has the key of the caller, and no undo h
   t.strictSame([keys[0], new Set(keys).size, keys.slice(0, 3)], ['K', 3, keys.slice(3)])
 })
 
+t.test("a caller's precondition cannot fail an undo", async (t) => {
+  const route =
+    (bank) =>
+    async ({ step }) => {
+      await step(bank.debit(1), { undo: () => bank.refund(1) })
+      await step(bank.credit(412))
+    }
+  const { post, mock } = await serveBank(t, route, { env: { FORWARD_HEADERS: 'if-match' } })
+  await post({ headers: { 'if-match': '"1"' } })
+  t.strictSame(
+    mock.calls.map(({ headers }) => headers['if-match']),
+    ['"1"', '"1"', undefined],
+  )
+})
+
 t.test("a program's own request.step stays its own", async (t) => {
   const spec = () => ({
     hooks: { onRequest: async (request) => void (request.step = 3) },

@@ -4,7 +4,7 @@ import type { Outcome } from './outcome.js'
 import { Effect } from './plan.js'
 import type { Task } from './task.js'
 
-// Forms that work as they always have, but may let a caller past a check. docs/reference.md has a section for each code.
+// Forms that work as they always have, but may let a caller past a check. docs/reference.md lists the codes.
 
 const ADVICE = {
   BRAID_UNUSED_SOURCE:

@@ -76,6 +76,12 @@ export function compileHeaders(
   }
 }
 
+/** The caller of an undo, which its precondition must not be able to fail. */
+export function withoutPreconditions({ headers, requestId, strict, span }: Caller): Caller {
+  const others = Object.entries(headers).filter(([name]) => !PRECONDITIONS.includes(name))
+  return { headers: Object.fromEntries(others), requestId, strict, span }
+}
+
 /** A fixed `Content-Type` is for the upstream's other operations. undici labels multipart itself, with its boundary. */
 function withOwnType(headers: string[], { operation, headers: own, parts }: Invocation): string[] {
   const type = parts ? undefined : (own?.['content-type'] ?? operation.contentType)

@@ -10,6 +10,7 @@ import type { Write } from '../../source/runtime/write.js'
 import { Source } from '../../source/source.js'
 import type { Client } from '../client/client.js'
 import type { Invocation } from '../client/invocation.js'
+import { withoutPreconditions } from '../client/outgoing-headers.js'
 import { contextOf, noteDeclaredWrite } from '../client/request-context.js'
 import { KEY_HEADER, keyOf } from '../client/write-key.js'
 
@@ -59,7 +60,7 @@ function startWrite<T>(task: Task<T>, invocation: Invocation, take: Take<T>): vo
   if (!write) return
   client.send(
     { ...withIdempotencyKey(task, invocation, write), body },
-    context,
+    write.isUndo ? withoutPreconditions(context) : context,
     performance.now(),
     Infinity,
     (result, outcome) => {
