@@ -1,8 +1,11 @@
 import { stringify } from 'node:querystring'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { orders, products, users } from './shop.js'
+import { OrderBook } from './order-book.js'
+import { type Order, products, users } from './shop.js'
+import { Stock } from './stock.js'
 
 type ById = { Params: { id: string } }
+type Posted = { Body: Record<string, unknown> | null | undefined }
 type Listing = { Querystring: { id?: string | string[]; userId?: string; _page?: string; _limit?: string } }
 
 /** The routes of each demo service, in json-server's conventions. */
@@ -12,11 +15,12 @@ export const API = {
   },
 
   order(app: FastifyInstance) {
-    const part = collection(app, '/orders', orders, ({ id, userId, totalAmount }) => ({
-      id,
-      userId,
-      totalAmount,
-    }))
+    const book = new OrderBook()
+    const show = ({ id, userId, totalAmount }: Order) => ({ id, userId, totalAmount })
+    const part = collection(app, '/orders', book.orders, show)
+    app.post<Posted>('/orders', ({ body }, reply) => {
+      void reply.code(201).send(show(book.create(body ?? {})))
+    })
     app.get<ById>(
       '/orders/:id/items',
       part(({ items }) => items),
@@ -38,6 +42,19 @@ export const API = {
       '/products/:id/views',
       part(() => undefined),
     )
+
+    const stock = new Stock()
+    app.get<ById>(
+      '/products/:id/stock',
+      part(({ id }) => ({ available: stock.available(id) })),
+    )
+    app.post<ById & Posted>('/products/:id/reservations', ({ params, body }, reply) => {
+      void reply.code(201).send(stock.reserve(params.id, body?.quantity))
+    })
+    app.delete<ById>('/reservations/:id', ({ params }, reply) => {
+      stock.release(params.id)
+      void reply.code(204).send()
+    })
   },
 }
 

@@ -27,7 +27,7 @@ export const products = [
   { id: 206, name: 'Gift Card', price: 25, colors: [], sizes: [] },
 ]
 
-function order(id: number, userId: number, quantities: Record<number, number>) {
+export function order(id: number, userId: number, quantities: Record<number, number>) {
   const items = Object.entries(quantities).map(([productId, quantity]) => ({
     productId: +productId,
     quantity,
@@ -39,6 +39,8 @@ function order(id: number, userId: number, quantities: Record<number, number>) {
   )
   return { id, userId, totalAmount: cents / 100, items }
 }
+
+export type Order = ReturnType<typeof order>
 
 export const orders = [
   order(101, 1, { 202: 1, 203: 2 }),

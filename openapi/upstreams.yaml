@@ -3,8 +3,8 @@ info:
   title: What Braid's shop routes expect of their upstreams
   version: '1'
   description: >-
-    Three services, each tagged by its name. The conventions are json-server's, which can stand in for all of them.
-    Fields beyond those shown are dropped.
+    Three services, each tagged by its name. The conventions are json-server's, which can stand in for all of them,
+    except in the checkout: it keeps no stock and prices no order. Fields beyond those shown are dropped.
 paths:
   /users/{id}:
     get:
@@ -55,6 +55,16 @@ paths:
             Link: { description: '`<…>; rel="next"` while there is another page.', schema: { type: string } }
           content:
             { application/json: { schema: { type: array, items: { $ref: '#/components/schemas/Order' } } } }
+    post:
+      tags: [order]
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: '#/components/schemas/NewOrder' } } }
+      responses:
+        '201':
+          description: The new order.
+          content: { application/json: { schema: { $ref: '#/components/schemas/Order' } } }
+        '422': { description: 'Refused, and no order is made. The demo service does not ship to AQ.' }
   /products/{id}:
     get:
       tags: [product]
@@ -96,6 +106,23 @@ paths:
                 properties: { userId: { $ref: '#/components/schemas/Id' } },
               }
       responses: { 2XX: { description: Recorded. The body is ignored. } }
+  /products/{id}/reservations:
+    post:
+      tags: [product]
+      parameters: [$ref: '#/components/parameters/id']
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: '#/components/schemas/NewReservation' } } }
+      responses:
+        '201':
+          description: The quantity is taken out of the stock.
+          content: { application/json: { schema: { $ref: '#/components/schemas/Reservation' } } }
+        '409': { description: 'There is too little stock, and none is taken.' }
+  /reservations/{id}:
+    delete:
+      tags: [product]
+      parameters: [$ref: '#/components/parameters/id']
+      responses: { 2XX: { description: The quantity is back in stock. The body is ignored. } }
 components:
   parameters:
     id: { name: id, in: path, required: true, schema: { $ref: '#/components/schemas/Id' } }
@@ -136,3 +163,20 @@ components:
       type: object
       required: [id, name]
       properties: { id: { $ref: '#/components/schemas/Id' }, name: { type: string } }
+    NewReservation:
+      type: object
+      required: [quantity]
+      properties: { quantity: { type: integer, minimum: 1 } }
+    Reservation:
+      type: object
+      required: [id]
+      properties: { id: { $ref: '#/components/schemas/Id' } }
+    NewOrder:
+      type: object
+      required: [userId, productId, quantity, country, reservationId]
+      properties:
+        userId: { $ref: '#/components/schemas/Id' }
+        productId: { $ref: '#/components/schemas/Id' }
+        quantity: { type: integer, minimum: 1 }
+        country: { type: string, description: An ISO 3166 code. }
+        reservationId: { $ref: '#/components/schemas/Id' }

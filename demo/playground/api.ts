@@ -51,6 +51,19 @@ export interface ProductView {
   userId: number | bigint | string
 }
 
+export interface Purchase {
+  userId: number | bigint | string
+  productId: number | bigint | string
+  quantity: number
+  /** Where to ship it, as an ISO 3166 code. */
+  country: string
+}
+
+export interface Receipt {
+  order: Order
+  product: Product
+}
+
 export interface User {
   id: number | bigint | string
   name: string
@@ -65,6 +78,18 @@ export interface UserOrderProduct {
 
 /** A method for each route. */
 export interface Api {
+  /**
+   * Reserve the stock, then create the order
+   *
+   * `POST /checkout`
+   */
+  checkout: ApiMethod<{
+    kind: 'composite'
+    input: { body: Purchase }
+    answer: Receipt
+    hasFields: true
+  }>
+
   /**
    * A user, an order and a product, fetched at once
    *
@@ -183,6 +208,7 @@ export interface Api {
 }
 
 const ROUTES: Record<string, RouteEntry> = {
+  checkout: { method: 'POST', path: '/checkout', fields: ['order', 'product'], integers: ['id', 'userId'] },
   getCombinedData: {
     method: 'GET',
     path: '/combined-data',

@@ -38,3 +38,5 @@ export const Dashboard = Type.Object(
   },
   { $id: 'Dashboard' },
 )
+
+export const Receipt = Type.Object({ order: Order, product: Product }, { $id: 'Receipt' })

@@ -26,3 +26,20 @@ export const ProductOption = Type.Object(
 )
 
 export const ProductView = Type.Object({ userId: Id }, { $id: 'ProductView', examples: [{ userId: 1 }] })
+
+const Quantity = Type.Integer({ minimum: 1, maximum: 1000 })
+
+export const NewReservation = Type.Object({ quantity: Quantity })
+export const Reservation = Type.Object({ id: Id })
+
+export const Purchase = Type.Object(
+  {
+    userId: Id,
+    productId: Id,
+    quantity: Quantity,
+    country: Type.String({ pattern: '^[A-Z]{2}$', description: 'Where to ship it, as an ISO 3166 code.' }),
+  },
+  { $id: 'Purchase', examples: [{ userId: 1, productId: 202, quantity: 2, country: 'SE' }] },
+)
+
+export const NewOrder = Type.Object({ ...Purchase.properties, reservationId: Id })

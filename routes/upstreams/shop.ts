@@ -1,5 +1,15 @@
 import { Type, upstream } from 'braid-bff'
-import { Order, OrderItem, Product, ProductOption, ProductView, User } from '../dtos/shop.js'
+import {
+  NewOrder,
+  NewReservation,
+  Order,
+  OrderItem,
+  Product,
+  ProductOption,
+  ProductView,
+  Reservation,
+  User,
+} from '../dtos/shop.js'
 
 export const users = upstream('user', {
   byId: { path: '/users/{id}', response: User, batch: '/users?id={id}' },
@@ -9,6 +19,7 @@ export const orders = upstream('order', {
   byId: { path: '/orders/{id}', response: Order, batch: '/orders?id={id}' },
   items: { path: '/orders/{id}/items', response: Type.Array(OrderItem) },
   ofUser: { path: '/orders?userId={userId}&_page=1&_limit=50', response: Type.Array(Order) },
+  create: { method: 'POST', path: '/orders', body: NewOrder, response: Order },
 })
 
 export const products = upstream('product', {
@@ -16,4 +27,11 @@ export const products = upstream('product', {
   colors: { path: '/products/{id}/colors', response: Type.Array(ProductOption) },
   sizes: { path: '/products/{id}/sizes', response: Type.Array(ProductOption) },
   recordView: { method: 'POST', path: '/products/{id}/views', body: ProductView },
+  reserve: {
+    method: 'POST',
+    path: '/products/{id}/reservations',
+    body: NewReservation,
+    response: Reservation,
+  },
+  release: { method: 'DELETE', path: '/reservations/{id}' },
 })

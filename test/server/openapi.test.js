@@ -39,8 +39,11 @@ t.test(
 t.test('it names every route, DTO, error and header', async (t) => {
   const { paths, components } = JSON.parse(committed)
   const operations = Object.values(paths).flatMap(Object.values)
-  t.equal(new Set(operations.map(({ operationId }) => operationId)).size, 8)
-  for (const { responses } of operations) t.hasProps(responses, ['200', '400', '404', '502', '503', '504'])
+  t.equal(new Set(operations.map(({ operationId }) => operationId)).size, 9)
+  for (const { operationId, responses } of operations) {
+    const own = operationId === 'checkout' ? ['201', '403', '409', '422'] : ['200']
+    t.hasProps(responses, [...own, '400', '404', '502', '503', '504'])
+  }
   t.hasProps(components.schemas, [
     'User',
     'UserOrderProduct',

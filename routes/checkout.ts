@@ -1,0 +1,27 @@
+import { composite } from 'braid-bff'
+import { Receipt } from './dtos/screens.js'
+import { Purchase } from './dtos/shop.js'
+import { productOrDefault } from './parts/defaults.js'
+import { orders, products, users } from './upstreams/shop.js'
+
+export default composite(
+  {
+    method: 'POST',
+    path: '/checkout',
+    operationId: 'checkout',
+    summary: 'Reserve the stock, then create the order',
+    body: Purchase,
+    response: Receipt,
+    status: 201,
+    // A buyer needs an email address. A real shop would also set `auth: true`, and take the buyer from `claims.sub`.
+    guard: ({ body }) => users.byId(body.userId).map((user) => user.email !== null),
+  },
+  async ({ body, step }) => {
+    const reservation = await step(products.reserve(body.productId, { body: { quantity: body.quantity } }), {
+      undo: ({ id }) => products.release(id),
+    })
+    // If the order is refused, this throws, and the reservation is released.
+    const order = await step(orders.create({ body: { ...body, reservationId: reservation.id } }))
+    return { order, product: productOrDefault(body.productId) }
+  },
+)
