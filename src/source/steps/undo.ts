@@ -63,7 +63,7 @@ function afterWrites(
 
 /** In a scope of its own, so that neither the request's deadline nor the calls that it has used up can stop it. */
 function runUndo(
-  { options }: Scope,
+  { options, deadlineAt }: Scope,
   { step }: Undo,
   done: (outcome: WriteOutcome, error: unknown) => void,
 ): void {
@@ -90,7 +90,10 @@ function runUndo(
     }
   })
   // With no root to wait for it, it runs as the rest of any chain does.
-  new Scope(options).run(undoing, () => {}, Order.Varies).cancel()
+  const scope = new Scope(options)
+  scope.run(undoing, () => {}, Order.Varies).cancel()
+  // A problem waits for a chain until its deadline, which must be the request's.
+  scope.deadlineAt = deadlineAt
 }
 
 const NOT_TAKEN_BACK = new Failure(
