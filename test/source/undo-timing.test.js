@@ -1,5 +1,5 @@
 import t from 'tap'
-import { Failure, steps } from 'braid-bff'
+import { Failure, source, steps } from 'braid-bff'
 import { WriteRecord } from '#dist/src/source/runtime/write-record.js'
 import { flush, manual, onMockTime, start } from '../helpers/sources.js'
 
@@ -25,3 +25,40 @@ t.test(
     t.ok(isSent)
   }),
 )
+
+/** Its lock is not declared a write, so a problem lists nothing for it. */
+function lockAndPay(between) {
+  const [unlock, pay, writes] = [write('unlock'), write('pay'), new WriteRecord()]
+  const lock = (step) =>
+    step(
+      source(() => 1),
+      { undo: () => unlock.source },
+    )
+  const work = steps(async (step) => {
+    await between(step, lock)
+    await step(pay.source)
+  })
+  start(work, { writes })
+  return { unlock, pay, writes }
+}
+
+t.test('a problem that lists no write bars the next, and lets the undo that is owed run', async (t) => {
+  const read = manual()
+  const { unlock, pay, writes } = lockAndPay(async (step, lock) => (await lock(step), step(read.source)))
+  await flush()
+  t.strictSame(writes.finalEntries(), [])
+  await read.resolve()
+  await flush()
+  t.strictSame([pay.runs, unlock.runs], [0, 1])
+})
+
+t.test('no write follows a problem that was sent during an undo and listed none', async (t) => {
+  const refused = (lock) => steps(async (step) => (await lock(step), Promise.reject(new Failure('rejected'))))
+  const { unlock, pay, writes } = lockAndPay((step, lock) => step(refused(lock).orElse(null)))
+  await flush()
+  t.equal(unlock.runs, 1)
+  t.strictSame(writes.finalEntries(), [])
+  await unlock.resolve()
+  await flush()
+  t.equal(pay.runs, 0)
+})

@@ -26,7 +26,7 @@ export class WriteRecord {
   count = 0
   /** The caller has been answered, or has gone. */
   isAnswered = false
-  /** A failure whose fallback the caller had turned off. No write may begin after that. */
+  /** Why no write but an undo may begin: the caller turned a fallback off, or was told that no write stands. */
   barredBy: Failure | undefined = undefined
   /** Of a nested run: the code around it, whose request is told everything too. */
   outer: Enclosure | undefined = undefined
@@ -161,7 +161,9 @@ export class WriteRecord {
     this.isAnswered = true
     const isUndoing = this.writes.some(({ isUndo, endedAt }) => isUndo && !endedAt)
     const entries = this.entries()
-    if (!isUndoing && !entries.some(mayStand)) for (const chain of this.#chains ?? []) chain.abandon()
+    if (entries.some(mayStand)) return entries
+    if (isUndoing) this.barredBy ??= new Failure('unavailable', 'not made: its request has failed')
+    else for (const chain of this.#chains ?? []) chain.abandon()
     return entries
   }
 
