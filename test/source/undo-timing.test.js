@@ -62,3 +62,23 @@ t.test('no write follows a problem that was sent during an undo and listed none'
   await flush()
   t.equal(pay.runs, 0)
 })
+
+t.test(
+  'a spared write that outlived its step spares the steps beside it',
+  onMockTime(async (t, clock) => {
+    const [credit, slow, debit, refund] = ['credit', 'slow', 'debit', 'refund'].map(write)
+    const undo = () => refund.source
+    const work = steps(async (step) => {
+      await Promise.all([step(credit.source), step(slow.source.timeout(50).orElse(null), { undo })])
+      await step(debit.source, { undo })
+      throw new Failure('rejected')
+    })
+    const running = start(work)
+    await credit.resolve()
+    await clock.tickAsync(50)
+    await debit.resolve()
+    await slow.resolve()
+    t.equal(refund.runs, 0)
+    t.equal(running.outcome?.error.kind, 'rejected')
+  }),
+)

@@ -84,14 +84,18 @@ export function planUndos({ steps, writes }: Survey): { undos: Undo[]; obstacle:
   }
   // A step that began before a standing write had ended is spared. It then stands too, and spares others in its turn.
   const standing = weighty.filter((write) => isMade(write) && !covered.has(write))
-  let line = standing.reduce((latest, { endedAt }) => Math.max(latest, endedAt!), 0)
-  for (const { step } of candidates.toSorted((a, b) => a.step.beganAt - b.step.beganAt)) {
-    if (step.beganAt < line) line = Math.max(line, step.endedAt)
+  let line = lastEndOf(standing)
+  for (const { step, writes: own } of candidates.toSorted((a, b) => a.step.beganAt - b.step.beganAt)) {
+    if (step.beganAt < line) line = Math.max(line, step.endedAt, lastEndOf(own))
   }
   return {
     undos: candidates.filter(({ step }) => step.beganAt > line).reverse(),
     obstacle: 'a write has no undo, or was made though its step did not succeed',
   }
+}
+
+function lastEndOf(writes: readonly Write[]): number {
+  return writes.reduce((latest, { endedAt }) => Math.max(latest, endedAt!), 0)
 }
 
 /** A step that took a fallback for a write that failed, or in place of one, has nothing that its undo could take back. */
