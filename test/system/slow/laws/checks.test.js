@@ -25,7 +25,10 @@ function checkStarts(graph, trial) {
   for (const { node, startTick } of [...trial.leaves, ...trial.continued]) {
     const known = asKnownAt(graph, trial, startTick)
     const twin = nodesOf(known)[nodes.indexOf(node)]
-    assert(openNodesOf(known).includes(twin), `${node.op} ${node.id ?? ''} started before its check had passed`)
+    assert(
+      openNodesOf(known).includes(twin),
+      `${node.op} ${node.id ?? ''} started before its check had passed`,
+    )
   }
 }
 
@@ -81,7 +84,11 @@ t.test(
         const known = asKnownAt(graph, trial, trial.answerTick)
         const sent = sentBy(trial, format)
         const open = openNodesOf(known)
-        for (const id of idsIn(sent.values)) assert(open.some((node) => node.id === id), `${id} was sent`)
+        for (const id of idsIn(sent.values))
+          assert(
+            open.some((node) => node.id === id),
+            `${id} was sent`,
+          )
         if (!sent.problem) assert(open.includes(known), "the route's guard was passed over")
         // A stream's items are not stripped to the DTO.
         if (format !== 'stream') checkValues(known, options, sent)
@@ -94,7 +101,8 @@ t.test(
           if (check.says !== true) saw(`kept out: ${check.says === false ? 'false' : 'no boolean'}`)
           else if (!canPass(check)) saw(`kept out: ${check.isTrueOnFailure ? 'fallback' : 'failure'}`)
           else if (!canPass(knownNodes[index].check)) saw('kept out: late')
-          else if (next && nodesOf(next).some(({ id }) => idsIn(sent.values).includes(id))) saw(`let in as ${format}`)
+          else if (next && nodesOf(next).some(({ id }) => idsIn(sent.values).includes(id)))
+            saw(`let in as ${format}`)
         }
       },
     }),

@@ -30,7 +30,10 @@ export function checkValues(graph, { paths, isStrict, deadline }, { values, flag
     assert(!guard || canSucceed(guard, mayDefault), 'past a failing guard')
     assert(!graph.check || canPass(graph.check), "past the route's guard")
     const isFlagged = Object.keys(values).every((name) => name in flags)
-    assert(!graph.first || canSucceed(graph.first, isFlagged ? mayDefault : () => false), 'past a failing step')
+    assert(
+      !graph.first || canSucceed(graph.first, isFlagged ? mayDefault : () => false),
+      'past a failing step',
+    )
   }
   for (const [name, value] of Object.entries(values)) {
     const allowed = name in flags ? mayDefault : () => false
@@ -112,4 +115,3 @@ export async function attempt(rig, graph, route, options) {
   if (answer.problem) checkReport(trial, answer.problem, answer.headers)
   return { trial, ...answer }
 }
-

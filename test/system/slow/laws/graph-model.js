@@ -6,7 +6,10 @@ import { ABSENT, DEFAULTS, inputsOf, nodesOf } from './random-graphs.js'
 
 const ANY = Symbol('any value')
 
-export const mayFail = (node) => nodesOf(node).some(({ op, fails, says }) => fails || op === 'timeout' || (op === 'verdict' && says !== true))
+export const mayFail = (node) =>
+  nodesOf(node).some(
+    ({ op, fails, says }) => fails || op === 'timeout' || (op === 'verdict' && says !== true),
+  )
 
 /** Whether `node` can give `value` under these paths: with defaults, if `mayDefault` says where they can be taken. */
 export function canGive(node, value, paths, mayDefault) {

@@ -110,7 +110,8 @@ function startRig(clock, response) {
   async function request(route, options) {
     const { method, format, paths, isStrict, isReadOnly, leavesAt, stopsAt, counter } = options
     const { app, url, registry, isFresh } = await appFor(route, options)
-    const count = async () => counter && ((await registry.getSingleMetric(counter).get()).values[0]?.value ?? 0)
+    const count = async () =>
+      counter && ((await registry.getSingleMetric(counter).get()).values[0]?.value ?? 0)
     const countBefore = await count()
     const own = (trial = { began: clock.now, ticks: 0, leaves: [], continued: [], logs: [], route })
     const arrived = new Promise((resolve) => (own.arrive = resolve))

@@ -31,8 +31,7 @@ t.test(
       },
       async law({ graph, paths, method, isStrict, isKept }, saw) {
         const route = routeOf(graph, rig.world, isKept)
-        const ask = (more) =>
-          attempt(rig, graph, route, { method, isStrict, ...more })
+        const ask = (more) => attempt(rig, graph, route, { method, isStrict, ...more })
         const unselected = await ask({ format: 'json' })
         const selected = await ask({ format: 'json', paths })
         const [json, lines] = isKept

@@ -12,6 +12,7 @@ export function randomChain({ below, chance, pick, some }) {
   const writePercent = pick([0, 30, 60])
   let ids = 0
   let openBranches = 0
+  let openFunctions = 0
   let budget = 3 + below(10)
 
   const leaf = (op = chance(writePercent) ? 'write' : 'read', percent = failPercent) => ({
@@ -21,14 +22,18 @@ export function randomChain({ below, chance, pick, some }) {
     fails: chance(percent) ? pick(openBranches > 0 ? FAILURES : [...FAILURES, 'bug']) : undefined,
   })
 
+  /** A function that throws first waits for a write that has outlived its step, so a nested one would fail later. */
+  const timeout = (ms, mayWrite) => (chance(15) && !(mayWrite && openFunctions > 0) ? ms : undefined)
+
   /** `cover` is what is done about its failure. A `refund` is a write in its fallback. */
   function call() {
     budget--
     const cover = pick([undefined, undefined, undefined, 'default', 'default', 'optional', 'refund'])
+    const own = leaf(undefined, cover ? 45 : failPercent)
     return {
       op: 'call',
-      leaf: leaf(undefined, cover ? 45 : failPercent),
-      timeoutMs: chance(10) ? 150 : undefined,
+      leaf: own,
+      timeoutMs: timeout(150, own.op === 'write'),
       cover,
       refund: cover === 'refund' ? leaf('write') : undefined,
     }
@@ -50,7 +55,12 @@ export function randomChain({ below, chance, pick, some }) {
       },
       () => ({ op: 'try', body: body(true), handler: body(), rethrows: chance(30) }),
       () => ({ op: 'if', even: body(), odd: body() }),
-      () => ({ op: 'nested', body: body(true), timeoutMs: chance(25) ? 250 : undefined, hasDefault: chance(40) }),
+      () => {
+        openFunctions++
+        const nested = { op: 'nested', body: body(true), hasDefault: chance(40) }
+        openFunctions--
+        return { ...nested, timeoutMs: timeout(250, true) }
+      },
       () => (openBranches === 0 && chance(30) ? { op: 'throw' } : call()),
     ])()
   }
@@ -80,7 +90,10 @@ export function stylesOf({ links, last }, world) {
   }
 
   const chained = (links, start) =>
-    links.reduce((source, link) => source.flatMap((number) => linked(link, number)), zip([]).map(() => start))
+    links.reduce(
+      (source, link) => source.flatMap((number) => linked(link, number)),
+      zip([]).map(() => start),
+    )
 
   function linked(link, number) {
     const mixed = (source) => source.map((values) => mix(number, ...Object.values(values)))
@@ -136,7 +149,12 @@ export function stylesOf({ links, last }, world) {
       case 'if':
         return stepped(number % 2 ? link.odd : link.even, step, number)
       case 'nested':
-        return step(wrapped(steps((inner) => stepped(link.body, inner, number)), link))
+        return step(
+          wrapped(
+            steps((inner) => stepped(link.body, inner, number)),
+            link,
+          ),
+        )
       case 'throw':
         return refuse()
       default:

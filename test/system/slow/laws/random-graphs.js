@@ -120,22 +120,31 @@ export function randomGraph({ below, chance, pick, some }, guardPercent = 6) {
       budget > 0 && chance(guardPercent)
         ? { op: 'guarded', check: verdict(), next: same() }
         : budget <= 0 || chance(50)
-        ? plain(type, depth)
-        : pick([
-            ...Array(2).fill(() => ({ op: 'steps', input: anyInput(), next: same(), awaitsNext: chance(50) })),
-            ...Array(3).fill(() => ({ op: 'flatMap', input: anyInput(), next: same() })),
-            ...Array(2).fill(() => ({ op: 'orElse', type, input: shaky(same) })),
-            ...Array(3).fill(() => ({
-              op: 'orElse',
-              input: shaky(same),
-              next: same(),
-              isFunction: chance(60),
-            })),
-            () => ({ op: 'optional', type, input: shaky(same) }),
-            () => ({ op: 'mapFailure', input: shaky(same), to: pick([undefined, 'unavailable', 'problem']) }),
-            () => ({ op: 'map', input: same() }),
-            () => ({ op: 'timeout', input: same(), ms: 100 * below(6) + 13 }),
-          ])()
+          ? plain(type, depth)
+          : pick([
+              ...Array(2).fill(() => ({
+                op: 'steps',
+                input: anyInput(),
+                next: same(),
+                awaitsNext: chance(50),
+              })),
+              ...Array(3).fill(() => ({ op: 'flatMap', input: anyInput(), next: same() })),
+              ...Array(2).fill(() => ({ op: 'orElse', type, input: shaky(same) })),
+              ...Array(3).fill(() => ({
+                op: 'orElse',
+                input: shaky(same),
+                next: same(),
+                isFunction: chance(60),
+              })),
+              () => ({ op: 'optional', type, input: shaky(same) }),
+              () => ({
+                op: 'mapFailure',
+                input: shaky(same),
+                to: pick([undefined, 'unavailable', 'problem']),
+              }),
+              () => ({ op: 'map', input: same() }),
+              () => ({ op: 'timeout', input: same(), ms: 100 * below(6) + 13 }),
+            ])()
     // A timer runs from when it is first needed, so a shared one would make the outcome depend on who asks.
     if (chance(40) && !nodesOf(made).some(({ op }) => op === 'timeout')) {
       made.shared = shared.push({ type, depth, node: made })

@@ -20,14 +20,25 @@ function meaningOf({ answer: { status, body, degraded } }) {
   return { status, detail: body.detail }
 }
 
-const toldBy = ({ answer }) => answer.body.writes?.map(({ upstream, outcome }) => `${upstream} ${outcome}`).sort()
+const causesOf = ({ answer }) =>
+  answer.body.failures?.map(({ upstream, kind }) => `${upstream} ${kind}`) ?? []
+const toldBy = ({ answer }) =>
+  answer.body.writes?.map(({ upstream, outcome }) => `${upstream} ${outcome}`).sort()
 
 t.test(
   'a chain of steps gives the answers, flags and writes of the same chain in flatMap',
   withRig(Result, (t, rig) =>
     holds(t, {
       runs: 2000,
-      expected: ['plain', 'flagged', 'failed', 'failed after a write', 'in time by a fallback', 'late', 'gone'],
+      expected: [
+        'plain',
+        'flagged',
+        'failed',
+        'failed after a write',
+        'in time by a fallback',
+        'late',
+        'gone',
+      ],
       generate: (dice) => ({
         chain: randomChain(dice),
         paths: dice.pick([undefined, undefined, 'n', 'm']),
@@ -50,11 +61,17 @@ t.test(
           }
           // Such a function goes on with real results, so it cannot also be given fallbacks for the answer.
           if (hasWritten && trial.answeredAt === deadlineMs && trial.answer.status === 504) {
-            if (model.answer.status !== 200 && model.answeredAt === deadlineMs) assert.deepEqual(toldBy(trial), toldBy(model))
+            if (model.answer.status !== 200 && model.answeredAt === deadlineMs)
+              assert.deepEqual(toldBy(trial), toldBy(model))
             saw('late')
             continue
           }
-          assert.deepEqual(meaningOf(trial), meaningOf(model), `the answer of ${style} differs`)
+          // A route has two fields, and a strict caller may be refused one while the other fails.
+          if (options.isStrict && style === 'route' && causesOf(trial).length > causesOf(model).length) {
+            for (const cause of causesOf(model))
+              assert(causesOf(trial).includes(cause), `${cause} is not told`)
+            assert.notEqual(model.answer.status, 200)
+          } else assert.deepEqual(meaningOf(trial), meaningOf(model), `the answer of ${style} differs`)
           assert.deepEqual(toldBy(trial), toldBy(model), `${style} tells of other writes`)
           if (trial.answer.status !== 200) saw(hasWritten ? 'failed after a write' : 'failed')
           else if (trial.answeredAt === deadlineMs) saw('in time by a fallback')
@@ -81,7 +98,8 @@ t.test(
         }
       },
       async law({ style, program, format, ...mishaps }, saw) {
-        const route = () => (style === 'graph' ? routeOf(program, rig.world) : stylesOf(program, rig.world)[style])
+        const route = () =>
+          style === 'graph' ? routeOf(program, rig.world) : stylesOf(program, rig.world)[style]
         const ask = (headers) => rig.request(route(), { method: 'POST', ...mishaps, ...headers })
         const usual = await ask({})
         if (writesOf(usual).length === 0) return

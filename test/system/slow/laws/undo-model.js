@@ -5,9 +5,12 @@ import { truthOf } from './random-sagas.js'
 /** Gives the undos that each function that threw must run, in order, and what then stands of each write. */
 export function undoModelOf({ functions }, leaves) {
   const ledger = new Map(
-    leaves.filter(({ node }) => node.op === 'write').map((leaf) => [leaf.node, { ...leaf, outcome: truthOf(leaf.node) }]),
+    leaves
+      .filter(({ node }) => node.op === 'write')
+      .map((leaf) => [leaf.node, { ...leaf, outcome: truthOf(leaf.node) }]),
   )
-  const writesOf = ({ node, inner }) => (inner ? inner.steps.flatMap(writesOf) : (ledger.get(node.leaf) ?? []))
+  const writesOf = ({ node, inner }) =>
+    inner ? inner.steps.flatMap(writesOf) : (ledger.get(node.leaf) ?? [])
   for (const taken of functions.flatMap(({ steps }) => steps)) {
     if (taken.node.undo === null) for (const write of [writesOf(taken)].flat()) write.isHarmless = true
   }
@@ -56,7 +59,12 @@ export function undoModelOf({ functions }, leaves) {
     if (!called.hasThrown) return []
     const result = undo(called)
     const writes = weightyWritesOf(called.steps)
-    return { called, ...result, writes, left: writes.filter(({ outcome }) => ['made', 'unknown'].includes(outcome)) }
+    return {
+      called,
+      ...result,
+      writes,
+      left: writes.filter(({ outcome }) => ['made', 'unknown'].includes(outcome)),
+    }
   })
   const undoLeaves = functions.flatMap(({ steps }) => steps.map(({ node }) => node.undo?.leaf))
   return { thrown, writes: [...ledger.values()].filter(({ node }) => !undoLeaves.includes(node)) }

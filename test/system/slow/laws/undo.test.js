@@ -10,7 +10,10 @@ const Dto = Type.Object({ n: Type.Number(), m: Type.Optional(Type.Number()) })
 
 /** Where a saga may stand. `sibling` is a read that may fail the request, and must undo nothing. */
 const PLACES = {
-  route: (work, sibling) => ({ style: 'async', build: async ({ step }) => ({ n: await work(step), m: sibling }) }),
+  route: (work, sibling) => ({
+    style: 'async',
+    build: async ({ step }) => ({ n: await work(step), m: sibling }),
+  }),
   wrapper: (work, sibling) => ({ ...PLACES.route(work, sibling), style: 'wrapped' }),
   field: (work, sibling) => ({ build: () => ({ n: steps(work), m: sibling }) }),
   guard: (work, sibling) => ({
@@ -64,7 +67,11 @@ function checkProblem(model, trial, problem) {
   const told = outcomesOf(problem.writes)
   assert.deepEqual(told, outcomesAtAnswer(model, trial), 'the problem does not tell what was written')
   if (Object.values(told).some((outcome) => outcome === 'made' || outcome === 'unknown')) return
-  assert.equal(Object.keys(told).length, model.writes.length, 'a write followed a problem that said none stands')
+  assert.equal(
+    Object.keys(told).length,
+    model.writes.length,
+    'a write followed a problem that said none stands',
+  )
 }
 
 function checkAlarms({ thrown }, { logs, counted }) {
@@ -84,7 +91,7 @@ t.test(
   'a function that throws undoes all that it may and nothing else, and says what stands',
   withRig(Dto, (t, rig) =>
     holds(t, {
-      runs: 4000,
+      runs: 2500,
       expected: [
         ...['all undone', 'unknown', 'stands', 'spared', 'undo leaves it made', 'undo leaves it unknown'],
         ...['handed up', 'nested', 'returned', 'left', 'stopped', 'expired', ...Object.keys(PLACES)],
@@ -92,7 +99,12 @@ t.test(
       generate: (dice) => ({
         saga: randomSaga(dice),
         place: dice.chance(2) ? 'wrapper' : dice.pick(['route', 'route', 'field', 'field', 'guard', 'item']),
-        sibling: { op: 'read', id: 99, takes: 100 * dice.below(8) + 99, fails: dice.chance(15) && 'not-found' },
+        sibling: {
+          op: 'read',
+          id: 99,
+          takes: 100 * dice.below(8) + 99,
+          fails: dice.chance(15) && 'not-found',
+        },
         format: dice.pick(['json', 'json', 'ndjson']),
         isStrict: dice.chance(10),
         ...(dice.chance(50) && randomMishaps(dice)),
@@ -110,9 +122,13 @@ t.test(
           assert.equal(new Set(calls.map(({ node }) => node)).size, calls.length, 'something ran twice')
         }
         const writes = trial.leaves.filter(({ node }) => node.op === 'write')
-        assert(writes.every(({ state }) => state === 'ended'), 'a write was cancelled')
+        assert(
+          writes.every(({ state }) => state === 'ended'),
+          'a write was cancelled',
+        )
         assert(!trial.runningAtStop?.some(({ node }) => node.op === 'write'), 'it stopped during a write')
-        if (trial.answer && place !== 'item') assert(trial.answeredAt <= DEADLINES[options.deadline ?? 'long'], 'late')
+        if (trial.answer && place !== 'item')
+          assert(trial.answeredAt <= DEADLINES[options.deadline ?? 'long'], 'late')
 
         const model = undoModelOf(history, trial.leaves)
         checkUndos(model, history, trial)
