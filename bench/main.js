@@ -7,6 +7,7 @@ import { execute, ROOT, succeed } from '../test/helpers/processes.js'
 import { chart } from './chart.js'
 import { table } from './figures.js'
 import { LOAD_CORE, startRig } from './rig.js'
+import { chains } from './scenarios/chains.js'
 import { declarations } from './scenarios/declarations.js'
 import { lists } from './scenarios/lists.js'
 import { newcomers } from './scenarios/newcomers.js'
@@ -17,9 +18,20 @@ import { tokens } from './scenarios/tokens.js'
 import { transfer } from './scenarios/transfer.js'
 import { trouble } from './scenarios/trouble.js'
 
-const SCENARIOS = { throughput, lists, newcomers, tokens, trouble, scale, transfer, start, declarations }
+const SCENARIOS = {
+  throughput,
+  lists,
+  chains,
+  newcomers,
+  tokens,
+  trouble,
+  scale,
+  transfer,
+  start,
+  declarations,
+}
 /** Those that are run again on a second version of Node. */
-const COMPARED = ['throughput', 'lists', 'start']
+const COMPARED = ['throughput', 'lists', 'chains', 'start']
 const DOC = new URL('../docs/performance.md', import.meta.url)
 
 function refuse(why) {

@@ -1,73 +1,125 @@
-import { cpSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs'
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import t from 'tap'
+import { startDemoServices } from '#dist/demo/services.js'
 import { newAuthority } from '../helpers/certificates.js'
-import { ROOT, scratch, succeed } from '../helpers/processes.js'
+import { ROOT, scratch, startCli, succeed } from '../helpers/processes.js'
 import { as, startReplicas, textOf } from '../helpers/replicas.js'
 import { mockTokenEndpoint } from '../helpers/token-endpoint.js'
 
 // What was released keeps working. Its files come from git, so this needs a clone with its history.
-const RELEASE = 'dd857f0'
+const [FIRST, SECOND] = ['dd857f0', '2454b53']
+const TSC = [
+  join(ROOT, 'node_modules/typescript/bin/tsc'),
+  '--strict',
+  '--module',
+  'nodenext',
+  '--types',
+  'node',
+]
 
-async function checkOut(t, ...paths) {
+/** The tests of each release that stand for its users' programs. */
+const RUNS = {
+  [FIRST]: [['test/types/types.test.js'], ['test/docs.test.js', '/requests of the README|guide to routes/']],
+  [SECOND]: ['types/types', 'docs', 'recipes', 'callers-guide'].map((name) => [
+    `test/system/slow/${name}.test.js`,
+  ]),
+}
+
+async function checkOut(t, release, ...paths) {
   const directory = scratch(t)
-  await succeed('git', ['archive', '--output', join(directory, 'release.tar'), RELEASE, ...paths], {
+  await succeed('git', ['archive', '--output', join(directory, 'release.tar'), release, ...paths], {
     cwd: ROOT,
   })
   await succeed('tar', ['-xf', 'release.tar'], { cwd: directory })
-  symlinkSync(join(ROOT, 'node_modules'), join(directory, 'node_modules'))
   return directory
 }
 
-t.test("the release's route files, type tests and guide pass unchanged on this build", async (t) => {
-  const cwd = await checkOut(t, 'routes', 'docs', 'README.md', 'test')
-  cpSync(join(ROOT, 'package.json'), join(cwd, 'package.json'))
-  // Its test wants exactly the metrics that this page lists. More may be added, but none may go.
-  const page = 'docs/deployment.md'
-  const metricsIn = (root) => readFileSync(join(root, page), 'utf8').match(/braid_\w+/g)
-  t.strictSame(
-    metricsIn(cwd).filter((name) => !metricsIn(ROOT).includes(name)),
-    [],
-  )
-  cpSync(join(ROOT, page), join(cwd, page))
-  mkdirSync(join(cwd, 'dist'))
-  for (const path of ['dist/src', 'dist/demo', 'demo']) {
+/** The release as it was, and the command that runs it. */
+async function buildRelease(t, release) {
+  const cwd = await checkOut(t, release)
+  // Through a link, the compiler could not name the packages' types.
+  await succeed('cp', ['-R', join(ROOT, 'node_modules'), cwd])
+  await succeed(process.execPath, ['scripts/build.js'], { cwd })
+  return { cwd, command: [process.execPath, join(cwd, 'dist/src/cli.js')] }
+}
+
+/** The release's routes, docs and tests, around this build. */
+async function onThisBuild(t, release) {
+  const cwd = await checkOut(t, release, 'routes', 'docs', 'README.md', 'test')
+  symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'))
+  for (const path of ['package.json', 'dist/src', 'dist/demo', 'demo']) {
     cpSync(join(ROOT, path), join(cwd, path), { recursive: true })
   }
-  const tsc = [
-    join(ROOT, 'node_modules/typescript/bin/tsc'),
-    '--strict',
-    '--module',
-    'nodenext',
-    '--types',
-    'node',
-  ]
-  const routes = (await succeed('git', ['ls-tree', '-r', '--name-only', RELEASE, 'routes'], { cwd: ROOT }))
-    .trim()
-    .split('\n')
-  await succeed(
-    process.execPath,
-    [...tsc, '--skipLibCheck', '--rootDir', '.', '--outDir', 'dist', ...routes],
-    { cwd },
-  )
+  const routes = await succeed('git', ['ls-tree', '-r', '--name-only', release, 'routes'], { cwd: ROOT })
+  await compile(cwd, routes.trim().split('\n'))
+  return cwd
+}
 
-  const runs = [
-    ['test/types/types.test.js'],
-    ['test/docs.test.js', { TAP_GREP: '/requests of the README|guide to routes/' }],
-  ]
-  for (const [file, env] of runs) {
-    const output = await succeed(process.execPath, [file], {
-      cwd,
-      env: { PATH: process.env.PATH, TAP_TIMEOUT: '600', ...env },
-    })
-    t.match(output, /^ok 1 - (?!.*SKIP)/m, file)
-  }
-})
+const compile = (cwd, files) =>
+  succeed(process.execPath, [...TSC, '--skipLibCheck', '--rootDir', '.', '--outDir', 'dist', ...files], {
+    cwd,
+  })
+
+/** That release expected a compile error for an async route, which is no mistake any longer. The routes stay in the file. */
+function allowAsyncRoutes(cwd) {
+  const file = join(cwd, 'test/system/slow/types/mistakes/routes.ts')
+  writeFileSync(
+    file,
+    readFileSync(file, 'utf8').replaceAll('// says: A route function must not be async', ''),
+  )
+}
+
+for (const [release, runs] of Object.entries(RUNS)) {
+  t.test(`the route files, type tests and guides of ${release} pass on this build`, async (t) => {
+    const cwd = await onThisBuild(t, release)
+    // Its test wants exactly the metrics that this page lists. More may be added, but none may go.
+    const page = 'docs/deployment.md'
+    const metricsIn = (root) => readFileSync(join(root, page), 'utf8').match(/braid_\w+/g)
+    t.strictSame(
+      metricsIn(cwd).filter((name) => !metricsIn(ROOT).includes(name)),
+      [],
+    )
+    cpSync(join(ROOT, page), join(cwd, page))
+    if (release === SECOND) allowAsyncRoutes(cwd)
+
+    for (const [file, grep] of runs) {
+      const output = await succeed(process.execPath, [file], {
+        cwd,
+        env: { PATH: process.env.PATH, TAP_TIMEOUT: '600', ...(grep && { TAP_GREP: grep }) },
+      })
+      t.match(output, /^ok 1 - (?!.*SKIP)/m, file)
+    }
+  })
+}
+
+t.test(
+  `the files that import and client of ${SECOND} generated compile and work on this build`,
+  async (t) => {
+    const [released, cwd] = [await buildRelease(t, SECOND), await onThisBuild(t, SECOND)]
+    const generate = (...args) =>
+      succeed(process.execPath, [released.command[1], ...args], { cwd: released.cwd })
+    await generate('import', 'openapi/upstreams.yaml', '--only', 'user', '--out', 'user.api.ts')
+    await generate('client', '--out', 'api.ts')
+    const files = ['user.api.ts', 'api.ts']
+    for (const file of files) cpSync(join(released.cwd, file), join(cwd, file))
+    await compile(cwd, files)
+
+    const load = (path) => import(pathToFileURL(join(cwd, 'dist', path)))
+    const demo = await startDemoServices()
+    t.teardown(demo.close)
+    const { url } = await startCli(t, demo.env)
+    const api = (await load('api.js')).createClient({ baseUrl: url })
+    const { user } = (await api.getCombinedData()).data
+    const [{ run, upstream }, imported] = [await load('src/index.js'), await load('user.api.js')]
+    t.strictSame(await run(upstream('user', imported.operations).getUsersById(1), { env: demo.env }), user)
+    t.equal(user.name, 'John Doe')
+  },
+)
 
 t.test('replicas of the release and of this build share one Redis', async (t) => {
-  const cwd = await checkOut(t)
-  await succeed(process.execPath, ['scripts/build.js'], { cwd })
-  const released = [process.execPath, join(cwd, 'dist/src/cli.js')]
+  const { command: released } = await buildRelease(t, FIRST)
   for (const commands of [
     [released, undefined],
     [undefined, released],

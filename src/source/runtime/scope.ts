@@ -50,6 +50,7 @@ export class Scope implements Chain {
     this.options = options
     this.limits = limits
     this.writes = options.writes ??= new WriteRecord()
+    this.writes.addScope(this.tasks)
     this.deadlineAt = performance.now() + limits.deadlineMs
     this.scheduler = new Scheduler(limits.listConcurrency)
     this.#expired = expired

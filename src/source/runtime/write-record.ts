@@ -4,6 +4,7 @@ import type { Enclosure } from './enclosure.js'
 import type { OpenRecords } from './open-records.js'
 import type { Plan } from './plan.js'
 import type { Task } from './task.js'
+import type { TaskIndex } from './task-index.js'
 import { entriesOf, mayStand, moment, type Write, type WriteEntry, type WriteOutcome } from './write.js'
 
 /** A write together with all that waits for it. */
@@ -36,6 +37,7 @@ export class WriteRecord {
   readonly #open: OpenRecords | undefined
   #chains: Set<Chain> | undefined = undefined
   #committed: WeakMap<Plan<unknown>, Task<unknown>> | undefined = undefined
+  #firstTasks: TaskIndex | undefined = undefined
   #claims: Map<string, object> | undefined = undefined
   #repeats: Map<string, number> | undefined = undefined
   #onFinished: (() => void) | undefined = undefined
@@ -94,7 +96,17 @@ export class WriteRecord {
    * for the next item, so its task is kept for as long as the route holds on to the source.
    */
   keep(committed: Task<unknown>): void {
-    if (!committed.selection) (this.#committed ??= new WeakMap()).set(committed.plan, committed)
+    if (!committed.selection) this.#committed?.set(committed.plan, committed)
+  }
+
+  /** Takes the tasks of a new scope. Most requests have only one, and need not pay for a `WeakMap`. */
+  addScope(tasks: TaskIndex): void {
+    if (this.#committed) return
+    const first = this.#firstTasks
+    this.#firstTasks = first ? undefined : tasks
+    if (!first) return
+    this.#committed = new WeakMap()
+    for (const task of first.all()) if (task.isCommitted) this.keep(task)
   }
 
   committedTaskOf<T>(plan: Plan<T>): Task<T> | undefined {

@@ -5,7 +5,7 @@ import { currentTurn } from '../../util/turn.js'
 import { arrivalOfBodies } from '../failure.js'
 import { expectNoSourceIn } from '../loose.js'
 import type { StepRecord } from '../runtime/deeds.js'
-import type { Outcome } from '../runtime/outcome.js'
+import type { Failed, Outcome } from '../runtime/outcome.js'
 import { plan, type Plan } from '../runtime/plan.js'
 import type { Tag } from '../runtime/tag.js'
 import type { Task } from '../runtime/task.js'
@@ -27,7 +27,7 @@ export class StepCall implements StepRecord {
   tag: Tag | undefined = undefined
   /** Set once it has ended. */
   outcome: Outcome<unknown> | undefined = undefined
-  #resolve!: (value: unknown) => void
+  resolve!: (value: unknown) => void
   #reject!: (error: unknown) => void
 
   /** Throws if the arguments are wrong, so that nothing is written whose undo could not run. */
@@ -36,7 +36,7 @@ export class StepCall implements StepRecord {
     this.undo = undoOf(options)
     this.order = order
     this.promise = new StepPromise((resolve, reject) => {
-      this.#resolve = resolve
+      this.resolve = resolve
       this.#reject = reject
     })
   }
@@ -74,13 +74,17 @@ export class StepCall implements StepRecord {
     this.endedAt = moment()
   }
 
-  /** Settles the promise with the outcome. */
-  tell(): void {
-    const outcome = this.outcome!
-    if (outcome.ok) return this.#resolve(outcome.value)
-    const arrival = !this.task?.scope.isOutOfTime && arrivalOfBodies(outcome.error)
-    if (arrival) void arrival.then(() => this.#reject(outcome.error))
-    else this.#reject(outcome.error)
+  /** Rejects the promise once the failure's body can be read. `before` is called first. */
+  reject(before: () => void): void {
+    const { error } = this.outcome as Failed
+    const reject = () => {
+      before()
+      this.promise.markHandled()
+      this.#reject(error)
+    }
+    const arrival = !this.task?.scope.isOutOfTime && arrivalOfBodies(error)
+    if (arrival) void arrival.then(reject)
+    else reject()
   }
 }
 

@@ -43,6 +43,7 @@ export class StepFunction implements Deeds {
   #order: number = Order.Fixed
   #turnOfLastEnd: number | undefined = undefined
   #turnOfEnding = Infinity
+  #isTaking = false
   #hasRejected = false
   #isOver = false
 
@@ -57,7 +58,6 @@ export class StepFunction implements Deeds {
     // Which of several steps reaches its write first may differ when the request is tried again.
     if (this.#inFlight.size > 0) this.#order = Order.Varies
     const step = onBehalfOf(this.#options, () => new StepCall(given, options, this.#order), undefined)
-    step.promise.observe(() => this.#heardOf(step))
     const { maxCalls } = this.#options.limits
     if (this.steps.length >= MAX_STEPS && (this.steps.length >= maxCalls || maxCalls === Infinity)) {
       // Its promise stays pending, since the loop may catch whatever it is given.
@@ -73,7 +73,11 @@ export class StepFunction implements Deeds {
     }
     this.#inFlight.add(step)
     if (this.steps.push(step) % STEPS_PER_TURN === 0) setImmediate(() => this.#start(step))
-    else this.#start(step)
+    else {
+      this.#isTaking = true
+      this.#start(step)
+      this.#isTaking = false
+    }
     return step.promise
   }) as Step
 
@@ -120,7 +124,12 @@ export class StepFunction implements Deeds {
     if (step.outcome) return
     step.end(outcome)
     this.#enclosure.addDegradations(outcome.degradations)
-    if (outcome.ok) return step.tell()
+    if (outcome.ok) {
+      // Had it ended within the call of `step`, as a cached one may, the next of a `Promise.all` would not overlap it.
+      if (this.#isTaking) queueMicrotask(() => this.#heardOf(step))
+      else this.#heardOf(step)
+      return step.resolve(outcome.value)
+    }
     // A function that forgot to await this step may be on its way to return.
     const isSudden = step.turn === currentTurn() && !this.#task?.scope.isOutOfTime
     if (isSudden) afterMicrotasks(() => this.#reject(step))
@@ -130,7 +139,7 @@ export class StepFunction implements Deeds {
   #reject(step: StepCall): void {
     if (this.#isOver || !this.#ending?.ok || !this.#isForgotten(step)) {
       this.#hasRejected = true
-      return step.tell()
+      return step.reject(() => this.#heardOf(step))
     }
     // The function has returned without it, so nothing there could catch its failure for the answer.
     this.#ending = step.outcome

@@ -21,9 +21,10 @@ export class StepPromise<T> extends Promise<T> {
     return super.then(onValue, onError)
   }
 
-  /** Calls `listener` once it has settled, before any code that waits for it. That does not count as a use. */
-  observe(listener: () => void): void {
-    void super.then(listener, listener)
-    this.use = 'none'
+  /** Keeps its rejection from counting as unhandled, since the function may await it later. That is no use of it. */
+  markHandled(): void {
+    const { use } = this
+    void super.then(undefined, () => {})
+    this.use = use
   }
 }

@@ -6,10 +6,9 @@ t.test('the requests of the README and the API page give what they show', async 
   const { url, ask } = await startCli(t, {})
   await runRequests(t, 'README.md', url)
   await runRequests(t, 'docs/api.md', url)
-  t.ok(
-    readDoc('routes/order-details.ts').endsWith(blocksOf('README.md', 'ts')[0]),
-    "the README's route is the shipped one",
-  )
+  for (const [index, file] of ['routes/order-details.ts', 'routes/checkout.ts'].entries()) {
+    t.ok(readDoc(file).endsWith(blocksOf('README.md', 'ts')[index]), `the README's route is ${file}`)
+  }
   const served = [...(await ask('/metrics')).text.matchAll(/^# TYPE (braid_\w+)/gm)].map(([, name]) => name)
   t.strictSame(new Set(readDoc('docs/deployment.md').match(/braid_\w+/g)), new Set(served))
 })
