@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import t from 'tap'
-import { composite, concat, proxy, stream, Type, upstream } from 'braid-bff'
+import { composite, concat, Failure, proxy, source, stream, Type, upstream } from 'braid-bff'
 import { startApp } from '../../../helpers/app.js'
 import { bearer, mockIssuer, signingKey } from '../../../helpers/issuer.js'
 import { mockUpstream } from '../../../helpers/mock-upstream.js'
@@ -14,29 +14,59 @@ const notes = upstream('note', {
   upload: { method: 'POST', path: '/notes/{id}', raw: true },
 })
 
-/** Each tells the upstream whom it serves. */
+/** Each tells the upstream whom it serves. `style` makes the route's function plain or async. */
 const who = ({ claims }) => claims?.sub ?? 'nobody'
+const calling = (operation) => (request) => operation(who(request))
 const KINDS = {
-  read: ['GET', (spec) => composite({ ...spec, response: Note }, (request) => notes.read(who(request)))],
-  head: ['HEAD', (spec) => KINDS.read[1](spec)],
+  read: ['GET', (spec, style) => composite({ ...spec, response: Note }, style(calling(notes.read)))],
+  head: ['HEAD', (spec, style) => KINDS.read[1](spec, style)],
   write: [
     'POST',
-    (spec) => composite({ ...spec, method: 'POST', response: Note }, (request) => notes.write(who(request))),
+    (spec, style) => composite({ ...spec, method: 'POST', response: Note }, style(calling(notes.write))),
   ],
   stream: [
     'GET',
-    (spec) =>
-      stream({ ...spec, item: Note }, (request) =>
-        concat(
-          (function* () {
-            yield notes.read(who(request))
-          })(),
+    (spec, style) =>
+      stream(
+        { ...spec, item: Note },
+        style((request) =>
+          concat(
+            (function* () {
+              yield notes.read(who(request))
+            })(),
+          ),
         ),
       ),
   ],
-  download: ['GET', (spec) => proxy(spec, (request) => notes.download(who(request)))],
-  peek: ['HEAD', (spec) => KINDS.download[1](spec)],
-  upload: ['POST', (spec) => proxy({ ...spec, method: 'POST' }, (request) => notes.upload(who(request)))],
+  download: ['GET', (spec, style) => proxy(spec, style(calling(notes.download)))],
+  peek: ['HEAD', (spec, style) => KINDS.download[1](spec, style)],
+  upload: ['POST', (spec, style) => proxy({ ...spec, method: 'POST' }, style(calling(notes.upload)))],
+}
+
+const giving = (value) => source(async () => value)
+const outage = source(() => Promise.reject(new Failure('unavailable')))
+/** What a guard returns, and the status of a caller who reaches it. */
+const CHECKS = {
+  true: [() => true, 200],
+  'source of true': [() => giving(true), 200],
+  false: [() => false, 403],
+  'source of false': [() => giving(false), 403],
+  truthy: [() => giving({ allowed: false }), 500],
+  nothing: [() => undefined, 500],
+  fallback: [() => outage.orElse(true), 502],
+}
+/** The names of the functions that have been called. */
+const entered = []
+const noting = (name, call) => (request) => (entered.push(name), call(request))
+const check = noting('guard', ({ headers }) => CHECKS[headers['x-check']][0]())
+const plain = (build) => noting('route', build)
+const later = (build) => async (request) => (await request.step(giving(1)), plain(build)(request))
+/** The guard, and the style of the route's function. */
+const FORMS = {
+  plain: [undefined, plain],
+  async: [undefined, later],
+  guarded: [check, plain],
+  awaited: [async (request) => (await request.step([check(request)]))[0], later],
 }
 const AUTHS = [
   {},
@@ -59,7 +89,7 @@ const FAULTS = {
   absent: [],
 }
 
-function modelOf({ auth, isRequired, isDown, fault, granted }) {
+function admissionOf({ auth, isRequired, isDown, fault, granted }) {
   const needs = AUTHS[auth].auth ?? isRequired
   if (!needs) return { status: 200, caller: 'nobody' }
   if (fault === 'absent' || fault === 'symmetric') return { status: 401 }
@@ -70,10 +100,22 @@ function modelOf({ auth, isRequired, isDown, fault, granted }) {
     : { status: 403 }
 }
 
+function modelOf(example) {
+  const admission = admissionOf(example)
+  if (!admission.caller) return { ...admission, functions: [] }
+  if (!FORMS[example.form][0]) return { ...admission, functions: ['route'] }
+  const [, status] = CHECKS[example.check]
+  return status === 200 ? { ...admission, functions: ['guard', 'route'] } : { status, functions: ['guard'] }
+}
+
 t.test('a caller is let through as the model says, and no other causes a call', async (t) => {
   const service = await mockUpstream(t, (call) => call.json({ id: 1 }))
   const routes = Object.entries(KINDS).flatMap(([kind, [, declare]]) =>
-    AUTHS.map((spec, auth) => declare({ path: `/${kind}/${auth}`, ...spec })),
+    Object.entries(FORMS).flatMap(([form, [guard, style]]) =>
+      AUTHS.map((spec, auth) =>
+        declare({ path: `/${kind}/${form}/${auth}`, ...(guard && { guard }), ...spec }, style),
+      ),
+    ),
   )
   const [up, down] = [await mockIssuer(t), await mockIssuer(t)]
   down.answer = (call) => call.send(500)
@@ -81,10 +123,22 @@ t.test('a caller is let through as the model says, and no other causes a call', 
   const [apps, tokens] = [{}, {}]
 
   await holds(t, {
-    runs: 400,
-    expected: ['200 nobody', '200 known', '401', '403', '503', ...Object.keys(KINDS)],
+    runs: 800,
+    expected: [
+      '200 nobody',
+      '200 known',
+      '401',
+      '403',
+      '500',
+      '502',
+      '503',
+      ...Object.keys(FORMS),
+      ...Object.keys(KINDS).flatMap((kind) => [kind, `${kind} kept out`]),
+    ],
     generate: ({ below, chance, pick, some }) => ({
       kind: pick(Object.keys(KINDS)),
+      form: pick(Object.keys(FORMS)),
+      check: pick(Object.keys(CHECKS)),
       auth: below(AUTHS.length),
       isRequired: chance(50),
       isDown: chance(15),
@@ -95,7 +149,7 @@ t.test('a caller is let through as the model says, and no other causes a call', 
       sub: `user${below(2)}`,
     }),
     async law(example, saw) {
-      const { kind, auth, isRequired, isDown, fault, granted, claim, isList, sub } = example
+      const { kind, form, auth, isRequired, isDown, fault, granted, claim, isList, sub } = example
       const issuer = isDown ? down : up
       const env = { ...issuer.env, AUTH_REQUIRED: `${isRequired}`, NOTE_SERVICE_URL: service.url }
       const app = (apps[[isRequired, isDown]] ??= await startApp(t, { routes, env }))
@@ -103,18 +157,19 @@ t.test('a caller is let through as the model says, and no other causes a call', 
       const claims = { sub, [claim]: isList ? granted : granted.join(' '), ...changed }
       const token = (tokens[JSON.stringify([isDown, fault, claims])] ??= await issuer.sign(claims, key))
 
-      const { status } = await app.ask(`/${kind}/${auth}`, {
+      const { status } = await app.ask(`/${kind}/${form}/${auth}`, {
         method: KINDS[kind][0],
-        ...(fault !== 'absent' && bearer(token)),
+        headers: { 'x-check': example.check, ...(fault !== 'absent' && bearer(token).headers) },
       })
-      const { status: wanted, caller } = modelOf(example)
+      const { status: wanted, caller, functions } = modelOf(example)
       const called = service.calls.splice(0).map(({ url }) => url)
       assert.deepEqual(
-        [status, called],
-        [wanted, caller ? [`/notes/${caller === 'known' ? sub : caller}`] : []],
+        [status, entered.splice(0), called],
+        [wanted, functions, caller ? [`/notes/${caller === 'known' ? sub : caller}`] : []],
       )
       saw(caller ? `200 ${caller}` : `${status}`)
-      if (caller === 'known') saw(kind)
+      if (caller === 'known') for (const what of [kind, form]) saw(what)
+      if (functions.at(-1) === 'guard') saw(`${kind} kept out`)
     },
   })
 })

@@ -147,6 +147,8 @@ function startRig(clock, response) {
     for (;;) {
       await waitingFor
       for (let turn = stopped ? 12 : 3; turn > 0; turn--) await flush()
+      // Mock time must not outrun an answer that is on its way to the caller.
+      if (own.answeredAt !== undefined) await answer
       if (clock.countTimers() === 0) break
       clock.next()
     }

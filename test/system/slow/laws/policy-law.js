@@ -57,7 +57,7 @@ const STYLES = {
   },
 }
 
-function routesFor(style, options) {
+function routesFor(style, isAwaited, options) {
   const { args = (id) => id, ...reads } = STYLES[style]
   const update = { method: 'PUT', path: '/notes/{id}', response: Type.Integer() }
   const notes = upstream('note', { ...reads, update }, options)
@@ -67,25 +67,35 @@ function routesFor(style, options) {
     assert.equal(twins.length, style === 'many' && Array.isArray(value) ? 1 : 0)
     return (note.tags.push('read'), note)
   }
+  const forget = (id) => zip([notes.byId.invalidate(id), notes.copies.invalidate(args(id))])
+  const chained = {
+    one: ({ params: { id } }) => ({
+      notes: zip([notes.byId(id).map(marked), notes.byId(id).flatMap(() => notes.byId(id).map(marked))]),
+    }),
+    update: ({ params: { id } }) => ({
+      version: notes.update(id).flatMap((version) => forget(id).map(() => version)),
+    }),
+  }
+  const awaited = {
+    async one({ params: { id }, step }) {
+      const read = async () => marked(await step(notes.byId(id)))
+      return { notes: await Promise.all([read(), read().then(read)]) }
+    },
+    async update({ params: { id }, step }) {
+      const version = await step(notes.update(id))
+      await step(forget(id))
+      return { version }
+    },
+  }
+  const { one, update: change } = isAwaited ? awaited : chained
   return [
-    composite(
-      { path: '/one/:id', params, response: Type.Object({ notes: Type.Array(Note) }) },
-      ({ params: { id } }) => ({
-        notes: zip([notes.byId(id).map(marked), notes.byId(id).flatMap(() => notes.byId(id).map(marked))]),
-      }),
-    ),
+    composite({ path: '/one/:id', params, response: Type.Object({ notes: Type.Array(Note) }) }, one),
     stream({ path: '/pages/:id', params, item: Note }, ({ params: { id } }) =>
       notes.copies.all(args(id)).map(marked),
     ),
     composite(
       { method: 'PUT', path: '/update/:id', params, response: Type.Object({ version: Type.Integer() }) },
-      ({ params: { id } }) => ({
-        version: notes
-          .update(id)
-          .flatMap((version) =>
-            zip([notes.byId.invalidate(id), notes.copies.invalidate(args(id))]).map(() => version),
-          ),
-      }),
+      change,
     ),
   ]
 }
@@ -151,9 +161,9 @@ export async function policyLaw(t, { count, env, runs }) {
     else answer()
   })
 
-  async function startReplica(style, needs, settings) {
+  async function startReplica({ style, isAwaited, needs }, settings) {
     const access = { url: mock.url, headers: { 'x-needs': needs }, ...credentials[needs] }
-    const routes = routesFor(style, { ...access, timeoutMs: 30_000, ...settings })
+    const routes = routesFor(style, isAwaited, { ...access, timeoutMs: 30_000, ...settings })
     return Fastify().register(braid, { routes, upstreams: [], env: { REQUEST_TIMEOUT_MS: '30000', ...env } })
   }
 
@@ -225,14 +235,16 @@ export async function policyLaw(t, { count, env, runs }) {
       })
       return {
         style: pick(Object.keys(STYLES)),
+        isAwaited: chance(40),
         needs: pick(['none', 'none', 'query', 'token']),
         // Replicas differ while a change of settings rolls out.
         settings: Array.from({ length: count }, () => (chance(25) ? randomSettings(dice) : common)),
         histories: Array.from({ length: HISTORIES_A_CASE }, () => some(30, step)),
       }
     },
-    async law({ style, needs, settings, histories }, saw) {
-      const replicas = await Promise.all(settings.map((own) => startReplica(style, needs, own)))
+    async law(example, saw) {
+      const { needs, settings, histories } = example
+      const replicas = await Promise.all(settings.map((own) => startReplica(example, own)))
       try {
         for (const [index, steps] of histories.entries()) {
           if (index === 1) leastToken = issuer.calls.length + 1

@@ -1,4 +1,4 @@
-import { Problem, steps } from 'braid-bff'
+import { Problem, steps, zip } from 'braid-bff'
 
 // A saga is an async function whose steps write, and say how to undo that.
 
@@ -6,6 +6,10 @@ const REFUSALS = ['not-found', 'rejected']
 
 /** What really comes of a write. */
 export const truthOf = ({ fails }) => (!fails ? 'made' : REFUSALS.includes(fails) ? 'failed' : 'unknown')
+
+/** The calls of a step. One with a `twin` makes two writes at once. */
+export const leavesOf = ({ leaf, twin, body }) =>
+  body ? body.flatMap(leavesOf) : twin ? [leaf, twin] : [leaf]
 
 /** A function has a `body` of items, and `throws` at its end or returns. */
 export function randomSaga({ below, chance, pick, some }) {
@@ -57,6 +61,7 @@ export function randomSaga({ below, chance, pick, some }) {
       })),
       ...Array(2).fill(() => ({ op: 'try', body: body() })),
       group,
+      () => ({ ...call('write'), twin: leaf('write') }),
     ])()
   }
 
@@ -93,7 +98,9 @@ export function buildSaga(saga, world, history) {
   async function take(node, step, called) {
     const taken = { node, startTick: world.tick() }
     called.steps.push(taken)
-    const work = node.leaf ? world.leaf(node.leaf) : steps((inner) => enter(node, inner, taken))
+    const work = node.body
+      ? steps((inner) => enter(node, inner, taken))
+      : zip(leavesOf(node).map((leaf) => world.leaf(leaf)))
     const timed = withTimeout(work, node)
     const undo = (value) => {
       history.undos.push({ taken, value, startTick: world.tick() })

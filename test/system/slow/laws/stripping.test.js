@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import Fastify from 'fastify'
 import t from 'tap'
-import { braid, composite, each, source, Type, upstream, zip } from 'braid-bff'
+import { braid, composite, each, guard, source, steps, Type, upstream, zip } from 'braid-bff'
 import { compileShape } from '#dist/src/schema/shape.js'
 import { mockUpstream } from '../../../helpers/mock-upstream.js'
 import { holds, isRecord, project } from './holds.js'
@@ -68,6 +68,14 @@ function pathsOf(value) {
   ])
 }
 
+const given = ({ query }) => asSources(JSON.parse(query.json))
+const DTO_FORMS = {
+  plain: (request) => ({ value: given(request) }),
+  async: async (request) => ({ value: given(request) }),
+  guard: (request) => guard(true, { value: given(request) }),
+  steps: (request) => steps((step) => step({ value: given(request) })),
+}
+
 t.test('so do routes, for bodies, answers and DTOs; and a selection of any schema only hides', async (t) => {
   const echo = await mockUpstream(
     t,
@@ -75,9 +83,10 @@ t.test('so do routes, for bodies, answers and DTOs; and a selection of any schem
   )
   await holds(t, {
     runs: 40,
-    generate,
-    expected: ['kept', 'stripped', 'refused', 'selected'],
-    async law({ schema, values }, saw) {
+    generate: (dice) => ({ ...generate(dice), form: dice.pick(Object.keys(DTO_FORMS)) }),
+    expected: ['kept', 'stripped', 'refused', 'selected', ...Object.keys(DTO_FORMS)],
+    async law({ schema, values, form }, saw) {
+      saw(form)
       const Wrapped = Type.Object({ value: schema })
       const Anything = Type.Object({ value: Type.Unknown() })
       const api = upstream('echo', { get: { path: '/{json}', response: Wrapped } }, { url: echo.url })
@@ -88,11 +97,12 @@ t.test('so do routes, for bodies, answers and DTOs; and a selection of any schem
         route('/answer', Anything, Anything, (body) =>
           api.get(JSON.stringify(body)).map(({ value }) => value),
         ),
+        composite({ method: 'POST', path: '/step', body: Anything, response: Anything }, ({ body, step }) =>
+          step(api.get(JSON.stringify(body))),
+        ),
         composite(
           { path: '/dto', query: Type.Object({ json: Type.String() }), response: Wrapped },
-          ({ query }) => ({
-            value: asSources(JSON.parse(query.json)),
-          }),
+          DTO_FORMS[form],
         ),
       ]
       const app = Fastify().register(braid, { routes, upstreams: [], env: {} })
@@ -107,7 +117,7 @@ t.test('so do routes, for bodies, answers and DTOs; and a selection of any schem
       const model = modelOf(schema)
       try {
         for (const value of values) {
-          for (const path of ['/body', '/answer', '/dto']) {
+          for (const path of ['/body', '/answer', '/step', '/dto']) {
             await checkStripping(model, value, (one) => ask(path, one), saw)
           }
           const unselected = await ask('/dto', value)

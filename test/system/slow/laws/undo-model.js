@@ -1,4 +1,4 @@
-import { truthOf } from './random-sagas.js'
+import { leavesOf, truthOf } from './random-sagas.js'
 
 // The contract's rules of undoing, applied to what a saga's functions saw and to a ledger of what was written.
 
@@ -10,9 +10,11 @@ export function undoModelOf({ functions }, leaves) {
       .map((leaf) => [leaf.node, { ...leaf, outcome: truthOf(leaf.node) }]),
   )
   const writesOf = ({ node, inner }) =>
-    inner ? inner.steps.flatMap(writesOf) : (ledger.get(node.leaf) ?? [])
+    node.body
+      ? (inner?.steps ?? []).flatMap(writesOf)
+      : leavesOf(node).flatMap((leaf) => ledger.get(leaf) ?? [])
   for (const taken of functions.flatMap(({ steps }) => steps)) {
-    if (taken.node.undo === null) for (const write of [writesOf(taken)].flat()) write.isHarmless = true
+    if (taken.node.undo === null) for (const write of writesOf(taken)) write.isHarmless = true
   }
   const weightyWritesOf = (steps) => steps.flatMap(writesOf).filter(({ isHarmless }) => !isHarmless)
 
@@ -21,10 +23,8 @@ export function undoModelOf({ functions }, leaves) {
     steps.flatMap((taken) => [...(taken.inner && !taken.inner.hasThrown ? stepsOf(taken.inner) : []), taken])
 
   function isUndoable(taken) {
-    const { undo, leaf, body } = taken.node
-    const wanted = leaf ? [leaf] : body.map((item) => item.leaf)
     const isMade = (node) => node.op === 'read' || ledger.get(node)?.outcome === 'made'
-    return undo && taken.hasSucceeded && wanted.every(isMade)
+    return taken.node.undo && taken.hasSucceeded && leavesOf(taken.node).every(isMade)
   }
 
   function undo(called) {
