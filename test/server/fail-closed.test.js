@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks'
 import { setImmediate } from 'node:timers/promises'
 import Fastify from 'fastify'
 import t from 'tap'
@@ -20,6 +21,7 @@ import { Query, serveBank, writesOf } from '../helpers/bank.js'
 import { PROGRESSIVE, STRICT } from '../helpers/http.js'
 import { bearer, mockIssuer } from '../helpers/issuer.js'
 
+const elsewhere = AsyncResource.bind((done) => done())
 const deny = () => guard(false)
 const failing = () => source(() => Promise.reject(new Failure('timeout')))
 const Account = Type.Object({ balance: Type.Integer() })
@@ -58,6 +60,13 @@ t.test('a source that a hook awaits and drops fails that request, from the first
     })
     t.strictSame(app.mock.urls(), [])
   }
+})
+
+t.test('it does so even after a hook whose callback comes from another context', async (t) => {
+  const spec = () => ({
+    hooks: { onRequest: (_, __, done) => elsewhere(done), preHandler: async () => void (await deny()) },
+  })
+  t.equal((await (await serveBank(t, () => () => ({}), { spec })).post()).status, 500)
 })
 
 t.test('so does one that any other async code awaits, before any data or write', async (t) => {

@@ -17,7 +17,9 @@ export function watchingHooks(app: FastifyInstance): Pick<RouteShorthandOptions,
   const makeLogger = app.childLoggerFactory
   return {
     childLoggerFactory(logger, bindings, options, raw: Watched) {
-      raw[WATCH] = unwatchedSoFar() > 0 ? new AwaitWatch().enter() : new AwaitWatch(0)
+      const since = unwatchedSoFar()
+      raw[WATCH] = new AwaitWatch(since)
+      if (since > 0) raw[WATCH].enter()
       return makeLogger.call(this, logger, bindings, options, raw)
     },
   }

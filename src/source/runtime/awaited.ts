@@ -30,7 +30,7 @@ export function unwatchedSoFar(): number {
 /** Collects the sources that one piece of async code has awaited, and has not given to anything since. */
 export class AwaitWatch {
   protected isOver = false
-  readonly #since: number | undefined
+  #since: number | undefined
   #outer: AwaitWatch | undefined = undefined
   #awaited: Awaited | undefined = undefined
 
@@ -72,9 +72,8 @@ export class AwaitWatch {
   }
 
   /** Surrounds whatever the calling code goes on to do. */
-  enter(): this {
+  enter(): void {
     current.enterWith(this)
-    return this
   }
 
   /** Unset if there are none. */
@@ -89,6 +88,8 @@ export class AwaitWatch {
 
   /** Stops watching, and gives what is left. */
   close(): Awaited | undefined {
+    // A callback can lose the watch on the way. If none has, what was awaited elsewhere is not this code's.
+    if (current.getStore() === this) this.#since = undefined
     this.isOver = true
     return this.awaited
   }
