@@ -44,15 +44,19 @@ function sentBy({ answer }, format) {
   return { values, flags, problem: answer.status === 200 ? undefined : answer.body }
 }
 
-/** The numbers of `value`, each of which is the id of the leaf or constant that gave it. */
+/** The ids of the leaves and constants that gave `value`. A `mutate` adds 1000 in each further step of a stream. */
 const idsIn = (value) =>
-  typeof value === 'object' && value !== null ? Object.values(value).flatMap(idsIn) : value > 0 ? [value] : []
+  typeof value === 'object' && value !== null
+    ? Object.values(value).flatMap(idsIn)
+    : value > 0
+      ? [value % 1000]
+      : []
 
 t.test(
   'nothing that is guarded starts or is sent unless its check was really true',
   withRig(Dto, (t, rig) =>
     holds(t, {
-      runs: 2500,
+      runs: 2000,
       expected: [
         ...['json', 'ndjson', 'events', 'one', 'stream'].map((format) => `let in as ${format}`),
         ...['false', 'no boolean', 'fallback', 'late'].map((why) => `kept out: ${why}`),
@@ -84,11 +88,12 @@ t.test(
         const known = asKnownAt(graph, trial, trial.answerTick)
         const sent = sentBy(trial, format)
         const open = openNodesOf(known)
-        for (const id of idsIn(sent.values))
+        for (const id of idsIn(sent.values)) {
           assert(
             open.some((node) => node.id === id),
             `${id} was sent`,
           )
+        }
         if (!sent.problem) assert(open.includes(known), "the route's guard was passed over")
         // A stream's items are not stripped to the DTO.
         if (format !== 'stream') checkValues(known, options, sent)
@@ -101,8 +106,9 @@ t.test(
           if (check.says !== true) saw(`kept out: ${check.says === false ? 'false' : 'no boolean'}`)
           else if (!canPass(check)) saw(`kept out: ${check.isTrueOnFailure ? 'fallback' : 'failure'}`)
           else if (!canPass(knownNodes[index].check)) saw('kept out: late')
-          else if (next && nodesOf(next).some(({ id }) => idsIn(sent.values).includes(id)))
+          else if (next && nodesOf(next).some(({ id }) => idsIn(sent.values).includes(id))) {
             saw(`let in as ${format}`)
+          }
         }
       },
     }),

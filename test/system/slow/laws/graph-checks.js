@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { canGive, canPass, canSucceed, dueAfter, mayFail } from './graph-model.js'
 import { pathsWithin } from './holds.js'
+import { nodesOf } from './random-graphs.js'
 
 // What holds of every request to a random graph.
 
@@ -98,7 +99,9 @@ function checkReport(trial, { writes: told = [] }, headers) {
 export async function attempt(rig, graph, route, options) {
   const trial = await rig.request(route, options)
   checkWrites(graph, options, trial)
-  const called = trial.continued.map(({ node }) => node)
+  // An async function that was cancelled cannot resume, so it starts afresh if it is needed again.
+  const restartable = trial.cutShort.flatMap((node) => [node, ...nodesOf(node.next)])
+  const called = trial.continued.map(({ node }) => node).filter((node) => !restartable.includes(node))
   // The answer at a deadline is worked out apart, and so is each step of a stream.
   if (options.deadline !== 'short' && options.format !== 'stream') {
     assert.equal(new Set(called).size, called.length, 'a function was called twice')

@@ -50,6 +50,7 @@ function startRig(clock, response) {
   const world = {
     tick,
     continued: (node) => trial.continued.push({ node, startTick: tick() }),
+    cutShort: (node) => trial.cutShort.push(node),
     leaf: (node, given) =>
       source(
         async (signal) => {
@@ -113,7 +114,15 @@ function startRig(clock, response) {
     const count = async () =>
       counter && ((await registry.getSingleMetric(counter).get()).values[0]?.value ?? 0)
     const countBefore = await count()
-    const own = (trial = { began: clock.now, ticks: 0, leaves: [], continued: [], logs: [], route })
+    const own = (trial = {
+      began: clock.now,
+      ticks: 0,
+      leaves: [],
+      continued: [],
+      cutShort: [],
+      logs: [],
+      route,
+    })
     const arrived = new Promise((resolve) => (own.arrive = resolve))
     const leaving = new AbortController()
     const path = paths && format !== 'stream' ? `/?fields=${paths}` : '/'

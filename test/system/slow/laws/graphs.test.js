@@ -110,7 +110,8 @@ t.test(
         const { trial, problem } = await attempt(rig, graph, routeOf(graph, rig.world), options)
         const writes = writesOf(trial)
         const { guard } = graph.members
-        const hasGuardStarted = (!graph.check && !graph.first) || writes.some(({ node }) => node === guard)
+        const hasGuardStarted =
+          (!graph.check && !graph.first) || (!guard?.shared && writes.some(({ node }) => node === guard))
         const isFirstWrite = guard?.op === 'write' && !guard.fails && hasGuardStarted
         if (options.format === 'stream' && isFirstWrite) {
           assert(trial.hasStreamGoneOn)
@@ -169,7 +170,11 @@ t.test(
         }
         const problem = lines ? lines.at(-1).error : body
         assert.deepEqual([problem?.status, problem?.writes], [412, undefined], 'a write was skipped')
-        assert.deepEqual(trial.logs, [])
+        // An app that is new warns once of a nested run, whatever the request.
+        assert.deepEqual(
+          trial.logs.filter(({ msg }) => !msg.startsWith('A route calls run()')),
+          [],
+        )
         saw(lines ? 'refused in a line' : 'refused')
       },
     }),

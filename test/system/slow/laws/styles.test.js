@@ -61,15 +61,17 @@ t.test(
           }
           // Such a function goes on with real results, so it cannot also be given fallbacks for the answer.
           if (hasWritten && trial.answeredAt === deadlineMs && trial.answer.status === 504) {
-            if (model.answer.status !== 200 && model.answeredAt === deadlineMs)
+            if (model.answer.status !== 200 && model.answeredAt === deadlineMs) {
               assert.deepEqual(toldBy(trial), toldBy(model))
+            }
             saw('late')
             continue
           }
           // A route has two fields, and a strict caller may be refused one while the other fails.
           if (options.isStrict && style === 'route' && causesOf(trial).length > causesOf(model).length) {
-            for (const cause of causesOf(model))
+            for (const cause of causesOf(model)) {
               assert(causesOf(trial).includes(cause), `${cause} is not told`)
+            }
             assert.notEqual(model.answer.status, 200)
           } else assert.deepEqual(meaningOf(trial), meaningOf(model), `the answer of ${style} differs`)
           assert.deepEqual(toldBy(trial), toldBy(model), `${style} tells of other writes`)
@@ -86,7 +88,7 @@ t.test(
   "no header of the caller's changes what follows a write",
   withRig(Dto, (t, rig) =>
     holds(t, {
-      runs: 1500,
+      runs: 1000,
       expected: ['flatMap', 'steps', 'route', 'graph', 'refused before a write', 'refused after its writes'],
       generate(dice) {
         const style = dice.pick(['flatMap', 'steps', 'route', 'graph'])

@@ -127,8 +127,9 @@ t.test(
           'a write was cancelled',
         )
         assert(!trial.runningAtStop?.some(({ node }) => node.op === 'write'), 'it stopped during a write')
-        if (trial.answer && place !== 'item')
+        if (trial.answer && place !== 'item') {
           assert(trial.answeredAt <= DEADLINES[options.deadline ?? 'long'], 'late')
+        }
 
         const model = undoModelOf(history, trial.leaves)
         checkUndos(model, history, trial)
