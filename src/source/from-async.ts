@@ -62,6 +62,7 @@ export function asyncPlan<T>(
     const own = write ? beginWrite(task, name) : undefined
     if (write ? !own : !task.admit(name, FULL_LOAD, isCall)) return
     const { options } = task.scope
+    if (isCall) options.inspector?.calls?.(task, name)
     const controller = new AbortController()
     const enclosure = new Enclosure(options, (task.deeds ??= { writes: [] }).writes)
     const listeners: ((outcome: string) => void)[] = []

@@ -104,6 +104,7 @@ export function gather(
       advance()
     }
     const task = root.watch(member, listener, projection, order)
+    options.inspector?.member?.(task, name, declared !== undefined)
     const writesBefore = task.ended ? Infinity : scope.writes.count
     order = orderAfter(member, order)
   }

@@ -2,6 +2,7 @@ import type { AdviceCode } from './advice.js'
 import type { Awaited } from './awaited.js'
 import type { ReadOnlyMode } from './read-only.js'
 import type { Tag } from './tag.js'
+import type { Task } from './task.js'
 import type { TaskIndex } from './task-index.js'
 import type { WriteRecord } from './write-record.js'
 
@@ -27,7 +28,13 @@ export interface SourceRun {
 /** Where the tools see a request's guards, steps and undos. */
 export interface Inspector {
   /** Called before anything with this tag starts. */
-  began?(tag: Tag): void
+  began?(tag: Tag, task: Task<unknown>): void
+  /** A tag names only who started a task. This tells of all who need it, even if it has ended. */
+  waits?(parent: Task<unknown>, child: Task<unknown>): void
+  /** `task` calls an operation. Without one, it runs a `source()`, and `upstream` is its name. */
+  calls?(task: Task<unknown>, upstream: string | undefined, operation?: string): void
+  /** `task` runs a member of the record that the route has returned. */
+  member?(task: Task<unknown>, name: string, isDeclared: boolean): void
   /** Called with what a guard's check gave. Its result takes the place of that. */
   verdict?(tag: Tag, passes: boolean): boolean
   /** Takes the place of the process's warning. */

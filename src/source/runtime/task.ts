@@ -87,6 +87,7 @@ export class Task<T> {
       earlier: this.#latestDependency,
       next: undefined,
     }
+    this.scope.options.inspector?.waits?.(this, child)
     if (child.isCommitted) {
       this.commit()
       // Even if it has ended, so that an undo finds its writes.
@@ -114,7 +115,7 @@ export class Task<T> {
   /** Gives this task, and all that it goes on to start, a tag of its own. */
   tagAs(kind: Tag['kind'], within = this.tag): Tag {
     this.tag = { kind, within }
-    this.scope.options.inspector?.began?.(this.tag)
+    this.scope.options.inspector?.began?.(this.tag, this)
     return this.tag
   }
 

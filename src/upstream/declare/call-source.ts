@@ -36,6 +36,7 @@ function startRead<T>(task: Task<T>, invocation: Invocation, take: Take<T>): voi
   const batchSize = (client.settings.batch && invocation.operation.batch?.maxSize) || 1
   const labelled = client.asLabelled(invocation)
   if (!task.admit(client.name, Math.ceil(FULL_LOAD / batchSize))) return
+  context.inspector?.calls?.(task, client.name, invocation.operation.name)
 
   const began = performance.now()
   // What follows a write has its own timeout, even past the request's deadline.
@@ -57,6 +58,7 @@ function startWrite<T>(task: Task<T>, invocation: Invocation, take: Take<T>): vo
   const { body } = client.asLabelled(invocation)
   const write = beginWrite(task, client.name, invocation.operation.name)
   if (!write) return
+  context.inspector?.calls?.(task, client.name, invocation.operation.name)
   client.send(
     { ...withIdempotencyKey(task, invocation, write), body },
     context,

@@ -45,6 +45,7 @@ function start(task: Task<Transfer>, invocation: Invocation): void {
   }
   const write = operation.isWrite ? beginWrite(task, client.name, operation.name) : undefined
   if (operation.isWrite ? !write : !task.admit(client.name)) return
+  context.inspector?.calls?.(task, client.name, operation.name)
 
   const keyed = write ? withIdempotencyKey(task, invocation, write) : invocation
   const deadline = upload || task.isCommitted || task.followsWrite ? Infinity : scope.deadlineAt
