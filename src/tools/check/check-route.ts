@@ -2,33 +2,35 @@ import type { Definition } from '../../server/route.js'
 import { OUTAGES } from '../../source/failure.js'
 import { memoized } from '../../util/memoized.js'
 import type { TracedCall } from '../trace.js'
-import { STAND_INS } from './stand-ins.js'
+import { gapOfProblem, gapOfSource } from './gaps.js'
+import { GuardTable, steadyGuardsOf } from './guard-table.js'
+import { type Change, countsOf, MAX_CALLS_ALONE, nameOf, type Setting, type Vary } from './setting.js'
+import { FLAGS_STAND_IN, STAND_INS } from './stand-ins.js'
 import {
   finalStatusOf,
+  guardName,
+  type GuardRow,
   inWords,
   isProblem,
   type OperationRow,
   type Outcome,
   type RouteTable,
+  type WritesRow,
 } from './table.js'
 import type { Fault, Trial, TrialResult, Trials } from './trials.js'
+import { writesRowsOf } from './writes-rows.js'
 
 const ITEMS = 3
 const MORE_ITEMS = 5
-/** Of an operation's calls, this many are also failed alone. */
-const MAX_CALLS_ALONE = 10
 
 export interface CheckedRoute {
   readonly table: RouteTable
   /** What a reader should know of how far the table holds. */
   readonly notes: readonly string[]
-}
-
-/** A trial in which an operation is called, and what it takes beyond the usual for that. */
-interface Setting {
-  readonly trial: Trial
-  readonly result: TrialResult
-  readonly only?: string
+  /** The coded warnings. */
+  readonly warnings: readonly string[]
+  /** What keeps a part of the route unseen, and what to add for it. */
+  readonly gaps: readonly string[]
 }
 
 export function checkRoute(route: Definition, trials: Trials): Promise<CheckedRoute> {
@@ -38,8 +40,11 @@ export function checkRoute(route: Definition, trials: Trials): Promise<CheckedRo
 class RouteCheck {
   readonly #trials: Trials
   readonly #notes = new Set<string>()
+  readonly #warnings = new Set<string>()
+  readonly #gaps = new Set<string>()
   /** By operation. It grows while it is read, as failures lead to fallbacks. */
   readonly #settings = new Map<string, Setting>()
+  readonly #guards = new GuardTable()
   /** Most of a route's operations share one trial. */
   readonly #withLongerLists = memoized((trial: Trial) => this.#trials.run({ ...trial, items: MORE_ITEMS }))
 
@@ -50,31 +55,52 @@ class RouteCheck {
   async run(route: Definition): Promise<CheckedRoute> {
     const [full, spare] = [await this.#findHealthy(route, false), await this.#findHealthy(route, true)]
     const usual = progressOf(spare) > progressOf(full) ? spare : full
-    const { outcome, calls, cause } = usual.result
+    const { outcome, calls } = usual.result
     this.#learnFrom(usual)
     if (usual === full) this.#learnFrom({ ...spare, only: 'with no optional input' })
-    if (isProblem(outcome)) {
-      this.#notes.add(`On mock data it fails even when nothing else does: ${cause}`)
-      this.#notes.add(
-        "What follows that failure is not checked. Where an upstream's value is the cause, examples in its schema can lead it past.",
-      )
-    }
+    if (isProblem(outcome)) this.#noteProblem(usual.result)
 
     const counts = countsOf(calls)
     const operations: Record<string, OperationRow> = {}
-    for (const [label, setting] of this.#settings) {
-      operations[label] = { calls: counts.get(label) ?? 0, ...(await this.#rowOf(label, setting)) }
-    }
+    const writes: Record<string, WritesRow> = {}
+    const guards: GuardRow[] = []
+    const vary: Vary = (setting, change, cause) => this.#vary(setting, change, cause)
+    // Outages and not-founds go first, so that an operation has the same `only` as in a table of the first format.
+    let done = 0
+    do {
+      const pending: [string, Setting][] = []
+      for (const [label, setting] of this.#settings) {
+        if (label in operations) continue
+        operations[label] = { calls: counts.get(label) ?? 0, ...(await this.#rowOf(label, setting)) }
+        pending.push([label, setting])
+      }
+      done += pending.length
+      const hasWrites = [...this.#settings.values()].some(({ result }) => result.writes.length > 0)
+      for (const [label, setting] of hasWrites ? pending : []) {
+        Object.assign(writes, await writesRowsOf(label, setting, vary))
+      }
+      guards.push(...(await this.#guards.takeRows(vary)))
+    } while (done < this.#settings.size)
+
     return {
-      table: { healthy: outcome, longestChain: longestChainOf(calls), operations },
+      table: {
+        healthy: outcome,
+        longestChain: longestChainOf(calls),
+        operations,
+        ...(guards.length > 0 && { guards }),
+        ...(Object.keys(writes).length > 0 && { writes }),
+      },
       notes: [...this.#notes],
+      warnings: [...this.#warnings],
+      gaps: [...this.#gaps],
     }
   }
 
   /** With the first stand-in that lets the route succeed; failing that, the one with which it gets furthest. */
   async #findHealthy(route: Definition, isSpare: boolean): Promise<Setting> {
     let best: Setting | undefined
-    for (const standIn of STAND_INS) {
+    for (const standIn of [...STAND_INS, FLAGS_STAND_IN]) {
+      if (standIn === FLAGS_STAND_IN && !best!.result.guards.some(({ nth }) => nth)) break
       const trial: Trial = { route, items: ITEMS, isSpare, standIn, faults: [] }
       const setting = { trial, result: await this.#trials.run(trial) }
       if (!best || progressOf(setting) > progressOf(best)) best = setting
@@ -83,11 +109,46 @@ class RouteCheck {
     return best!
   }
 
+  #noteProblem({ outcome, cause }: TrialResult): void {
+    this.#notes.add(`On mock data it fails even when nothing else does: ${cause}`)
+    this.#notes.add(
+      "What follows that failure is not checked. Where an upstream's value is the cause, examples in its schema can lead it past.",
+    )
+    const gap = gapOfProblem(finalStatusOf(outcome), cause, this.#trials.hasGivenClaims)
+    if (gap) this.#gaps.add(gap)
+  }
+
   #learnFrom(setting: Setting): void {
-    for (const caveat of setting.result.caveats) this.#notes.add(caveat)
-    for (const label of countsOf(setting.result.calls).keys()) {
+    const { trial, result } = setting
+    const isHealthy = trial.faults.length === 0 && trial.refuses === undefined
+    for (const caveat of result.caveats) this.#notes.add(caveat)
+    for (const name of result.obstacles) this.#gaps.add(gapOfSource(name))
+    for (const [warning, code] of result.warnings) {
+      // After a failure, a route has good reason to leave a source unused.
+      if (isHealthy || code !== 'BRAID_UNUSED_SOURCE') this.#warnings.add(warning)
+    }
+    for (const guard of this.#guards.learnFrom(setting, isHealthy)) {
+      if (guard.gave === false)
+        this.#notes.add(`On mock data ${guardName(guard)} gives false; check goes past it`)
+    }
+    for (const label of countsOf(result.calls).keys()) {
       if (!this.#settings.has(label)) this.#settings.set(label, setting)
     }
+  }
+
+  async #vary({ trial: before, result: unharmed, only }: Setting, change: Change, cause: string) {
+    const trial: Trial = {
+      ...before,
+      faults: change.fault ? [...before.faults, change.fault] : before.faults,
+      refuses: change.refuses ?? before.refuses,
+      passed: change.fault ? steadyGuardsOf(unharmed) : before.passed,
+    }
+    const result = await this.#trials.run(trial)
+    this.#learnFrom({ trial, result, only: `${only ? `${only}, ` : ''}after ${cause}` })
+    if (change.fault && result.outcome.status === 500 && unharmed.outcome.status !== 500) {
+      this.#notes.add(`A failure of ${change.fault.label} leads to a bug: ${result.cause}`)
+    }
+    return result
   }
 
   async #rowOf(label: string, setting: Setting): Promise<Omit<OperationRow, 'calls'>> {
@@ -117,23 +178,14 @@ class RouteCheck {
     }
   }
 
-  async #fail({ trial: before, result: unharmed, only }: Setting, fault: Fault): Promise<Outcome> {
-    const trial = { ...before, faults: [...before.faults, fault] }
-    const result = await this.#trials.run(trial)
-    const cause = `${fault.label} ${nameOf(fault)}`
-    this.#learnFrom({ trial, result, only: `${only ? `${only}, ` : ''}after ${cause}` })
-    if (result.outcome.status === 500 && unharmed.outcome.status !== 500) {
-      this.#notes.add(`A failure of ${fault.label} leads to a bug: ${result.cause}`)
-    }
+  async #fail(setting: Setting, fault: Fault): Promise<Outcome> {
+    const unharmed = setting.result
+    const result = await this.#vary(setting, { fault }, `${fault.label} ${nameOf(fault)}`)
     // An endless stream is left at no certain call.
     const [usual, now] = [countsOf(unharmed.calls), countsOf(unharmed.hasEnded ? result.calls : [])]
     const alsoCalls = [...now.keys()].filter((label) => now.get(label)! > (usual.get(label) ?? 0))
     return { ...result.outcome, ...(alsoCalls.length > 0 && { alsoCalls }) }
   }
-}
-
-function nameOf({ kind, nth }: Fault): string {
-  return `${kind === 'unavailable' ? 'outage' : kind}${nth ? ` of call ${nth} alone` : ''}`
 }
 
 /** Each kind of outage has a status of its own, and a stream tells of one in its status or in its last line. */
@@ -145,12 +197,6 @@ function gistOf(outcome: Outcome): string {
 
 function progressOf({ result: { outcome, calls } }: Setting): number {
   return isProblem(outcome) ? calls.length + (outcome.status === 500 ? 0 : 0.5) : Infinity
-}
-
-function countsOf(calls: readonly TracedCall[]): Map<string, number> {
-  const counts = new Map<string, number>()
-  for (const { label } of calls) counts.set(label, (counts.get(label) ?? 0) + 1)
-  return counts
 }
 
 function longestChainOf(calls: readonly TracedCall[]): string[] {

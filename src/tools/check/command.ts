@@ -8,9 +8,12 @@ import { offlineEnv } from '../mock/mock-upstreams.js'
 import { sortedRoutes } from '../sorted-routes.js'
 import { type CheckedRoute, checkRoute } from './check-route.js'
 import { changesBetween, readTable } from './compare.js'
-import { LIMITS, reportOf } from './print.js'
-import { isProblem, type Table } from './table.js'
+import { LIMITS, oneLine, reportOf } from './print.js'
+import { isProblem, type Table, VERSION } from './table.js'
 import { Trials } from './trials.js'
+
+const UNEXPLORED =
+  'These routes cannot be explored, so a change to their calls, guards or undos could go unnoticed:'
 
 interface CheckOptions {
   readonly routes: string
@@ -28,22 +31,58 @@ export async function check({ routes, json, expect, claims }: CheckOptions): Pro
   // What a route prints must not end up in a table that is redirected to a file.
   globalThis.console = new Console(process.stderr)
   const checked = await checkDirectory(routes, caller)
-  const table: Table = { routes: Object.fromEntries([...checked].map(([name, { table }]) => [name, table])) }
-  const changes = expected ? changesBetween(expected, table) : []
+  const tables = [...checked].map(([name, route]) => [name, route.table] as const)
+  const table: Table = { version: VERSION, routes: Object.fromEntries(tables) }
+  if (json || expected) printWarnings(checked)
+  if (json && !expected) printList(UNEXPLORED, gapsOf(checked))
+  const isMet = !expected || meets(expect!, expected, table, checked)
 
-  for (const [name, { healthy }] of json || expected ? Object.entries(table.routes) : []) {
-    if (isProblem(healthy)) {
-      console.error(`braid-bff: ${name} fails on mock data, so it is checked only in part.`)
-    }
-  }
-  if (changes.length > 0) {
-    console.error(`The routes differ from ${expect}:\n${changes.map((change) => `  ${change}`).join('\n')}`)
-    console.error(`If that is meant, write it anew with check --json.`)
-  } else if (json) console.error(LIMITS)
-  const agreement = changes.length > 0 ? '' : `The routes answer as ${expect} says.\n${LIMITS}\n`
+  if (json && isMet) console.error(LIMITS)
+  const agreement = isMet ? `The routes answer as ${expect} says.\n${LIMITS}\n` : ''
   const text = json ? `${JSON.stringify(table, null, 2)}\n` : expected ? agreement : reportOf(checked)
   // A route file may have opened a connection or a timer that would keep the process alive.
-  process.stdout.write(text, () => process.exit(changes.length > 0 ? 1 : 0))
+  process.stdout.write(text, () => process.exit(isMet ? 0 : 1))
+}
+
+/** What the text has among a route's notes, and must not be missed without it. */
+function printWarnings(checked: ReadonlyMap<string, CheckedRoute>): void {
+  for (const [name, { table, warnings }] of checked) {
+    if (isProblem(table.healthy)) {
+      console.error(`braid-bff: ${name} fails on mock data, so it is checked only in part.`)
+    }
+    for (const warning of warnings) console.error(`braid-bff: ${name}: ${oneLine(warning)}`)
+  }
+}
+
+/** Whether the routes are as `file` expects. Prints why not. */
+function meets(
+  file: string,
+  expected: Table,
+  found: Table,
+  checked: ReadonlyMap<string, CheckedRoute>,
+): boolean {
+  const changes = changesBetween(expected, found)
+  const gaps = gapsOf(checked)
+  if (changes.length > 0) {
+    printList(`The routes differ from ${file}:`, changes)
+    console.error(`If that is meant, write it anew with check --json.`)
+  }
+  printList(UNEXPLORED, gaps)
+  if (expected.version) return changes.length === 0 && gaps.length === 0
+  // A build that passes with a table of the first format must go on passing.
+  console.error(
+    `braid-bff: ${file} is in an earlier format, which holds no guards or undos, so those are not compared, ` +
+      `and a route that cannot be explored passes. Write it anew with: braid-bff check --json > ${file}`,
+  )
+  return changes.length === 0
+}
+
+function gapsOf(checked: ReadonlyMap<string, CheckedRoute>): string[] {
+  return [...checked].flatMap(([name, { gaps }]) => gaps.map((gap) => `${name}: ${oneLine(gap)}`))
+}
+
+function printList(heading: string, lines: readonly string[]): void {
+  if (lines.length > 0) console.error([heading, ...lines].join('\n  '))
 }
 
 async function checkDirectory(directory: string, claims?: object): Promise<Map<string, CheckedRoute>> {

@@ -2,9 +2,13 @@ import { readFileSync } from 'node:fs'
 import { compileShape, explain } from '../../schema/shape.js'
 import { decodeText } from '../../schema/text.js'
 import { StartError } from '../../settings/setting.js'
+import { isRecord } from '../../util/is-record.js'
 import { messageOf } from '../../util/misuse.js'
 import { callsInWords, chainInWords } from './print.js'
+import { followsRefusal } from './setting.js'
 import {
+  type GuardRow,
+  identityOf,
   inWords,
   isProblem,
   type OperationRow,
@@ -12,6 +16,9 @@ import {
   type RouteTable,
   TABLE,
   type Table,
+  VERSION,
+  writesInWords,
+  type WritesRow,
 } from './table.js'
 
 export function readTable(file: string): Table {
@@ -23,6 +30,9 @@ export function readTable(file: string): Table {
   } catch (error) {
     throw refusal(`cannot be read: ${(error as NodeJS.ErrnoException).code ?? messageOf(error)}`)
   }
+  if (isRecord(table) && typeof table.version === 'number' && table.version > VERSION) {
+    throw refusal(`has version ${table.version}, which needs a later Braid`)
+  }
   const shape = compileShape(TABLE)
   if (!shape.passes(table)) throw refusal(`is not a table of check: ${explain(shape, table)}`)
   return table as Table
@@ -32,16 +42,48 @@ export function readTable(file: string): Table {
 export function changesBetween(expected: Table, found: Table): string[] {
   return compared(expected.routes, found.routes, (name, before, now) => {
     if (!before || !now) return [`${name} ${now ? 'is new' : 'is gone'}`]
-    return changesOfRoute(before, now).map((change) => `${name}: ${change}`)
+    return changesOfRoute(before, expected.version ? now : inFirstFormat(now, before)).map(
+      (change) => `${name}: ${change}`,
+    )
   })
+}
+
+/** That format has no guards or writes. It tried no refusals either, so it may lack the calls that only they lead to. */
+function inFirstFormat({ healthy, longestChain, operations }: RouteTable, stored: RouteTable): RouteTable {
+  const known = Object.entries(operations).filter(
+    ([label, { only = '' }]) => label in stored.operations || !followsRefusal(only),
+  )
+  return { healthy, longestChain, operations: Object.fromEntries(known) }
 }
 
 function changesOfRoute(before: RouteTable, now: RouteTable): string[] {
   return [
     ...change('the healthy answer', inWords(before.healthy), inWords(now.healthy)),
+    ...compared(guardsOf(before), guardsOf(now), changesOfGuard),
     ...compared(before.operations, now.operations, changesOfOperation),
     ...change('its longest chain', chainInWords(before.longestChain), chainInWords(now.longestChain)),
+    ...compared(before.writes ?? {}, now.writes ?? {}, changesOfWrites),
   ]
+}
+
+/** By identity, what their refusals give. */
+function guardsOf({ guards = [] }: RouteTable): Record<string, string> {
+  const inShort = ({ refusal, count }: GuardRow) =>
+    `${refusal ? inWords(refusal) : 'no known refusal'}${count ? `, ${count} times` : ''}`
+  const alike = (guard: GuardRow) => guards.filter((other) => identityOf(other) === identityOf(guard))
+  return Object.fromEntries(
+    guards.map((guard) => [identityOf(guard), alike(guard).map(inShort).sort().join('; ')]),
+  )
+}
+
+function changesOfGuard(identity: string, before?: string, now?: string): string[] {
+  if (!before || !now) return [`a guard is ${now ? 'new' : 'gone'}: ${identity}`]
+  return change(`a refusal by ${identity},`, before, now)
+}
+
+function changesOfWrites(failure: string, before?: WritesRow, now?: WritesRow): string[] {
+  const words = (row: WritesRow | undefined) => (row ? writesInWords(row) : 'not in the table')
+  return change(`what is written after ${failure}`, words(before), words(now))
 }
 
 function changesOfOperation(label: string, before?: OperationRow, now?: OperationRow): string[] {

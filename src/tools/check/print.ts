@@ -1,5 +1,13 @@
 import type { CheckedRoute } from './check-route.js'
-import { inWords, type OperationRow, type Outcome } from './table.js'
+import {
+  guardName,
+  type GuardRow,
+  inWords,
+  type OperationRow,
+  type Outcome,
+  writesInWords,
+  type WritesRow,
+} from './table.js'
 
 export const LIMITS = `This shows only the branches that the mock data takes, with lists of three.
 No upstream was called, and no hook or source() function was run.`
@@ -11,7 +19,8 @@ export function reportOf(routes: ReadonlyMap<string, CheckedRoute>): string {
   return `${[...sections, LIMITS].join('\n\n')}\n`
 }
 
-function linesOf({ table: { healthy, longestChain, operations }, notes }: CheckedRoute): string[] {
+function linesOf({ table, notes, warnings }: CheckedRoute): string[] {
+  const { healthy, longestChain, operations, guards = [], writes = {} } = table
   const rows = Object.entries(operations)
   const calls = rows.reduce((sum, [, row]) => sum + row.calls, 0)
   const chain = calls > 0 ? `; longest chain ${longestChain.length}: ${chainInWords(longestChain)}` : ''
@@ -29,10 +38,30 @@ function linesOf({ table: { healthy, longestChain, operations }, notes }: Checke
     `${inWords(healthy)} with ${calls} ${calls === 1 ? 'call' : 'calls'}${chain}`,
     ...(rows.length > 0 ? aligned([['operation', 'calls', 'outage', 'not found'], ...cells]) : []),
     ...rows.flatMap(([label, { but = {} }]) => exceptionsInWords(but).map((line) => `but ${label} ${line}`)),
+    ...guardLines(guards),
+    ...writesLines(writes),
     ...unbatched.map(([label]) => `! ${label} is called for each item, and has no batch form`),
-    ...notes.map((note) => `! ${note.replace(/\s+/g, ' ')}`),
+    ...[...notes, ...warnings].map((note) => `! ${oneLine(note)}`),
     ...(isUnknown ? ['? depends on what a source() function does'] : []),
   ]
+}
+
+export function oneLine(text: string): string {
+  return text.replace(/\s+/g, ' ')
+}
+
+function guardLines(guards: readonly GuardRow[]): string[] {
+  const cells = guards.map((guard) => [
+    `${guardName(guard)}${guard.count ? `, ${guard.count} times` : ''}`,
+    guard.consults.join(', ') || 'nothing',
+    guard.refusal ? inWords(guard.refusal) : '',
+  ])
+  return cells.length > 0 ? aligned([['guard', 'consults', 'refusal'], ...cells]) : []
+}
+
+function writesLines(writes: Record<string, WritesRow>): string[] {
+  const cells = Object.entries(writes).map(([failure, row]) => [failure, writesInWords(row)])
+  return cells.length > 0 ? aligned([['failure', 'writes'], ...cells]) : []
 }
 
 /** Those with the same outcome share a line. */

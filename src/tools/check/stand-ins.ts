@@ -1,3 +1,4 @@
+import { isAsyncFunction } from 'node:util/types'
 import type { FastifyRequest } from 'fastify'
 
 /** What a route is given where it reads something that a hook or a gateway would have put on its request. */
@@ -15,6 +16,8 @@ const PLAIN = /(id|sub|name|email|code|slug|role|locale|token|key)$/i
 
 /** Where issuers nest claims, as in `realm_access.roles`. */
 const RECORDS = /_(access|metadata)$/
+
+const FLAGS = /^(is|has|can|may)[A-Z_]|(admin|staff|active|[vV]erified|[eE]nabled|[aA]llowed)$/
 
 const recordOf = (value: unknown, isNested = false): object =>
   new Proxy(
@@ -39,6 +42,15 @@ export const STAND_INS: readonly StandIn[] = [
   { member: 1, header: '1' },
 ]
 
+/** For a guard that returns a member as it is, such as `request.user.isAdmin`: it takes nothing but a boolean. */
+export const FLAGS_STAND_IN: StandIn = {
+  member: new Proxy(recordOf('1'), {
+    get: (others, name) =>
+      (typeof name === 'string' && FLAGS.test(name)) || (Reflect.get(others, name) as unknown),
+  }),
+  header: '1',
+}
+
 /** `claims` with nothing missing. `onUse` is told the name of what was made up. */
 export function standInClaims(claims: object, { member }: StandIn, onUse: (name: string) => void): object {
   const others = typeof member === 'object' ? member! : recordOf(member)
@@ -52,8 +64,20 @@ export function standInClaims(claims: object, { member }: StandIn, onUse: (name:
   })
 }
 
-/** The request with nothing missing. `onUse` is told the name of what was made up. */
-export function withStandIn(
+type RouteFunction = (request: FastifyRequest) => unknown
+
+/** Gives `call` a request with nothing missing. `onUse` is told the name of what was made up. */
+export function onStandIn(
+  call: RouteFunction,
+  standIn: () => StandIn,
+  onUse: (name: string) => void,
+): RouteFunction {
+  const wrapped: RouteFunction = (request) => call(withStandIn(request, standIn(), onUse))
+  // Braid calls an async function at another time than a plain one.
+  return isAsyncFunction(call) ? async (request) => await wrapped(request) : wrapped
+}
+
+function withStandIn(
   request: FastifyRequest,
   standIn: StandIn,
   onUse: (name: string) => void,

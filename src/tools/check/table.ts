@@ -1,7 +1,7 @@
 import type { Static } from 'typebox'
 import { Type } from '../../schema/typebox.js'
 
-/** `null` where it depends on a `source()` function, which is not run. */
+/** `null` where it depends on a `source()` function that has no mock. */
 const Status = Type.Union([Type.Integer(), Type.Null()])
 
 /** What a route's caller gets. */
@@ -28,18 +28,60 @@ const OperationRow = Type.Object({
   but: Type.Optional(Type.Record(Type.String(), Outcome)),
 })
 
+const Guard = Type.Object({
+  /** The route's key, a call of `guard()`, or a returned source that the response does not declare. */
+  kind: Type.Enum(['route', 'guard()', 'implicit']),
+  /** The field of the answer that it stands in. */
+  field: Type.Optional(Type.String()),
+  /** The operations whose values its check needs. */
+  consults: Type.Array(Type.String()),
+})
+
+const GuardRow = Type.Object({
+  ...Guard.properties,
+  /** Only if it stands for several, as in a list. */
+  count: Type.Optional(Type.Integer()),
+  /** When its check gives `false`. An implicit guard refuses by throwing what it likes, so it has none. */
+  refusal: Type.Optional(Outcome),
+})
+
+const Labels = Type.Optional(Type.Array(Type.String()))
+
+/** What one failure leaves of the request's writes. */
+const WritesRow = Type.Object({
+  /** For a stream that has begun, that of its last line. */
+  status: Status,
+  made: Labels,
+  unknown: Labels,
+  undone: Labels,
+  /** The operations that its undos called, in order. */
+  undos: Labels,
+})
+
 const RouteTable = Type.Object({
   /** When nothing fails. */
   healthy: Outcome,
   longestChain: Type.Array(Type.String()),
   operations: Type.Record(Type.String(), OperationRow),
+  guards: Type.Optional(Type.Array(GuardRow)),
+  /** By failure, such as `order.create refused`. */
+  writes: Type.Optional(Type.Record(Type.String(), WritesRow)),
 })
 
+/** A table with no version is of the first format, which holds no guards and no writes. */
+export const VERSION = 2
+
 /** What `--json` prints and `--expect` reads. Routes go by their method and path. */
-export const TABLE = Type.Object({ routes: Type.Record(Type.String(), RouteTable) })
+export const TABLE = Type.Object({
+  version: Type.Optional(Type.Literal(VERSION)),
+  routes: Type.Record(Type.String(), RouteTable),
+})
 
 export type Outcome = Static<typeof Outcome>
 export type OperationRow = Static<typeof OperationRow>
+export type Guard = Static<typeof Guard>
+export type GuardRow = Static<typeof GuardRow>
+export type WritesRow = Static<typeof WritesRow>
 export type RouteTable = Static<typeof RouteTable>
 export type Table = Static<typeof TABLE>
 
@@ -56,4 +98,21 @@ export function inWords({ status, degraded, endsIn, alsoCalls }: Outcome): strin
   const calls = alsoCalls?.length ? `, calls ${alsoCalls.join(' and ')}` : ''
   const defaults = degraded?.length ? ` degraded: ${degraded.join(', ')}` : ''
   return `${status ?? '?'}${defaults}${endsIn === undefined ? '' : `, ends in ${endsIn ?? '?'}`}${calls}`
+}
+
+export function guardName({ kind, field }: Guard): string {
+  if (kind === 'implicit') return `${field} (implicit)`
+  return kind === 'route' ? 'the guard key' : `guard()${field === undefined ? '' : ` in ${field}`}`
+}
+
+/** Tells a guard from most others of its route, whichever trial it is seen in. */
+export function identityOf(guard: Guard): string {
+  return `${guardName(guard)}, which consults ${guard.consults.join(' and ') || 'nothing'}`
+}
+
+export function writesInWords({ status, made, unknown, undone, undos }: WritesRow): string {
+  const parts = Object.entries({ made, unknown, undone, 'undo calls': undos }).flatMap(([word, labels]) =>
+    labels ? `${word}: ${labels.join(', ')}` : [],
+  )
+  return [status ?? '?', ...(parts.length > 0 ? parts : ['nothing written'])].join('; ')
 }

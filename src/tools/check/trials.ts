@@ -1,25 +1,27 @@
 import { randomUUID } from 'node:crypto'
-import type { InjectOptions, LightMyRequestResponse } from 'fastify'
-import { stringifyJson } from '../../schema/json.js'
-import { EVENT_STREAM } from '../../server/request/negotiation.js'
-import { isFeed } from '../../server/response/feeds.js'
 import { type Definition, Route } from '../../server/route.js'
-import { Failure, type FailureKind, singleFailures } from '../../source/failure.js'
-import type { Report } from '../../telemetry/report.js'
-import type { Instruments } from '../../upstream/client/instruments.js'
+import { Failure, type FailureKind } from '../../source/failure.js'
+import type { AdviceCode } from '../../source/runtime/advice.js'
+import type { SourceRun } from '../../source/runtime/options.js'
+import { isInUndo, type Tag } from '../../source/runtime/tag.js'
+import type { WriteEntry } from '../../source/runtime/write.js'
+import { type Instruments, originOf } from '../../upstream/client/instruments.js'
+import { copyWithCycles } from '../../util/copy.js'
 import { messageOf } from '../../util/misuse.js'
 import { mockReply, operationOf } from '../mock/mock-answer.js'
 import { claimsHeader, madeUpClaims } from '../mock/mock-claims.js'
-import { degradedOf, type OfflineApp, openOfflineApp } from '../mock/offline-app.js'
+import { type OfflineApp, openOfflineApp } from '../mock/offline-app.js'
 import { MADE_TO_FAIL, replay } from '../mock/replay.js'
-import { sampleRequestOf, urlOf } from '../mock/sample-request.js'
 import { CallTrace, type TracedCall } from '../trace.js'
+import { Inspection, type SeenGuard, type Verdicts } from './inspection.js'
+import { labelOf } from './labels.js'
 import { Lockstep } from './lockstep.js'
-import { STAND_INS, standInClaims, type StandIn, withStandIn } from './stand-ins.js'
+import { onStandIn, STAND_INS, standInClaims, type StandIn } from './stand-ins.js'
 import type { Outcome } from './table.js'
+import { injectionOf, NotRun, outcomeOf, readToEnd } from './trial-request.js'
 
 /** One request to one route. */
-export interface Trial {
+export interface Trial extends Verdicts {
   readonly route: Definition
   /** The length of each list, in the request and in the answers. */
   readonly items: number
@@ -45,15 +47,33 @@ export interface TrialResult {
   readonly cause: string | undefined
   /** What the trial could not do as production does. */
   readonly caveats: ReadonlySet<string>
+  readonly guards: readonly SeenGuard[]
+  /** As they stand once all has ended. */
+  readonly writes: readonly WriteEntry[]
+  /** The labels of the calls that undos made. */
+  readonly undos: readonly string[]
+  /** The coded warnings, each with its code. */
+  readonly warnings: ReadonlyMap<string, AdviceCode>
+  /** The names of the sources with no mock that may hide further calls or checks. */
+  readonly obstacles: readonly (string | undefined)[]
 }
 
-/** The failure of a `source()`, whose value cannot be known. */
-class NotRun extends Failure {}
+/** What is noted while one trial runs. */
+class Findings {
+  readonly caveats = new Set<string>()
+  /** The calls so far, by operation. */
+  readonly counts = new Map<string, number>()
+  readonly undos: string[] = []
+  readonly unmocked = new Set<string | undefined>()
+  readonly inspection: Inspection
+
+  constructor(verdicts: Verdicts = {}) {
+    this.inspection = new Inspection(verdicts)
+  }
+}
 
 /** Not worth a retry, whose random wait would change the order of the calls. */
 const LASTING_OUTAGE = { status: 503, headers: { 'retry-after': '9999999' } }
-const MAX_STREAM_LINES = 500
-const MAX_STREAM_MS = 3000
 const TRIES = 3
 
 /** Runs routes on mocks, one request at a time. Hooks are left out: like `source()`, they may reach anything. */
@@ -64,9 +84,7 @@ export class Trials {
   readonly #lockstep = new Lockstep()
   #app: OfflineApp | undefined
   #trial: Trial | undefined
-  #caveats = new Set<string>()
-  /** The calls of this trial so far, by operation. */
-  readonly #counts = new Map<string, number>()
+  #found = new Findings()
   readonly #claims: object | undefined
 
   /** `claims` are the caller's. Without them, whichever a route reads is made up. */
@@ -74,20 +92,22 @@ export class Trials {
     this.#claims = claims
   }
 
+  get hasGivenClaims(): boolean {
+    return this.#claims !== undefined
+  }
+
   readonly instruments = {
     claims: (_headers, scopes) => {
       const claims = madeUpClaims(claimsHeader(this.#claims ?? {}), scopes)!
       if (this.#claims) return claims
-      const note = (name: string) => this.#caveats.add(`${name} is made up; --claims can give it`)
+      const note = (name: string) => this.#found.caveats.add(`${name} is made up; --claims can give it`)
       return standInClaims(claims, this.#trial?.standIn ?? STAND_INS[0]!, note)
     },
     calls: this.#trace.calls,
     wire: (_socket, endpoint) => (call, done) => {
       const { label, spec } = operationOf(call)
-      const { items, faults = [] } = this.#trial ?? {}
-      const nth = (this.#counts.get(label) ?? 0) + 1
-      this.#counts.set(label, nth)
-      const fault = faults.find((one) => one.label === label && (one.nth ?? nth) === nth)
+      const items = this.#trial?.items
+      const fault = this.#noteCall(label, originOf(call).tag)
       if (spec.batch) this.batched.add(label)
       const answer = async () => {
         await this.#lockstep.nextRound()
@@ -97,29 +117,55 @@ export class Trials {
           const reply = mockReply(call, items)
           return { ...reply, headers: { ...reply.headers, 'cache-control': 'no-store' } }
         } catch (error) {
-          this.#caveats.add(messageOf(error))
+          this.#found.caveats.add(messageOf(error))
           return 'invalid'
         }
       }
       return replay(endpoint, call, answer(), done)
     },
-    // It fails last, so that all that does not wait for it is still seen.
-    sources: async (_work, { name }) => {
-      this.#caveats.add(`${name ? `The source() named ${name}` : 'A source()'} is not run`)
-      await this.#lockstep.afterAllCalls()
-      throw new NotRun('unavailable', 'check runs no source() function', { upstream: name })
-    },
+    sources: (_work, about, caller) =>
+      about.mock ? this.#trace.sources(() => this.#mock(about), about, caller) : this.#leaveOut(about),
+    inspect: () => this.#found.inspection,
   } satisfies Instruments
 
+  /** Gives the fault that this call is to have, if any. */
+  #noteCall(label: string, tag: Tag | undefined): Fault | undefined {
+    const { counts, undos } = this.#found
+    const nth = (counts.get(label) ?? 0) + 1
+    counts.set(label, nth)
+    if (isInUndo(tag)) undos.push(label)
+    return this.#trial?.faults.find((one) => one.label === label && (one.nth ?? nth) === nth)
+  }
+
+  async #mock({ name, tag, mock }: SourceRun): Promise<unknown> {
+    const label = labelOf(name)
+    const fault = this.#noteCall(label, tag)
+    await this.#lockstep.nextRound()
+    if (fault) throw new Failure(fault.kind, `${label} ${MADE_TO_FAIL} ${fault.kind}`, { upstream: name })
+    return copyWithCycles(mock!.value)
+  }
+
+  /** It fails last, so that all that does not wait for it is still seen. */
+  async #leaveOut({ name, tag }: SourceRun): Promise<never> {
+    this.#found.caveats.add(
+      `${name ? `The source() named ${name}` : 'A source()'} is not run, and has no mock`,
+    )
+    this.#found.unmocked.add(name)
+    if (isInUndo(tag)) this.#found.undos.push(labelOf(name))
+    await this.#lockstep.afterAllCalls()
+    throw new NotRun('unavailable', 'check runs no source() function', { upstream: name })
+  }
+
   async open(definitions: readonly Definition[]): Promise<void> {
-    const noteStandIn = (name: string) => this.#caveats.add(`${name} is made up, since hooks are not run`)
+    const standIn = () => this.#trial?.standIn ?? STAND_INS[0]!
+    const note = (name: string) => this.#found.caveats.add(`${name} is made up, since hooks are not run`)
     const routes = definitions.map(
       (route) =>
         new Route({
           ...route,
           hooks: undefined,
-          build: (request) =>
-            route.build(withStandIn(request, this.#trial?.standIn ?? STAND_INS[0]!, noteStandIn)),
+          guard: route.guard && onStandIn(route.guard, standIn, note),
+          build: onStandIn(route.build, standIn, note),
         }),
     )
     // Given claims are also for the routes that only that setting guards.
@@ -140,8 +186,7 @@ export class Trials {
 
   async #runOnce(trial: Trial): Promise<TrialResult> {
     this.#trial = trial
-    this.#counts.clear()
-    const caveats = (this.#caveats = new Set())
+    const { caveats, undos, unmocked, inspection } = (this.#found = new Findings(trial))
     const requestId = randomUUID()
     const { response, report } = await this.#app!.send(injectionOf(trial, requestId))
     const hasEnded = await readToEnd(response)
@@ -154,56 +199,11 @@ export class Trials {
       hasEnded,
       cause: problem && messageOf(problem.cause ?? problem),
       caveats,
+      guards: inspection.guards(),
+      writes: report?.context?.writes.entries() ?? [],
+      undos,
+      warnings: inspection.warnings,
+      obstacles: [...unmocked].filter((name) => inspection.leadsOn(labelOf(name))),
     }
-  }
-}
-
-function injectionOf({ route, items, isSpare }: Trial, requestId: string): InjectOptions {
-  const inputs = sampleRequestOf(route, { items, isSpare })
-  const hasBody = inputs.body !== undefined
-  return {
-    method: route.method,
-    url: urlOf(route, inputs),
-    headers: {
-      'x-request-id': requestId,
-      ...(hasBody && { 'content-type': 'application/json' }),
-      // As NDJSON, a feed with no news would not even begin.
-      ...(isFeed(route) && { accept: EVENT_STREAM }),
-    },
-    payload: hasBody ? stringifyJson(inputs.body) : undefined,
-    payloadAsStream: true,
-  }
-}
-
-/** Whether the answer ends by itself. If it does not, the caller leaves. */
-async function readToEnd(response: LightMyRequestResponse): Promise<boolean> {
-  const leave = () => (response.raw.res.destroy(), response.stream().destroy())
-  const timer = setTimeout(leave, MAX_STREAM_MS)
-  let lines = 0
-  try {
-    for await (const chunk of response.stream()) {
-      if ((lines += String(chunk).split('\n').length - 1) > MAX_STREAM_LINES) return (leave(), false)
-    }
-    return true
-  } catch {
-    return false
-  } finally {
-    clearTimeout(timer)
-  }
-}
-
-function outcomeOf(status: number, report: Report | undefined): Outcome {
-  const cause = report?.problem?.cause
-  const isNotRun = (failure: Failure) => singleFailures(failure).some((one) => one instanceof NotRun)
-  const isUnknown = cause instanceof Failure && isNotRun(cause)
-  const hasBegun = status < 400
-  const degraded =
-    report && (hasBegun || isUnknown)
-      ? Object.keys(degradedOf(report, ({ failure }) => !isNotRun(failure)))
-      : []
-  return {
-    status: isUnknown && !hasBegun ? null : status,
-    ...(degraded.length > 0 && { degraded: degraded.sort() }),
-    ...(hasBegun && report?.problem && { endsIn: isUnknown ? null : report.problem.status }),
   }
 }

@@ -22,7 +22,9 @@ interface OfflineOptions {
 
 export interface OfflineApp {
   /** There is no report of a request that reached no route. */
-  send(request: InjectOptions): Promise<{ response: LightMyRequestResponse; report: Report | undefined }>
+  send(
+    request: InjectOptions,
+  ): Promise<{ response: LightMyRequestResponse; report: RequestState | undefined }>
   hasUnfinishedWrites(): boolean
   close(): Promise<void>
 }

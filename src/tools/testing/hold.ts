@@ -1,9 +1,15 @@
 import { Failure, type FailureKind } from '../../source/failure.js'
-import type { HeldCall, MadeCall } from './types.js'
 
-type Held = HeldCall<unknown[], unknown>
+interface Call {
+  readonly isCancelled: boolean
+}
 
-/** The calls of one operation, each waiting for the test to take it and answer it. */
+interface Held extends Call {
+  reply(answer: unknown): void
+  fail(kind: FailureKind): void
+}
+
+/** The calls of one operation or source, each waiting for the test to take it and answer it. */
 export class Hold {
   readonly #label: string
   readonly #untaken: Held[] = []
@@ -14,7 +20,7 @@ export class Hold {
     this.#label = label
   }
 
-  readonly stub = (made: MadeCall): Promise<unknown> =>
+  readonly stub = (made: Call): Promise<unknown> =>
     new Promise((resolve) => {
       const reply = (answer: unknown) => {
         if (!this.#unanswered.delete(held)) throw new Error(`This call of ${this.#label} has been answered`)

@@ -65,7 +65,7 @@ export function labelOf(operation: unknown): string {
   const declared = declaredOperations.get(operation as object)
   if (declared) return declared.label
   throw new TypeError(
-    `Expected an operation of an upstream, such as users.byId; received ${describe(operation)}`,
+    `Expected an operation of an upstream, such as users.byId, or the name of a source(); received ${describe(operation)}`,
   )
 }
 

@@ -8,8 +8,9 @@ import { givenClaims } from '../mock/mock-claims.js'
 import { openOfflineApp } from '../mock/offline-app.js'
 import { Hold } from './hold.js'
 import { injectionOf, testResponseOf } from './messages.js'
+import { SourceStubs } from './source-stubs.js'
 import { labelOf, Stubs } from './stubs.js'
-import type { TestApp, TestAppOptions, TestRequest } from './types.js'
+import type { MadeCall, SourceCall, TestApp, TestAppOptions, TestRequest } from './types.js'
 
 /**
  * Serves routes with no socket. A stub's answer passes through the real URL building, stripping and checking.
@@ -27,32 +28,45 @@ export async function testApp(options: TestAppOptions): Promise<TestApp> {
   checkKeys('testApp()', options, ['routes', 'mock', 'env', 'claims'])
   const served = (options as TestAppOptions).routes.flat()
   const stubs = new Stubs(options.mock ?? false)
+  const sources = new SourceStubs(options.mock ?? false, stubs.mistakes)
   const app = await openOfflineApp({
     routes: served.filter((one): one is Route => typeof one !== 'function'),
     plugins: served.filter((one): one is FastifyPluginAsync => typeof one === 'function'),
     env: options.env ?? {},
-    instruments: { wire: stubs.wire, claims: givenClaims },
+    instruments: { wire: stubs.wire, sources: sources.layer, claims: givenClaims },
   })
   const holds: Hold[] = []
   let inProgress = 0
 
-  function throwMistake(): void {
+  function throwMistake(isOver: boolean): void {
+    sources.noteUnused(
+      stubs.calls.map(({ operation }) => operation),
+      isOver,
+    )
     if (stubs.mistakes.length > 0) throw stubs.mistakes.splice(0)[0]
   }
 
+  /** `target` is an operation, or the name of a source. */
+  function set(target: unknown, stub: (call: MadeCall | SourceCall) => unknown): void {
+    if (typeof target === 'string') sources.set(target, stub)
+    else stubs.set(target, stub)
+  }
+
   const kit = {
-    stub(operation: unknown, answer: unknown) {
+    stub(target: unknown, answer: unknown) {
       const make = answer as (...args: unknown[]) => unknown
-      stubs.set(operation, ({ args }) => (typeof answer === 'function' ? make(...args) : answer))
+      set(target, (call) =>
+        typeof answer === 'function' ? make(...('args' in call ? call.args : [])) : answer,
+      )
     },
-    fail(operation: unknown, kind: FailureKind) {
+    fail(target: unknown, kind: FailureKind) {
       const failure = new Failure(kind)
-      stubs.set(operation, () => failure)
+      set(target, () => failure)
     },
-    hold(operation: unknown) {
-      const hold = new Hold(labelOf(operation))
+    hold(target: unknown) {
+      const hold = new Hold(typeof target === 'string' ? `source(${target})` : labelOf(target))
       holds.push(hold)
-      stubs.set(operation, hold.stub)
+      set(target, hold.stub)
       return { next: () => hold.next() }
     },
     async request(url: string, init: TestRequest = {}) {
@@ -65,17 +79,18 @@ export async function testApp(options: TestAppOptions): Promise<TestApp> {
         if (inProgress > 0 || app.hasUnfinishedWrites()) return
         for (const hold of holds) hold.giveUpWaiting(`${url} was answered with ${response.statusCode}`)
       })
-      throwMistake()
+      throwMistake(false)
       return testResponseOf(response, report)
     },
-    calls(operation?: unknown) {
-      const label = operation === undefined ? undefined : labelOf(operation)
+    calls(target?: unknown) {
+      if (typeof target === 'string') return sources.calls.filter(({ name }) => name === target)
+      const label = target === undefined ? undefined : labelOf(target)
       return stubs.calls.filter((call) => label === undefined || call.operation === label)
     },
     async close() {
       for (const hold of holds) hold.close()
       await app.close()
-      throwMistake()
+      throwMistake(true)
     },
   }
   return kit as TestApp

@@ -8,7 +8,7 @@ import type { RawAnswer } from '../../upstream/declare/spec.js'
 export interface TestAppOptions {
   /** What route files export: routes, and Fastify plugins that apply to them all. */
   routes: readonly (Route | FastifyPluginAsync | readonly (Route | FastifyPluginAsync)[])[]
-  /** Answers an operation that has no stub from its schema, instead of refusing it by name. */
+  /** Answers an operation that has no stub from its schema, and a `source()` from its `mock`, instead of refusing it by name. */
   mock?: boolean
   /** The settings. Neither `process.env` nor `.env` is read. */
   env?: Env
@@ -43,6 +43,19 @@ export interface HeldCall<Args, Value> extends MadeCall<Args> {
   fail(kind: FailureKind): void
 }
 
+/** One run of a named `source()`, stubbed or not. */
+export interface SourceCall {
+  readonly name: string
+  /** Braid gave it up before it was answered. */
+  readonly isCancelled: boolean
+}
+
+/** A run of a `source()` that waits for the test to answer it. */
+export interface HeldSourceCall<Value> extends SourceCall {
+  reply(value: Value): void
+  fail(kind: FailureKind): void
+}
+
 export interface TestRequest {
   /** `GET`, or `POST` if there is a body. */
   method?: 'GET' | 'HEAD' | 'OPTIONS' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'
@@ -72,6 +85,14 @@ export interface TestResponse<Body> {
  */
 export interface TestApp {
   /**
+   * Answers the `source()` with this name, whose own function is then not called.
+   *
+   * @example
+   * app.stub('db', { plan: 'pro' })
+   */
+  stub<Value = unknown>(name: string, answer: NoInfer<Value | (() => Value | Promise<Value>)>): void
+
+  /**
    * Answers the operation with a value, or with what a function makes of its arguments. That may throw a `Failure`.
    *
    * @example
@@ -83,12 +104,20 @@ export interface TestApp {
   ): void
 
   /**
-   * Fails the operation, at once even for `timeout`.
+   * Fails the operation, or the `source()` with this name, at once even for `timeout`.
    *
    * @example
    * app.fail(orders.ofUser, 'unavailable')
    */
-  fail<Args extends unknown[], Value>(operation: Operation<Args, Value>, kind: FailureKind): void
+  fail<Args extends unknown[], Value>(operation: Operation<Args, Value> | string, kind: FailureKind): void
+
+  /**
+   * Keeps the runs of the `source()` with this name waiting.
+   *
+   * @example
+   * const held = app.hold<string>('db')
+   */
+  hold<Value = unknown>(name: string): { next(): Promise<HeldSourceCall<Value>> }
 
   /**
    * Keeps the operation's calls waiting. `next` gives each in turn, once it has been made.
@@ -112,12 +141,13 @@ export interface TestApp {
   request<Body = unknown>(url: string, init?: TestRequest): Promise<TestResponse<Body>>
 
   /**
-   * The calls so far, in order: all of them, or those of one operation.
+   * The calls so far, in order: those of all operations, of one operation, or of the `source()` with this name.
    *
    * @example
    * app.calls(users.byId).map(({ url }) => url)
    */
   calls(): MadeCall[]
+  calls(name: string): SourceCall[]
   calls<Args extends unknown[], Value>(operation: Operation<Args, Value>): MadeCall<Args>[]
 
   /** Fails the calls that are still held, waits for the writes, and runs the plugins' `onClose` hooks. */

@@ -1,0 +1,53 @@
+import type { SeenGuard } from './inspection.js'
+import { MAX_CALLS_ALONE, REFUSED, type Setting, type Vary } from './setting.js'
+import { guardName, type GuardRow, identityOf, type Outcome } from './table.js'
+import type { TrialResult } from './trials.js'
+
+/** The guards that the trials of one route come upon. */
+export class GuardTable {
+  readonly #known = new Set<string>()
+  readonly #pending: { setting: Setting; alike: SeenGuard[] }[] = []
+
+  /** Gives those of the setting's guards that are new. */
+  learnFrom(setting: Setting, isHealthy: boolean): SeenGuard[] {
+    // After a failure, a known guard may consult less or more than it did.
+    const isNew = (guard: SeenGuard) => !this.#known.has(isHealthy ? identityOf(guard) : guardName(guard))
+    const found = setting.result.guards.filter(isNew)
+    for (const identity of new Set(found.map(identityOf))) {
+      const alike = found.filter((guard) => identityOf(guard) === identity)
+      this.#known.add(identity).add(guardName(alike[0]!))
+      this.#pending.push({ setting, alike })
+    }
+    return found
+  }
+
+  /** Makes each guard refuse that has no row yet. */
+  async takeRows(vary: Vary): Promise<GuardRow[]> {
+    const rows: GuardRow[] = []
+    for (let next; (next = this.#pending.shift());) {
+      const { setting, alike } = next
+      const byRefusal = new Map<string | undefined, GuardRow>()
+      let refusal: Outcome | undefined
+      // An endless stream is left at no certain guard.
+      for (const [index, { nth, gave, ...guard }] of alike
+        .slice(0, setting.result.hasEnded ? undefined : 1)
+        .entries()) {
+        if (gave === undefined) refusal = undefined
+        else if (index < MAX_CALLS_ALONE) {
+          refusal = (await vary(setting, { refuses: nth }, `${guardName(guard)} ${REFUSED}`)).outcome
+        }
+        const same = byRefusal.get(JSON.stringify(refusal))
+        if (same) same.count = (same.count ?? 1) + 1
+        else byRefusal.set(JSON.stringify(refusal), { ...guard, ...(refusal && { refusal }) })
+      }
+      rows.push(...byRefusal.values())
+    }
+    return rows
+  }
+}
+
+/** The guards that the mock data passes. If one of them gives `false` after a fault, the fault is the cause. */
+export function steadyGuardsOf({ guards }: TrialResult): string[] {
+  const doubtful = new Set(guards.filter(({ gave }) => gave !== true).map(identityOf))
+  return guards.map(identityOf).filter((identity) => !doubtful.has(identity))
+}

@@ -1,0 +1,124 @@
+import { ITEM } from '../../server/response/dto.js'
+import type { AdviceCode } from '../../source/runtime/advice.js'
+import type { Inspector } from '../../source/runtime/options.js'
+import { Effect } from '../../source/runtime/plan.js'
+import type { Tag } from '../../source/runtime/tag.js'
+import { labelOf } from './labels.js'
+import { type Guard, identityOf } from './table.js'
+import { type Node, TaskGraph } from './task-graph.js'
+
+/** One guard of one trial. */
+export interface SeenGuard extends Guard {
+  /** Its place among the named guards of its trial, from 1. An implicit guard has none. */
+  readonly nth?: number
+  /** What its check gave, if that came to an end. */
+  readonly gave?: boolean
+}
+
+/** What a trial does with the verdicts of its guards. Any other `false` is put down to the mock data, and passed. */
+export interface Verdicts {
+  /** The `nth` of the guard that is made to refuse. */
+  readonly refuses?: number
+  /** The guards that always gave `true` before the trial's last fault was added, each as its `identityOf`. */
+  readonly passed?: readonly string[]
+}
+
+/** Watches the guards of one trial, and decides their verdicts. */
+export class Inspection implements Inspector {
+  /** The coded warnings, each with its code. */
+  readonly warnings = new Map<string, AdviceCode>()
+  readonly #verdicts: Verdicts
+  readonly #graph = new TaskGraph()
+  readonly #labels = new Map<Node, string>()
+  readonly #guards = new Map<Tag, { task: Node; nth: number; gave?: boolean }>()
+  readonly #members: { task: Node; name: string; isDeclared: boolean }[] = []
+
+  constructor(verdicts: Verdicts) {
+    this.#verdicts = verdicts
+  }
+
+  readonly advice = (code: AdviceCode, message: string) => void this.warnings.set(`${code}: ${message}`, code)
+
+  began(tag: Tag, task: Node): void {
+    if (tag.kind === 'guard' || tag.kind === 'route guard') {
+      this.#guards.set(tag, { task, nth: this.#guards.size + 1 })
+    }
+  }
+
+  waits(parent: Node, child: Node): void {
+    this.#graph.add(parent, child)
+  }
+
+  calls(task: Node, upstream: string | undefined, operation?: string): void {
+    this.#labels.set(task, labelOf(upstream, operation))
+  }
+
+  member(task: Node, name: string, isDeclared: boolean): void {
+    this.#members.push({ task, name, isDeclared })
+  }
+
+  verdict(tag: Tag, passes: boolean): boolean {
+    const guard = this.#guards.get(tag)!
+    const { refuses, passed = [] } = this.#verdicts
+    guard.gave = passes
+    if (guard.nth === refuses) return false
+    if (passes) return true
+    // A check such as `isOwner.orElse(false)` refuses because of the trial's fault, as it would in production.
+    const hasFailedCall = this.#callsOf(guard.task).some(({ outcome }) => outcome?.ok === false)
+    return !hasFailedCall && !passed.includes(identityOf(this.#describe(tag, guard.task)))
+  }
+
+  guards(): SeenGuard[] {
+    const named = [...this.#guards].map(([tag, { task, nth, gave }]) => ({
+      ...this.#describe(tag, task),
+      nth,
+      gave,
+    }))
+    const implicit = this.#members
+      // An undeclared member that writes is there for its effect.
+      .filter(({ task, name, isDeclared }) => !isDeclared && name !== ITEM && !this.#writes(task))
+      .map(({ task, name }): SeenGuard => ({
+        kind: 'implicit',
+        field: name,
+        consults: this.#consultedBy(task),
+      }))
+    const isNamed = ({ field, consults }: Guard) =>
+      named.some((other) => other.field === field && other.consults.join() === consults.join())
+    return [...named, ...implicit.filter((guard) => !isNamed(guard))]
+  }
+
+  /** Whether the value of a call with this label may decide on further calls or checks. */
+  leadsOn(label: string): boolean {
+    const guards = new Set([...this.#guards.values()].map(({ task }) => task))
+    const decides = (task: Node) => guards.has(task) || (task.plan.effect & Effect.MayWrite) !== 0
+    // With no field above it, it is in a stream or a nested run, where there is no telling what follows.
+    const leadsOn = (task: Node) => this.#fieldsOf(task).length === 0 || this.#graph.above(task).some(decides)
+    return [...this.#labels].some(([task, own]) => own === label && leadsOn(task))
+  }
+
+  #describe({ kind }: Tag, task: Node): Guard {
+    const fields = this.#fieldsOf(task).filter((name) => name !== ITEM)
+    return {
+      kind: kind === 'guard' ? 'guard()' : 'route',
+      ...(fields.length > 0 && { field: fields.join(', ') }),
+      consults: this.#consultedBy(task),
+    }
+  }
+
+  #callsOf(task: Node): Node[] {
+    return this.#graph.below(task).filter((one) => this.#labels.has(one))
+  }
+
+  #consultedBy(task: Node): string[] {
+    return [...new Set(this.#callsOf(task).map((call) => this.#labels.get(call)!))].sort()
+  }
+
+  #fieldsOf(task: Node): string[] {
+    const above = new Set(this.#graph.above(task))
+    return this.#members.flatMap((member) => (above.has(member.task) ? member.name : []))
+  }
+
+  #writes(task: Node): boolean {
+    return this.#graph.below(task).some(({ plan }) => plan.effect & Effect.Writes)
+  }
+}

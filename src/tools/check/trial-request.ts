@@ -1,0 +1,69 @@
+import type { InjectOptions, LightMyRequestResponse } from 'fastify'
+import { stringifyJson } from '../../schema/json.js'
+import { EVENT_STREAM } from '../../server/request/negotiation.js'
+import { isFeed } from '../../server/response/feeds.js'
+import type { Definition } from '../../server/route.js'
+import { Failure, singleFailures } from '../../source/failure.js'
+import type { Report } from '../../telemetry/report.js'
+import { degradedOf } from '../mock/offline-app.js'
+import { sampleRequestOf, urlOf } from '../mock/sample-request.js'
+import type { Outcome } from './table.js'
+
+/** The failure of a `source()` with no mock, whose value cannot be known. */
+export class NotRun extends Failure {}
+
+const MAX_STREAM_LINES = 500
+const MAX_STREAM_MS = 3000
+
+export function injectionOf(
+  { route, items, isSpare }: { route: Definition; items: number; isSpare: boolean },
+  requestId: string,
+): InjectOptions {
+  const inputs = sampleRequestOf(route, { items, isSpare })
+  const hasBody = inputs.body !== undefined
+  return {
+    method: route.method,
+    url: urlOf(route, inputs),
+    headers: {
+      'x-request-id': requestId,
+      ...(hasBody && { 'content-type': 'application/json' }),
+      // As NDJSON, a feed with no news would not even begin.
+      ...(isFeed(route) && { accept: EVENT_STREAM }),
+    },
+    payload: hasBody ? stringifyJson(inputs.body) : undefined,
+    payloadAsStream: true,
+  }
+}
+
+/** Whether the answer ends by itself. If it does not, the caller leaves. */
+export async function readToEnd(response: LightMyRequestResponse): Promise<boolean> {
+  const leave = () => (response.raw.res.destroy(), response.stream().destroy())
+  const timer = setTimeout(leave, MAX_STREAM_MS)
+  let lines = 0
+  try {
+    for await (const chunk of response.stream()) {
+      if ((lines += String(chunk).split('\n').length - 1) > MAX_STREAM_LINES) return (leave(), false)
+    }
+    return true
+  } catch {
+    return false
+  } finally {
+    clearTimeout(timer)
+  }
+}
+
+export function outcomeOf(status: number, report: Report | undefined): Outcome {
+  const cause = report?.problem?.cause
+  const isNotRun = (failure: Failure) => singleFailures(failure).some((one) => one instanceof NotRun)
+  const isUnknown = cause instanceof Failure && isNotRun(cause)
+  const hasBegun = status < 400
+  const degraded =
+    report && (hasBegun || isUnknown)
+      ? Object.keys(degradedOf(report, ({ failure }) => !isNotRun(failure)))
+      : []
+  return {
+    status: isUnknown && !hasBegun ? null : status,
+    ...(degraded.length > 0 && { degraded: degraded.sort() }),
+    ...(hasBegun && report?.problem && { endsIn: isUnknown ? null : report.problem.status }),
+  }
+}
