@@ -8,8 +8,9 @@ const VITEST = join(ROOT, 'test/system/tools/node_modules/vitest')
 
 function project(t, importOfTest) {
   const cwd = projectOf(t, ['docs/testing.md'])
-  const file = join(cwd, 'test/account.test.ts')
-  writeFileSync(file, readFileSync(file, 'utf8').replace("import { test } from 'node:test'", importOfTest))
+  for (const file of ['account', 'booking'].map((name) => join(cwd, `test/${name}.test.ts`))) {
+    writeFileSync(file, readFileSync(file, 'utf8').replace("import { test } from 'node:test'", importOfTest))
+  }
   return { cwd, node: (...args) => succeed(process.execPath, args, { cwd }) }
 }
 
@@ -19,6 +20,7 @@ t.test("the testing page's examples compile, and pass under node:test", async (t
   const { node } = project(t, "import { test } from 'node:test'")
   await node(TSC)
   t.match(await node('--test', '--test-reporter=tap', 'out/test/account.test.js'), /# pass 3\n/)
+  t.match(await node('--test', '--test-reporter=tap', 'out/test/booking.test.js'), /# pass 1\n/)
 })
 
 t.test('under tap', async (t) => {
@@ -34,5 +36,5 @@ t.test('under Vitest', async (t) => {
   const { numPassedTests, success } = JSON.parse(
     await node(join(VITEST, 'vitest.mjs'), 'run', '--reporter=json'),
   )
-  t.strictSame([success, numPassedTests], [true, 3])
+  t.strictSame([success, numPassedTests], [true, 4])
 })

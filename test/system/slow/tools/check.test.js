@@ -31,7 +31,7 @@ t.test('--expect passes, and then names what changed', async (t) => {
   edit('user-orders.ts', '/users/:userId/orders', '/users/:userId/purchases')
   const { code, stderr } = await check()
   t.equal(code, 1)
-  for (const line of blocksOf('docs/check.md', 'text')[1].trim().split('\n')) {
+  for (const line of blocksOf('docs/check.md', 'text')[2].trim().split('\n')) {
     t.ok(stderr.includes(line), line)
   }
   t.match(stderr, /GET \/users\/:userId\/orders is gone\n.*GET \/users\/:userId\/purchases is new/s)

@@ -37,3 +37,18 @@ held.reply([])
 expectTypeOf(app.calls(users.find)[0]!.args[0].query.q).toEqualTypeOf<string>()
 expectTypeOf((await app.request('/')).body).toEqualTypeOf<unknown>()
 expectTypeOf((await app.request<string[]>('/')).body).toEqualTypeOf<string[]>()
+
+app.stub('db', { plan: 'pro' })
+app.stub('db', async () => [1])
+app.stub<{ plan: string }>('db', () => ({ plan: 'pro' }))
+// @ts-expect-error: not the type that was named
+app.stub<{ plan: string }>('db', { plan: 1 })
+app.fail('db', 'timeout')
+// @ts-expect-error: no such kind
+app.fail('db', 'outage')
+const query = await app.hold<number>('db').next()
+// @ts-expect-error: not the type that was named
+query.reply('one')
+expectTypeOf(app.calls('db')[0]!.isCancelled).toEqualTypeOf<boolean>()
+// @ts-expect-error: a source has no URL
+void app.calls('db')[0]!.url
