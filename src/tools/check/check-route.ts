@@ -59,6 +59,13 @@ class RouteCheck {
     this.#learnFrom(usual)
     if (usual === full) this.#learnFrom({ ...spare, only: 'with no optional input' })
     if (isProblem(outcome)) this.#noteProblem(usual.result)
+    // A route may well refuse a request that has all its optional inputs, or none, but not with a 500.
+    const other = (usual === full ? spare : full).result
+    if (!isProblem(outcome) && finalStatusOf(other.outcome) === 500) {
+      const inputs = `With ${usual === full ? 'no' : 'every'} optional input`
+      this.#notes.add(`${inputs} it fails even when nothing else does: ${other.cause}`)
+      this.#gaps.add(`${inputs}, ${gapOfProblem(500, other.cause, false)}`)
+    }
 
     const counts = countsOf(calls)
     const operations: Record<string, OperationRow> = {}
@@ -128,8 +135,9 @@ class RouteCheck {
       if (isHealthy || code !== 'BRAID_UNUSED_SOURCE') this.#warnings.add(warning)
     }
     for (const guard of this.#guards.learnFrom(setting, isHealthy)) {
-      if (guard.gave === false)
+      if (guard.gave === false) {
         this.#notes.add(`On mock data ${guardName(guard)} gives false; check goes past it`)
+      }
     }
     for (const label of countsOf(result.calls).keys()) {
       if (!this.#settings.has(label)) this.#settings.set(label, setting)

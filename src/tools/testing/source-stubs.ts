@@ -51,11 +51,11 @@ export class SourceStubs {
       const unused = `No source() named ${name} has used its stub`
       const meant = spellingOf(name, unstubbed)
       const ranForReal = `${unused}, and these ran for real: ${real.join(', ')}. Correct the name, or remove the stub`
-      if (operations.includes(name))
+      if (operations.includes(name)) {
         this.#refuse(name, `${unused}. To stub the operation, give it in place of its name`)
-      else if (meant)
+      } else if (meant) {
         this.#refuse(name, `${unused}, and ${meant} has none. Correct the name, or stub that one too`)
-      else if (real.length > 0 && isOver) this.#refuse(name, ranForReal)
+      } else if (real.length > 0 && isOver) this.#refuse(name, ranForReal)
       // Many tests never close their app.
       else if (real.length > 0) warnOnce(ranForReal)
     }

@@ -80,10 +80,16 @@ t.test('guards of every kind are listed, gone past, and missed when they go', as
     { kind: 'guard()', field: 'b', consults: ['api.doc'], refusal: { status: 200, degraded: ['b'] } },
   ])
   t.equal(rowsOf('/instead')['api.range'].only, 'after guard() in b refused')
-  t.strictSame(guardsOf('/list'), [{ kind: 'guard()', field: 'a', consults: [], refusal: FORBIDDEN, count: 3 }])
+  t.strictSame(guardsOf('/list'), [
+    { kind: 'guard()', field: 'a', consults: [], refusal: FORBIDDEN, count: 3 },
+  ])
   t.strictSame(guardsOf('/implicit'), [{ kind: 'implicit', field: 'allowed', consults: ['api.doc'] }])
   t.equal(routes['POST /effect'].guards, undefined)
-  t.strictSame(rowsOf('/closes')['api.doc'].outage, FORBIDDEN, 'a false that a failure causes is not gone past')
+  t.strictSame(
+    rowsOf('/closes')['api.doc'].outage,
+    FORBIDDEN,
+    'a false that a failure causes is not gone past',
+  )
   t.strictSame(rowsOf('/catches')['api.role'].outage, FORBIDDEN)
 
   const { stdout } = await check()
@@ -101,7 +107,10 @@ t.test('guards of every kind are listed, gone past, and missed when they go', as
   t.match(stderr, 'GET /key: a guard is gone: the guard key, which consults api.doc')
   t.match(stderr, 'GET /implicit: a guard is gone: allowed (implicit), which consults api.doc')
   t.match(stderr, 'GET /shared: a guard is gone: guard() in b, which consults api.doc')
-  t.match(stderr, /GET \/list: a refusal by guard\(\) in a.* was \[403, 3 times] and is now \[200 degraded: a/)
+  t.match(
+    stderr,
+    /GET \/list: a refusal by guard\(\) in a.* was \[403, 3 times] and is now \[200 degraded: a/,
+  )
 })
 
 t.test('each failure says what is made, unknown and undone', async (t) => {
@@ -186,6 +195,7 @@ t.test('a route that cannot be explored fails --expect, and is told what to add'
     route('/unnamed', async ({ step }) => ({ a: api.doc(await step(source(real))) })),
     route('/check', () => ({ a: guard(source(real, { name: 'acl' }), api.doc(1)) })),
     route('/bug', () => ({ a: api.doc(1).map((doc) => doc.no.such) })),
+    route('/half', ({ query }) => ({ a: query.q ? query.q.no.such : 1 }), { query: Type.Object({ q: Type.Optional(Type.String()) }) }),
     route('/mine', () => { throw new Problem(403, 'Not yours.') })`,
   )
   t.match((await store()).stderr, 'cannot be explored')
@@ -196,6 +206,7 @@ t.test('a route that cannot be explored fails --expect, and is told what to add'
   t.match(stderr, /GET \/unnamed: a source\(\) with no name and no mock/)
   t.match(stderr, /GET \/check: the source\(\) named acl/)
   t.match(stderr, /GET \/bug: it gives 500 .*reading 'such'.*add examples/)
+  t.match(stderr, 'GET /half: With every optional input, it gives 500')
   t.match(stderr, /GET \/mine: it gives 403 .*make it the route's guard/)
 })
 
@@ -216,7 +227,12 @@ t.test('a table of the first format passes as it did, and still sees a change', 
     readDoc(`test/system/slow/tools/first-format/${name}`),
   )
   const expect = (text, stored = table) =>
-    runCli(t, ['check', '--expect', 'check.json'], {}, scratch(t, { 'routes/all.js': text, 'check.json': stored }))
+    runCli(
+      t,
+      ['check', '--expect', 'check.json'],
+      {},
+      scratch(t, { 'routes/all.js': text, 'check.json': stored }),
+    )
   t.match(await expect(routes), {
     code: 0,
     stdout: 'answer as check.json says',

@@ -16,7 +16,9 @@ const routes = [
   route('/clock', () => real({ name: 'clock' })),
   route('/pop', () => real({ name: 'db', mock: [1, 2] }).map((list) => list.pop())),
   route('/unnamed', () => real({ mock: 'mock' })),
-  route('/why', () => real({ name: 'db' }).orElse(({ upstream, kind }) => `${upstream} ${kind}`, 'denied', 'invalid')),
+  route('/why', () =>
+    real({ name: 'db' }).orElse(({ upstream, kind }) => `${upstream} ${kind}`, 'denied', 'invalid'),
+  ),
   route('/both', () => ({ db: real({ name: 'db' }), role: api.role() })),
 ]
 const bodyOf = async (app, path) => (await app.request(path)).body

@@ -1,3 +1,4 @@
+import { mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
@@ -5,7 +6,6 @@ import t from 'tap'
 import { testApp } from 'braid-bff/testing'
 import { projectOf } from '../../../helpers/guide.js'
 import { ROOT, runCli } from '../../../helpers/processes.js'
-import { mkdirSync, writeFileSync } from 'node:fs'
 
 const ROUTES = `
 import { composite, Failure, guard, Type, upstream, zip } from 'braid-bff'
@@ -52,7 +52,9 @@ t.test('check warns of the unsafe forms in every mode, and of no other', async (
   const { stdout } = await check()
   const notes = stdout
     .split('\n\n')
-    .flatMap((text) => [...text.matchAll(/^ {2}! (BRAID_\w+)/gm)].map(([, code]) => [/\/\w+/.exec(text)[0], code]))
+    .flatMap((text) =>
+      [...text.matchAll(/^ {2}! (BRAID_\w+)/gm)].map(([, code]) => [/\/\w+/.exec(text)[0], code]),
+    )
   t.strictSame(notes, Object.entries(CODES))
   t.match(stdout, /BRAID_UNUSED_SOURCE.*all\.js:\d+/)
 
@@ -78,7 +80,10 @@ t.test('so does the test kit', async (t) => {
 })
 
 t.test("the shop and the manual's examples get no warning", async (t) => {
-  const pages = ['routes', 'check', 'testing'].map((page) => projectOf(t, [`docs/${page}.md`]))
+  const pages = [
+    projectOf(t),
+    ...['callers', 'check', 'testing'].map((page) => projectOf(t, [`docs/${page}.md`])),
+  ]
   for (const cwd of [ROOT, ...pages]) {
     const { code, stdout, stderr } = await runCli(t, ['check'], {}, cwd)
     t.equal(code, 0)
