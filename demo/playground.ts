@@ -5,7 +5,7 @@ import type { DemoThread } from './thread.js'
 
 // This file runs from dist/demo/.
 const ASSETS = new URL('../../demo/playground/', import.meta.url)
-const SCRIPTS = ['main.js', 'routes.js', 'run.js', 'views.js']
+const SCRIPTS = ['checkout.js', 'main.js', 'routes.js', 'run.js', 'views.js']
 const FILES: [path: string, file: URL, type: string][] = [
   ['/', new URL('index.html', ASSETS), 'text/html'],
   ['/playground/style.css', new URL('style.css', ASSETS), 'text/css'],

@@ -28,6 +28,15 @@ export const ROUTES = [
     body: { userId: 1 },
   },
   {
+    title: 'Checkout',
+    note: 'A guard, two writes and an undo',
+    path: '/checkout',
+    name: 'checkout',
+    pattern: '/checkout',
+    fields: ['order', 'product'],
+    isCheckout: true,
+  },
+  {
     title: 'Order details',
     note: 'Calls that need other calls',
     path: '/orders/102/details',
@@ -61,19 +70,25 @@ export const ROUTES = [
 
 const LIST = { name: 'listOrders', pattern: '/users/:userId/orders', fields: ['item'], isList: true }
 
+const matchOf = ({ pattern }, path) =>
+  new RegExp(`^${pattern.replace(/:(\w+)/g, '(?<$1>[^/]+)')}$`).exec(path)
+const split = (typed) => /^([^?]*?)\/?(?:\?(.*))?$/s.exec(typed).slice(1)
+
+export function routeOf(typed) {
+  return [...ROUTES, LIST].find((route) => matchOf(route, split(typed)[0]))
+}
+
 /** The route of a typed path, and the options with which the client asks for the same. */
 export function callFor(typed) {
-  const [, path, search] = /^([^?]*?)\/?(?:\?(.*))?$/s.exec(typed)
-  for (const route of [...ROUTES, LIST]) {
-    const match = new RegExp(`^${route.pattern.replace(/:(\w+)/g, '(?<$1>[^/]+)')}$`).exec(path)
-    if (!match) continue
-    const params = Object.entries(match.groups ?? {}).map(([name, text]) => [name, decodeURIComponent(text)])
-    const given = new URLSearchParams(search)
-    const fields = given.getAll('fields').flatMap((paths) => paths.split(','))
-    given.delete('fields')
-    const query = [...given.keys()].map((name) => [name, given.getAll(name).join()])
-    const options = { params: Object.fromEntries(params), query: Object.fromEntries(query), body: route.body }
-    return { route, options: { ...options, fields } }
-  }
-  throw new Error('that path is not one of the routes')
+  const route = routeOf(typed)
+  if (!route) throw new Error('that path is not one of the routes')
+  const [path, search] = split(typed)
+  const { groups = {} } = matchOf(route, path)
+  const params = Object.entries(groups).map(([name, text]) => [name, decodeURIComponent(text)])
+  const given = new URLSearchParams(search)
+  const fields = given.getAll('fields').flatMap((paths) => paths.split(','))
+  given.delete('fields')
+  const query = [...given.keys()].map((name) => [name, given.getAll(name).join()])
+  const options = { params: Object.fromEntries(params), query: Object.fromEntries(query), body: route.body }
+  return { route, options: { ...options, fields } }
 }

@@ -33,7 +33,7 @@ export class Run {
     if (!this.isOver) this.ms = performance.now() - this.#began
   }
 
-  async start(path, { isStrict, heals }) {
+  async start(path, { isStrict, heals, purchase }) {
     const api = createClient({
       // Relative, so that it works under a path prefix and never leaves this service.
       baseUrl: '.',
@@ -55,6 +55,9 @@ export class Run {
         .map((name) => ({ name, state: 'pending' }))
       this.isStream = !route.fields
       if (this.isStream) for await (const item of api[route.name](all)) this.#addItem(item)
+      // One request and no more: healing would ask again.
+      else if (route.isCheckout)
+        this.#show({ ...(await api.checkout({ ...all, body: purchase })), pending: [] })
       else {
         for await (const snapshot of api[route.name].live({ ...all, heal: heals && HEALING })) {
           this.#show(snapshot)
@@ -96,6 +99,8 @@ export class Run {
 
   #end() {
     this.tick()
+    // Its fields begin only after its steps, so what matters of a failed checkout is its writes.
+    if (this.problem && this.route?.isCheckout) this.rows = []
     for (const row of this.rows.filter(({ state }) => state === 'pending')) {
       const failure = this.problem?.failures?.find(({ field }) => field === row.name)
       Object.assign(row, {

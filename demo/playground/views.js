@@ -32,11 +32,17 @@ export function moodSwitch(service, current, setMood) {
   return element('fieldset', {}, element('legend', {}, service), element('div', {}, ...moods))
 }
 
-function verdictOf({ rows, problem, isOver, isHealing, attempts, ms }) {
+function verdictOf({ route, rows, problem, isOver, isHealing, attempts, ms }) {
   const time = `${Math.round(ms)} ms`
   const degraded = rows.filter(({ state }) => state === 'degraded')
   const healed = rows.filter(({ healedMs }) => healedMs).map(({ name }) => name)
-  if (!isOver) return ['pending', time, 'Each field is sent the moment it settles.']
+  const status = route?.isCheckout ? 201 : 200
+  if (!isOver) {
+    const course = route?.isCheckout
+      ? 'First the guard, then each step in turn.'
+      : 'Each field is sent the moment it settles.'
+    return ['pending', time, course]
+  }
   if (problem) return ['failed', `${problem.status ?? ''} ${problem.title} · ${time}`, problem.detail]
   if (degraded.length > 0) {
     const named = degraded.map(({ name, cause }) => `${name} (${cause})`).join(', ')
@@ -45,7 +51,10 @@ function verdictOf({ rows, problem, isOver, isHealing, attempts, ms }) {
       ? ` The client is asking again: make the service healthy, and watch.${last}`
       : ''
     const explanation = `The screen still gets its answer, and is told what is made up: ${named}.${healing}`
-    return ['degraded', `200 degraded · ${time}`, explanation]
+    return ['degraded', `${status} degraded · ${time}`, explanation]
+  }
+  if (route.isCheckout) {
+    return ['ok', `201 created · ${time}`, 'The guard passed, the stock is reserved, and the order is made.']
   }
   if (healed.length === 0) {
     return ['ok', `200 whole · ${time}`, 'All real data, in the time of the longest chain of calls.']
@@ -81,10 +90,19 @@ export function showTimeline(run) {
     return stated(element('li', {}, label, element('span', { className: 'track' }, bar)), state)
   })
   document.getElementById('waterfall').replaceChildren(...rows)
+  document.getElementById('axis').hidden = rows.length === 0
 
   const [state, verdict, explanation] = verdictOf(run)
   stated(document.getElementById('verdict'), state).textContent = verdict
   document.getElementById('explanation').textContent = explanation
+}
+
+/** Empties both panels, for a request that has not been sent. */
+export function showUnsent(hint) {
+  for (const id of ['waterfall', 'json']) document.getElementById(id).replaceChildren()
+  document.getElementById('axis').hidden = true
+  stated(document.getElementById('verdict'), 'unsent').textContent = 'not sent'
+  document.getElementById('explanation').textContent = hint
 }
 
 function highlighted(json) {

@@ -66,9 +66,56 @@ t.test('every route can be picked', async (t) => {
   }
 })
 
+const checkouts = () => requested.filter((url) => url.endsWith('/checkout')).length
+const writes = () => page.locator('#writes li').allInnerTexts()
+async function buy(title, state) {
+  await page.locator('#purchases').getByText(title).click()
+  await verdict('unsent')
+  await page.getByRole('button', { name: 'Send' }).click()
+  await verdict(state)
+  return page.locator('#verdict').innerText()
+}
+
+t.test('nothing but Send makes a checkout', async (t) => {
+  await page.locator('#routes').getByText('Checkout').click()
+  await verdict('unsent')
+  for (const mood of ['slow', 'healthy']) {
+    await Promise.all([page.waitForResponse(/moods/), chooseMood('order', mood)])
+  }
+  await page.getByLabel('No defaults').check()
+  await page.getByLabel('No defaults').uncheck()
+  await page.getByLabel('Path').press('Enter')
+  await page.locator('#purchases').getByText('Out of stock').click()
+  t.match(await buy('Goes through', 'ok'), /^201/)
+  t.equal(checkouts(), 1)
+  t.equal(JSON.parse(await page.locator('#json').innerText()).order.id, 5001)
+})
+
+t.test('a checkout that fails shows what became of each write', async (t) => {
+  t.match(await buy('Guard refuses', 'failed'), /^403/)
+  t.strictSame(await writes(), ['Nothing was written.'])
+  t.match(await buy('Order refused', 'failed'), /^422/)
+  t.match(await writes(), [/^product.reserve\sundone/, /^order.create\sfailed/])
+  t.match(await buy('Out of stock', 'failed'), /^409/)
+  t.match(await writes(), [/^product.reserve\sfailed/])
+  await Promise.all([page.waitForResponse(/moods/), chooseMood('order', 'failing')])
+  t.match(await buy('Goes through', 'failed'), /^502/)
+  t.match(await writes(), [/^product.reserve\smade/, /^order.create\sunknown/])
+  await Promise.all([page.waitForResponse(/moods/), chooseMood('order', 'healthy')])
+  t.equal(checkouts(), 5)
+})
+
+t.test('a checkout that gets no answer does not claim that nothing was written', async (t) => {
+  await page.route('**/checkout', (route) => route.fulfill({ status: 502, body: 'Bad Gateway' }), {
+    times: 1,
+  })
+  await buy('Order refused', 'failed')
+  t.match(await writes(), [/may have been made/])
+})
+
 t.test('text stays text, and nothing comes from outside', async (t) => {
   t.strictSame(
-    errors.filter((error) => !/status of 50[23]/.test(error)),
+    errors.filter((error) => !/status of (50[23]|403|409|422)/.test(error)),
     [],
   )
   await page.getByLabel('Path').fill('/combined-data?fields=<img src=x>')
