@@ -94,7 +94,8 @@ function mount(app: FastifyInstance, route: Definition, host: Host): void {
     const context = (state.context = new RequestContext(clients, request.headers, state.requestId))
     context.span = state.span
     context.onNestedRun = onNestedRun
-    context.onAdvice = context.inspector?.advice ?? onAdvice
+    const advice = context.inspector?.advice
+    context.onAdvice = advice ? (code, message) => advice(code, message, `${method} ${label}`) : onAdvice
     if (scopes) context.claims = (request as { claims?: Claims }).claims
     if (clients.instruments) context.unused = new Map()
     context.writes.onLeftStanding = onLeftStanding

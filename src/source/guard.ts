@@ -42,7 +42,11 @@ export function verdictOn(check: unknown, kind: Tag['kind']): Plan<void> {
   const input = Source.planOf(check)
   return plan(input.effect, (task) => {
     const tag = task.tagAs(kind)
-    task.watch(input, (outcome) => task.settle(judge(outcome, task, tag)))
+    task.watch(input, (outcome) => {
+      const judged = judge(outcome, task, tag)
+      task.scope.options.inspector?.judged?.(tag, judged)
+      task.settle(judged)
+    })
   })
 }
 

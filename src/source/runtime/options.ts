@@ -1,5 +1,6 @@
 import type { AdviceCode } from './advice.js'
 import type { Awaited } from './awaited.js'
+import type { Outcome } from './outcome.js'
 import type { ReadOnlyMode } from './read-only.js'
 import type { Tag } from './tag.js'
 import type { TaskIndex } from './task-index.js'
@@ -30,8 +31,10 @@ export interface Inspector {
   began?(tag: Tag): void
   /** Called with what a guard's check gave. Its result takes the place of that. */
   verdict?(tag: Tag, passes: boolean): boolean
-  /** Takes the place of the process's warning. */
-  readonly advice?: (code: AdviceCode, message: string) => void
+  /** Called when a guard has decided. It may fail on a `true` too, if that rests on a fallback. */
+  judged?(tag: Tag, outcome: Outcome<void>): void
+  /** Takes the place of the process's warning. `route` is such as `GET /orders/:id`. */
+  readonly advice?: (code: AdviceCode, message: string, route: string) => void
 }
 
 /** What all the scopes of one request have in common. */
