@@ -2,18 +2,20 @@
 const MAX_APART = 3
 
 export const nameOf = ({ label }) => label
+const sortOf = ({ label, part }) => `${part?.kind} ${label}`
 
 /**
  * The rows of a waterfall, each a list of calls. The calls of one operation belong together, as those for a list's items
  * or pages do, except that those which start a request stand apart from those which wait for another operation.
+ * Those of guards, of steps and of undos stand apart too.
  */
 export function rowsOf(calls) {
   const groups = new Map()
   const keys = []
   for (const call of calls) {
     const before = calls[call.after]
-    const isNext = before && nameOf(before) === nameOf(call)
-    const key = (keys[call.id] = isNext ? keys[before.id] : `${before ? 'later' : 'first'} ${nameOf(call)}`)
+    const isNext = before && sortOf(before) === sortOf(call)
+    const key = (keys[call.id] = isNext ? keys[before.id] : `${before ? 'later' : 'first'} ${sortOf(call)}`)
     if (!groups.has(key)) groups.set(key, [])
     groups.get(key).push(call)
   }

@@ -5,6 +5,7 @@ import { showFault } from './fault-view.js'
 import { keep, kept } from './kept.js'
 import { offerClaims, requestOfForm, resetForm, showForm } from './request-form.js'
 import { keyOf, showRoutes } from './route-list.js'
+import { showWarnings } from './warnings-view.js'
 import { showWaterfall } from './waterfall.js'
 
 const REDRAW_MS = 100
@@ -19,6 +20,7 @@ function begin(next) {
   exchange = next
   showAnswer(next, 'Press Send. This route may change something, so it never runs by itself.')
   showWaterfall(undefined)
+  showWarnings([])
   showFault(byId('bug'), undefined)
   byId('stop').hidden = !next
 }
@@ -108,6 +110,7 @@ function onReport(report) {
   exchange.redirect = report.redirect
   if (report.redirect) showAnswer(exchange)
   showWaterfall(report)
+  showWarnings(report.warnings)
   showFault(byId('bug'), report.bug, 'Only the log and this page show the cause.')
 }
 

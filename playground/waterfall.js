@@ -1,5 +1,6 @@
 import { longestChainOf, nameOf, rowsOf, textOfChain } from './call-groups.js'
 import { byId, counted, element, showAxis, stated } from './dom.js'
+import { guardRowsOf, partBadgeOf } from './parts-view.js'
 
 const AXIS_STEPS_MS = [1, 2, 5, 10, 25, 50, 100, 150, 200, 250, 400, 600, 1000, 1500, 2500, 5000, 15_000]
 const STATES = { undefined: 'pending', ok: 'ok', stale: 'degraded', cancelled: 'cancelled' }
@@ -46,11 +47,13 @@ function trackOf(group, view) {
   return span('track', ...wait, ...bars)
 }
 
-function labelOf(group, name, remarks, view) {
+function labelOf(group, [number, name], remarks, view) {
   const ms = Math.max(...group.map(({ endedAt = view.ms }) => endedAt)) - group[0].startedAt
   return span(
     'label',
-    ...name,
+    number,
+    ...partBadgeOf(group),
+    name,
     element('em', { title: remarks.join(' · ') }, remarks.join(' · ')),
     timeOf(ms),
   )
@@ -108,14 +111,18 @@ function groupRow(group, view) {
   )
 }
 
-/** Also names what failed, since its row may be folded or out of sight. */
-function explanationOf({ calls, isOver }) {
+/** Also names the refusals, failures and undos, since a row may be folded or out of sight. */
+function explanationOf({ calls, guards, isOver }) {
   if (!isOver) return []
-  if (calls.length === 0) return ['No upstream was called.']
+  const refusing = new Set(guards.filter(({ verdict }) => verdict === 'refused').map(({ name }) => name))
   const failed = new Set(calls.filter((call) => stateOf(call) === 'failed').map(nameOf))
+  const undos = new Set(calls.filter(({ part }) => part?.kind === 'undo').map(nameOf))
   const chain = calls.length > 1 ? longestChainOf(calls) : []
   return [
+    refusing.size > 0 && span('failures', `Refused by: ${[...refusing].join(', ')}. `),
+    calls.length === 0 && 'No upstream was called.',
     failed.size > 0 && span('failures', `Failed: ${[...failed].join(', ')}. `),
+    undos.size > 0 && span('undos', `Called to undo: ${[...undos].join(', ')}. `),
     chain.length > 0 && `${chain.length > 1 ? 'Longest chain' : 'Slowest call'}: ${textOfChain(chain)}.`,
   ].filter(Boolean)
 }
@@ -123,13 +130,15 @@ function explanationOf({ calls, isOver }) {
 /** Draws a request's report. Without one, it is empty. */
 export function showWaterfall(report) {
   if (!report) unfolded.clear()
-  const { calls = [], ms = 0 } = report ?? {}
+  const { calls = [], guards = [], ms = 0 } = report ?? {}
   const view = { calls, ms, spanMs: showAxis(ms, AXIS_STEPS_MS) }
   const focused = document.activeElement?.id
-  const rows = rowsOf(calls).map((group) =>
-    group.length > 1 ? groupRow(group, view) : callRow(group[0], view),
-  )
-  byId('waterfall').replaceChildren(...rows)
+  const callRows = rowsOf(calls).map((group) => ({
+    row: group.length > 1 ? groupRow(group, view) : callRow(group[0], view),
+    place: group[0].id,
+  }))
+  const rows = [...guardRowsOf(guards), ...callRows].sort((one, other) => one.place - other.place)
+  byId('waterfall').replaceChildren(...rows.map(({ row }) => row))
   if (focused?.startsWith('group-')) byId(focused)?.focus({ preventScroll: true })
   byId('axis').hidden = calls.length === 0
   byId('count').textContent = report ? counted(calls.length, 'call') : ''

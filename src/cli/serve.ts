@@ -1,8 +1,7 @@
 import { setFlagsFromString } from 'node:v8'
 import type { Logger } from 'pino'
-import { Enclosure } from '../source/runtime/enclosure.js'
 import type { OpenRecords } from '../source/runtime/open-records.js'
-import { messageOf } from '../util/misuse.js'
+import { containLeaks } from './contain-leaks.js'
 import { explainListenError } from './listen-error.js'
 import { openServer } from './open-server.js'
 import { routeFiles } from './route-files.js'
@@ -39,17 +38,6 @@ function tuneCollector(): void {
   // With the larger young generation of Node 24, a lower limit would bring a full collection for each young one.
   const isGiven = process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag))
   if (!isGiven && parseInt(process.versions.node) < 24) setFlagsFromString('--heap-growing-percent=100')
-}
-
-/** Any caller can make an async route's steps reject by leaving, which must not end the process. */
-function containLeaks(log: Logger): void {
-  process.on('unhandledRejection', (reason) => {
-    const request = Enclosure.takeLeak(reason)
-    if (request) {
-      const fields = { requestId: request.writes?.requestId, cause: messageOf(reason) }
-      log.error(fields, 'an async route started a promise that was rejected before anything awaited it')
-    } else if (process.listenerCount('unhandledRejection') === 1) throw reason
-  })
 }
 
 function stopOnSignal(stop: () => Promise<void>, writes: OpenRecords, limitMs: number, log: Logger): void {

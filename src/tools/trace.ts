@@ -3,12 +3,17 @@ import type { Call, Send } from '../policy/call.js'
 import type { Policy } from '../policy/policy.js'
 import { UpstreamFailure } from '../policy/upstream-failure.js'
 import { Failure } from '../source/failure.js'
+import type { AdviceCode } from '../source/runtime/advice.js'
+import type { Inspector } from '../source/runtime/options.js'
+import type { Tag } from '../source/runtime/tag.js'
 import { type Instruments, type Origin, originOf } from '../upstream/client/instruments.js'
 import { messageOf } from '../util/misuse.js'
+import { type Part, Parts } from './trace-parts.js'
 
 const MAX_REQUESTS = 200
 /** A stream may make calls without end. */
 const MAX_CALLS = 2000
+const MAX_WARNINGS = 20
 
 /** One call that a route made, or one run of a `source()`. Times are on the clock of `performance.now()`. */
 export interface TracedCall {
@@ -20,6 +25,8 @@ export interface TracedCall {
   readonly startedAt: number
   /** The call whose end let it start. Of several that it needed, the last to end. */
   readonly after: number | undefined
+  /** The guard, step or undo that started it. Known only with `inspect`. */
+  readonly part?: Part
   /** As they went out, so of its batch if it was in one. A `source()` has neither. */
   method?: string
   url?: string
@@ -33,8 +40,26 @@ export interface TracedCall {
   tries: number
 }
 
+/** A guard that has decided. */
+export interface TracedGuard {
+  readonly name: string
+  /** `refused` is a `denied` failure. After any other failure the guard has `failed`, and lets nobody in either. */
+  readonly verdict: 'passed' | 'refused' | 'failed'
+  readonly message: string | undefined
+  /** How many calls had started by then. */
+  readonly callsBefore: number
+}
+
+export interface TracedWarning {
+  readonly code: AdviceCode
+  readonly message: string
+}
+
 interface TracedRequest {
   readonly calls: TracedCall[]
+  readonly guards: TracedGuard[]
+  readonly warnings: TracedWarning[]
+  readonly parts: Parts
   lastEnded?: number
 }
 
@@ -50,12 +75,47 @@ export class CallTrace {
     return this.#requests.get(requestId)?.calls ?? []
   }
 
+  guardsOf(requestId: string): TracedGuard[] {
+    return this.#requests.get(requestId)?.guards ?? []
+  }
+
+  warningsOf(requestId: string): TracedWarning[] {
+    return this.#requests.get(requestId)?.warnings ?? []
+  }
+
+  /** Records a request's guards, steps and undos, and its coded warnings. */
+  inspect(requestId: string): Required<Omit<Inspector, 'verdict'>> {
+    const { calls, guards, warnings, parts } = this.#requestOf(requestId)
+    return {
+      began: (tag) => parts.add(tag),
+      judged(tag, outcome) {
+        if (guards.length >= MAX_CALLS) return
+        const isRefused = !outcome.ok && outcome.error instanceof Failure && outcome.error.kind === 'denied'
+        guards.push({
+          name: parts.of(tag)?.name ?? tag.kind,
+          verdict: outcome.ok ? 'passed' : isRefused ? 'refused' : 'failed',
+          message: outcome.ok ? undefined : messageOf(outcome.error),
+          callsBefore: calls.length,
+        })
+      },
+      advice(code, message) {
+        const isNew = !warnings.some((known) => known.message === message)
+        if (isNew && warnings.length < MAX_WARNINGS) warnings.push({ code, message })
+      },
+    }
+  }
+
   readonly calls: Policy = (next, { name, settings }) => {
     const base = new URL(settings.url).origin
     return (call, done) => {
       const origin = originOf(call)
       const { name: operation, method, isWrite } = call.operation
-      const { traced, end } = this.#begin(origin.caller.requestId, `${name}.${operation}`, isWrite)
+      const { traced, end } = this.#begin(
+        origin.caller.requestId,
+        `${name}.${operation}`,
+        isWrite,
+        origin.tag,
+      )
       this.#pending.set(origin, Object.assign(traced, { method, url: base + call.path }))
       const cancel = next(call, (result) => {
         this.#pending.delete(origin)
@@ -91,20 +151,15 @@ export class CallTrace {
     }
   }
 
-  readonly sources: NonNullable<Instruments['sources']> = async (
-    work,
-    { name, isWrite, signal },
-    { requestId },
-  ) => {
-    const { traced, end } = this.#begin(requestId, `source(${name ?? ''})`, isWrite)
+  readonly sources: NonNullable<Instruments['sources']> = async (work, about, { requestId }) => {
+    const { traced, end } = this.#begin(requestId, `source(${about.name ?? ''})`, about.isWrite, about.tag)
     traced.tries = 1
-    signal.addEventListener('abort', () => end('cancelled'))
+    let message: string | undefined
+    about.whenOver((outcome) => end(outcome, message))
     try {
-      const value = await work()
-      end('ok')
-      return value
+      return await work()
     } catch (error) {
-      end(error instanceof Failure ? error.kind : 'error', messageOf(error))
+      message = messageOf(error)
       throw error
     }
   }
@@ -117,9 +172,15 @@ export class CallTrace {
     )
   }
 
-  #begin(requestId: string, label: string, isWrite: boolean) {
-    if (!this.#requests.has(requestId)) this.#requests.set(requestId, { calls: [] })
-    const request = this.#requests.get(requestId)!
+  #requestOf(requestId: string): TracedRequest {
+    if (!this.#requests.has(requestId)) {
+      this.#requests.set(requestId, { calls: [], guards: [], warnings: [], parts: new Parts() })
+    }
+    return this.#requests.get(requestId)!
+  }
+
+  #begin(requestId: string, label: string, isWrite: boolean, tag: Tag | undefined) {
+    const request = this.#requestOf(requestId)
     const id = request.calls.length
     const traced: TracedCall = {
       id,
@@ -127,6 +188,7 @@ export class CallTrace {
       isWrite,
       startedAt: performance.now(),
       after: request.lastEnded,
+      part: request.parts.of(tag),
       tries: 0,
     }
     if (id < MAX_CALLS) request.calls.push(traced)

@@ -1,6 +1,6 @@
 // What the supervisor, its server processes and the playground tell each other.
 import type { Env } from '../../settings/setting.js'
-import type { TracedCall } from '../trace.js'
+import type { TracedCall, TracedGuard, TracedWarning } from '../trace.js'
 
 export const MOODS = ['healthy', 'slow', 'frozen', 'failing'] as const
 export type Mood = (typeof MOODS)[number]
@@ -65,6 +65,8 @@ export interface RequestReport {
   readonly ms: number
   readonly isOver: boolean
   readonly calls: TracedCall[]
+  readonly guards: TracedGuard[]
+  readonly warnings: TracedWarning[]
   /** A page cannot read these of a redirect. */
   readonly redirect: string | undefined
   /** The cause of a 500. */

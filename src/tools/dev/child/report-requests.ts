@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { FastifyInstance } from 'fastify'
 import { type RequestState, stateOf } from '../../../server/request/request-state.js'
 import type { BraidProblem } from '../../../server/response/problem.js'
+import type { OpenRecords } from '../../../source/runtime/open-records.js'
 import type { CallTrace } from '../../trace.js'
 import { faultOf } from '../fault.js'
 import { tell } from './tell.js'
@@ -10,7 +11,7 @@ const OF_THE_PLAYGROUND = /^playground-/
 const REPORT_MS = 100
 
 /** Tells the playground how each of its requests is going, until the last call has ended. */
-export function reportRequests(app: FastifyInstance, trace: CallTrace): void {
+export function reportRequests(app: FastifyInstance, trace: CallTrace, unfinished: OpenRecords): void {
   const states = new WeakMap<IncomingMessage, RequestState>()
   const redirects = new WeakMap<IncomingMessage, string>()
   app.addHook('onSend', (request, reply, _payload, done) => {
@@ -32,8 +33,11 @@ export function reportRequests(app: FastifyInstance, trace: CallTrace): void {
         startedAt: call.startedAt - began,
         endedAt: call.endedAt && call.endedAt - began,
       }))
-      // A chain of writes may outlast the answer.
-      const isOver = answeredMs !== undefined && calls.every(({ outcome }) => outcome)
+      // A chain of writes may outlast the answer, and may pause between two steps with no call in flight.
+      const isOver =
+        answeredMs !== undefined &&
+        calls.every(({ outcome }) => outcome) &&
+        !unfinished.list().some((record) => record.requestId === requestId)
       const ms = isOver
         ? Math.max(answeredMs!, ...calls.map(({ endedAt }) => endedAt!))
         : performance.now() - began
@@ -41,7 +45,16 @@ export function reportRequests(app: FastifyInstance, trace: CallTrace): void {
       const bug = problem?.isBug ? faultOf(problem.cause) : undefined
       tell({
         type: 'report',
-        report: { requestId, ms, isOver, calls, redirect: redirects.get(request), bug },
+        report: {
+          requestId,
+          ms,
+          isOver,
+          calls,
+          guards: trace.guardsOf(requestId),
+          warnings: trace.warningsOf(requestId),
+          redirect: redirects.get(request),
+          bug,
+        },
       })
       if (isOver) clearInterval(timer)
     }

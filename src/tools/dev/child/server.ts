@@ -2,6 +2,7 @@ import type { AddressInfo, Socket } from 'node:net'
 import { join, sep } from 'node:path'
 import type { FastifyInstance } from 'fastify'
 import { createJiti } from 'jiti'
+import { containLeaks } from '../../../cli/contain-leaks.js'
 import { openServer } from '../../../cli/open-server.js'
 import { type Importer, teamImporter } from '../../../server/app/importers.js'
 import { loadRoutes } from '../../../server/app/load-routes.js'
@@ -9,6 +10,7 @@ import { ProjectFiles } from '../../../server/app/project-files.js'
 import { cutOffFeeds } from '../../../server/response/feeds.js'
 import { Route } from '../../../server/route.js'
 import { type Instruments, instruments } from '../../../upstream/client/instruments.js'
+import { warnOnce } from '../../../util/spelling.js'
 import { madeUpClaims } from '../../mock/mock-claims.js'
 import { mockUpstreams } from '../../mock/mock-upstreams.js'
 import { CallTrace } from '../../trace.js'
@@ -17,6 +19,7 @@ import type { Fault, Loaded, LoadOrder, ServerOptions } from '../messages.js'
 import { stampOf } from '../stamp.js'
 import { describeRoute } from './describe-route.js'
 import { expectExports } from './missing-exports.js'
+import { mockOrReal } from './mock-sources.js'
 import { reportRequests } from './report-requests.js'
 import { Switches } from './switches.js'
 import { tell } from './tell.js'
@@ -51,7 +54,18 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
         (below, layer) => layer(below, upstream),
         next,
       ),
-    sources: (work, about, caller) => trace.sources(unlessUnaskedWrite(work, about, caller), about, caller),
+    sources: (work, about, caller) =>
+      trace.sources(unlessUnaskedWrite(mock ? mockOrReal(work, about) : work, about, caller), about, caller),
+    inspect({ requestId }) {
+      const traced = trace.inspect(requestId)
+      return {
+        ...traced,
+        advice(code, message, route) {
+          traced.advice(code, message, route)
+          warnOnce(`${route}: ${message}`, code)
+        },
+      }
+    },
     wire: (next, endpoint) => trace.wire(switches.wire(mocks?.wire(next, endpoint) ?? next, endpoint)),
   }
   let retire = () => {}
@@ -69,13 +83,14 @@ export async function warmServer({ routes, mock, cacheDirectory }: ServerOptions
       startDemo: () => ({ env: demoEnv }),
     })
     const { app, settings, declarations } = opened
+    containLeaks(opened.log)
     stop = opened.stop
     retire = () => cutOffFeeds(app)
     // For a `run()` in a hook, which opens clients of its own.
     app.server.prependListener('request', () => instruments.enterWith(instrumented))
     // Closing under an upload that it has refused would reset the connection, and lose the refusal on its way.
     app.server.on('connection', (socket: Socket) => (socket.destroySoon = () => void socket.end()))
-    reportRequests(app, trace)
+    reportRequests(app, trace, opened.unfinishedWrites)
     const count = files.routes.length
     const listenTextResolver = () =>
       `Loaded ${count} route${count === 1 ? '' : 's'}${mock ? ', on mock upstreams' : ''}`
