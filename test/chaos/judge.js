@@ -40,7 +40,7 @@ function judgeProblem({ isMissing, isStrict, mayBeDenied }, problem, requestId) 
     problem.status === 404 && (isMissing || isStrict) && problem.failures[0].upstream === 'product'
   const couldBeRefused =
     (problem.status === 403 && mayBeDenied) ||
-    (problem.status === 409 && problem.writes.some(({ outcome }) => outcome === 'failed'))
+    ([409, 422].includes(problem.status) && problem.writes.some(({ outcome }) => outcome === 'failed'))
   if (![502, 503, 504].includes(problem.status) && !couldBeMissing && !couldBeRefused) {
     throw new Error(`unexpected status ${problem.status}`)
   }
@@ -49,9 +49,9 @@ function judgeProblem({ isMissing, isStrict, mayBeDenied }, problem, requestId) 
 
 /** Says whether an answer was undegraded, degraded or failed. Throws if it was untrue. */
 export function judge(request, { status, headers, body, lines }) {
-  const { fields, rows, isStrict, requestId } = request
+  const { fields, rows, isStrict, requestId, successStatus = 200 } = request
   if (headers['x-request-id'] !== requestId) throw new Error('foreign request id')
-  if (status !== 200) return judgeProblem(request, body, requestId)
+  if (status !== successStatus) return judgeProblem(request, body, requestId)
 
   const error = lines?.at(-1)?.error
   const shown = error ? lines.slice(0, -1) : lines

@@ -9,15 +9,18 @@ import { withCleanup } from '../helpers/cleanup.js'
 import { ask, until } from '../helpers/http.js'
 import { ROOT, startCli } from '../helpers/processes.js'
 import { forEachService } from '../helpers/shop.js'
+import { CheckoutLedger } from './checkout-ledger.js'
 import { judge } from './judge.js'
 import { Ledger } from './ledger.js'
-import { REQUESTS } from './truth.js'
+import { checkout, REQUESTS } from './truth.js'
 import { MOODS, unrulyUpstream } from './unruly-upstream.js'
 
 const CONCURRENCY = 64
 const MAX_RUN_MS = 20 * 60_000
 const WARM_UP_REQUESTS = 5000
 const REQUESTS_PER_MOOD = 500
+const SHUTDOWNS = 3
+const CHECKOUTS_PER_SHUTDOWN = 300
 const DEADLINE_MS = 400
 // The client and the upstreams share one busy thread.
 const DEADLINE_SLACK_MS = 150
@@ -70,28 +73,31 @@ const faults = []
 const verdicts = { undegraded: 0, degraded: 0, failed: 0, abandoned: 0 }
 const writes = new Map()
 const ledger = new Ledger()
+const checkouts = new CheckoutLedger()
 let slowestMs = 0
 let serial = 0
 
-function nextRequest() {
+function nextRequest(kind = pick(REQUESTS)) {
   // Few ids and callers, so that requests meet in shared calls, batches and the cache.
   const caller = 1 + Math.floor(random() * 4)
-  const request = pick(REQUESTS)(1 + Math.floor(random() ** 3 * 500), caller)
+  const request = kind(1 + Math.floor(random() ** 3 * 500), caller, serial)
   const [requestId, isStrict, isProgressive] = [`r${serial++}`, random() < 0.1, random() < 0.2]
   const headers = { authorization: caller, 'x-request-id': requestId, 'idempotency-key': requestId }
   if (isStrict) headers.prefer = 'handling=strict'
   if (isProgressive) headers.accept = 'application/x-ndjson'
+  // A checkout's caller may leave during any of its steps.
+  const [leavingShare, latestMs] = request.isCheckout ? [0.15, DEADLINE_MS] : [0.02, 30]
   return {
     ...request,
     requestId,
     isStrict,
     headers,
-    leavesAfterMs: random() < 0.02 ? Math.floor(random() * 30) : undefined,
+    leavesAfterMs: random() < leavingShare ? Math.floor(random() * latestMs) : undefined,
   }
 }
 
 async function send(braid, agent, request) {
-  const { path, method, json, headers, leavesAfterMs, requestId, rows } = request
+  const { path, method, json, headers, leavesAfterMs, requestId, rows, isCheckout } = request
   const signal = AbortSignal.timeout(leavesAfterMs ?? 30_000)
   const began = performance.now()
   let answer
@@ -100,7 +106,8 @@ async function send(braid, agent, request) {
     const ms = performance.now() - began
     const verdict = judge(request, answer)
     if (request.guards) ledger.answered(request, answer)
-    if (json && verdict !== 'failed' && !writes.has(requestId)) throw new Error('a write was skipped')
+    if (isCheckout) checkouts.answered(requestId, answer)
+    else if (json && verdict !== 'failed' && !writes.has(requestId)) throw new Error('a write was skipped')
     if (!rows) slowestMs = Math.max(slowestMs, ms)
     // Each stream here takes two steps.
     if (!values['no-timing'] && ms > DEADLINE_MS * (rows ? 2 : 1) + DEADLINE_SLACK_MS) {
@@ -108,7 +115,9 @@ async function send(braid, agent, request) {
     }
     return verdict
   } catch (error) {
-    if (answer || leavesAfterMs === undefined) {
+    // A service that is stopping may turn a request away, but not one for which it has written.
+    if (!answer && checkouts.isStopping && !signal.aborted) checkouts.cutOff(requestId)
+    else if (answer || leavesAfterMs === undefined) {
       faults.push(`${error.message}: ${path} ${JSON.stringify(headers)} ${answer?.text ?? ''}`)
     }
     return 'abandoned'
@@ -160,20 +169,35 @@ async function comeToRest(braid, idle) {
   return now
 }
 
-async function auditWrites(braid) {
+/** Sends SIGTERM in the middle of a run of checkouts. Some are then in flight, and some are still to be sent. */
+async function stopUnderLoad(braid) {
+  const agent = new http.Agent({ keepAlive: true })
+  let sent = 0
+  async function work() {
+    while (sent++ < CHECKOUTS_PER_SHUTDOWN + CONCURRENCY) {
+      if (sent === CHECKOUTS_PER_SHUTDOWN) checkouts.isStopping = braid.child.kill('SIGTERM')
+      await send(braid, agent, nextRequest(checkout))
+    }
+  }
+  await Promise.all(Array.from({ length: CONCURRENCY }, work))
+  const code = await braid.exited
+  if (code !== 0) faults.push(`a shutdown ended with ${code}`)
+  agent.destroy()
+  checkouts.isStopping = false
+}
+
+async function readLog(braid) {
   for await (const line of createInterface({ input: createReadStream(join(braid.cwd, 'log')) })) {
     if (line.includes('"a write failed"')) ledger.writeFailed(JSON.parse(line))
+    if (line.includes('write')) checkouts.logged(JSON.parse(line))
   }
-  const audit = ledger.audit()
-  faults.push(...audit.faults.slice(0, 20))
-  return audit.chains
 }
 
 await withCleanup(async (scope) => {
   const onView = (key) =>
     writes.has(key) ? faults.push(`the write of ${key} was repeated`) : writes.set(key)
   const upstreams = await Promise.all(
-    [1, 2, 3].map((stream) => unrulyUpstream(scope, seeded(stream), onView, ledger)),
+    [1, 2, 3].map((stream) => unrulyUpstream(scope, seeded(stream), { onView, ledger, checkouts })),
   )
   const [USER_SERVICE_URL, ORDER_SERVICE_URL, PRODUCT_SERVICE_URL] = upstreams.map(({ url }) => url)
   const bank = {
@@ -181,11 +205,13 @@ await withCleanup(async (scope) => {
     PAYER_SERVICE_URL: PRODUCT_SERVICE_URL,
     PAYEE_SERVICE_URL: USER_SERVICE_URL,
   }
-  const braid = await startCli(
-    scope,
-    { ...SETTINGS, ...bank, USER_SERVICE_URL, ORDER_SERVICE_URL, PRODUCT_SERVICE_URL },
-    { probed: true, logFile: 'log', args: ['--routes', join(ROOT, 'test/chaos/routes')] },
-  )
+  const start = () =>
+    startCli(
+      scope,
+      { ...SETTINGS, ...bank, USER_SERVICE_URL, ORDER_SERVICE_URL, PRODUCT_SERVICE_URL },
+      { probed: true, logFile: 'log', args: ['--routes', join(ROOT, 'test/chaos/routes')] },
+    )
+  const braid = await start()
   const idle = await braid.probe('rest')
 
   // Compiled code and the cache fill the heap once; growth after that is a leak.
@@ -195,15 +221,27 @@ await withCleanup(async (scope) => {
   await storm(braid, upstreams, Number(values.requests), (verdict) => verdicts[verdict]++)
   const seconds = Math.round((performance.now() - began) / 1000)
   const after = await comeToRest(braid, idle)
-  const chains = await auditWrites(braid)
+
+  await Promise.all(upstreams.map((upstream) => upstream.setMood('flaky')))
+  for (let round = 0; round < SHUTDOWNS; round++) {
+    const stopping = round === 0 ? braid : await start()
+    await stopUnderLoad(stopping)
+    await readLog(stopping)
+  }
+  const { chains, faults: ofChains } = ledger.audit()
+  const { counts, faults: ofCheckouts } = checkouts.audit()
+  faults.push(...ofChains.slice(0, 10), ...ofCheckouts.slice(0, 10))
 
   const megabytes = ({ heapBytes }) => `${(heapBytes / 2 ** 20).toFixed(1)} MB`
   if (after.heapBytes > before.heapBytes + HEAP_SLACK_BYTES) faults.push('the heap did not return to rest')
   if (values.requests >= WARM_UP_REQUESTS && Object.values({ ...verdicts, ...chains }).includes(0)) {
     faults.push('some kind of answer or chain never occurred')
   }
+  for (const [name, count] of Object.entries(counts))
+    if (count === 0) faults.push(`never occurred: a checkout ${name}`)
   console.log(`${values.requests} requests with seed ${values.seed} in ${seconds} s:`, verdicts)
   console.log('chains of writes, with those of the warm-up:', chains)
+  console.log(`checkouts, with those of the warm-up and of ${SHUTDOWNS} shutdowns:`, counts)
   console.log(
     `slowest composite answer: ${Math.round(slowestMs)} ms, against a deadline of ${DEADLINE_MS} ms`,
   )

@@ -2,7 +2,12 @@ import { DEFAULTS } from '../helpers/shop.js'
 
 // Every record depends on its id and on who asks, so that an answer meant for another request or caller shows.
 
-export const user = (id, caller) => ({ id, name: `user ${id} for ${caller}`, email: null })
+export const hasEmail = (id) => id % 7 !== 0
+export const user = (id, caller) => ({
+  id,
+  name: `user ${id} for ${caller}`,
+  email: hasEmail(id) ? `${id}@example.com` : null,
+})
 export const order = (id, caller) => ({ id, userId: id + 1, totalAmount: id * 100 + caller })
 export const product = (id, caller) => ({ id, name: `product ${id} for ${caller}`, price: id + 0.5 })
 export const options = (id, caller, kind) => [{ id, name: `${kind} for ${caller}` }]
@@ -43,6 +48,21 @@ function account(id, caller, query, fields) {
 function transfer(id, caller, query, fields) {
   const mayBeDenied = isShutGate(id, caller)
   return { path: `/transfers/${id}${query}`, method: 'POST', fields, guards: { fees: [id] }, mayBeDenied }
+}
+
+/** Each checkout has a buyer of its own, so that no lookup is shared, and the user service sees every guard. */
+export const FIRST_BUYER = 1_000_000
+
+export function checkout(id, caller, serial) {
+  const userId = FIRST_BUYER + serial
+  return {
+    path: '/checkout',
+    json: { userId, productId: id, quantity: 1, country: 'SE' },
+    fields: { order: order(userId, caller), product: productOr(id, caller) },
+    successStatus: 201,
+    mayBeDenied: !hasEmail(userId),
+    isCheckout: true,
+  }
 }
 
 /**
@@ -98,4 +118,6 @@ export const REQUESTS = [
     ][id % 3],
   (id, caller) => transfer(id, caller, '', { fees: 2, id }),
   (id, caller) => transfer(id, caller, '?fields=id', { id }),
+  checkout,
+  checkout,
 ]

@@ -3,6 +3,7 @@ import http from 'node:http'
 import { gzipSync } from 'node:zlib'
 import { until } from '../helpers/http.js'
 import * as truth from './truth.js'
+import { checkoutOperationOf, serveCheckoutWrite } from './unruly-checkout.js'
 
 const FAULTS = {
   stall: () => {},
@@ -11,7 +12,7 @@ const FAULTS = {
   cutShort: (response) => response.write('{"id":', () => response.destroy()),
   notHttp: (response) => response.socket.end('\0\0rubbish'),
   page: (response) => response.end('<html>Maintenance</html>'),
-  misfit: (response) => response.end('{"id":1,"name":null}'),
+  misfit: (response) => response.end('{"id":null,"name":null}'),
   error: (response) => response.writeHead(500).end('x'.repeat(100_000)),
   busy: (response) => response.writeHead(503, { 'retry-after': '120' }).end(),
 }
@@ -41,9 +42,16 @@ function truthOf({ pathname, searchParams }, caller) {
 }
 
 /** A service that tells the truth or misbehaves, as its mood and `random` decide. */
-export async function unrulyUpstream(scope, random, onView, ledger) {
+export async function unrulyUpstream(scope, random, { onView, ledger, checkouts }) {
   let mood = 'healthy'
+  function drawFault() {
+    const { share, fault } = MOODS[mood]
+    return random() < share && (fault ?? FAULT_LIST[Math.floor(random() * FAULT_LIST.length)])
+  }
   const server = http.createServer((request, response) => {
+    if (checkoutOperationOf(request)) {
+      return serveCheckoutWrite(request, response, { random, ledger: checkouts, fault: drawFault() })
+    }
     const url = new URL(request.url, 'http://localhost')
     const { 'x-request-id': requestId, 'idempotency-key': key, authorization } = request.headers
     const [, collection, part] = url.pathname.split('/')
@@ -53,9 +61,12 @@ export async function unrulyUpstream(scope, random, onView, ledger) {
       ledger.writeArrived(requestId, part, key, isMade)
       if (!isMade) return response.writeHead(409).end()
     } else if (request.method === 'POST') onView(key)
-    const { share, fault } = MOODS[mood]
-    if (random() < share) return (fault ?? FAULT_LIST[Math.floor(random() * FAULT_LIST.length)])(response)
+    const fault = drawFault()
+    if (fault) return fault(response)
 
+    if (collection === 'users' && +part >= truth.FIRST_BUYER && truth.hasEmail(+part)) {
+      checkouts.buyerCleared(requestId)
+    }
     if (collection === 'gates') {
       if (truth.isShutGate(+part, +authorization)) return response.writeHead(403).end()
       ledger.gateOpened(requestId, +part)
