@@ -9,6 +9,8 @@ const HAZARDS = ['told as unknown', 'past its deadline', 'after its caller left'
 export class CheckoutLedger {
   /** Braid has been told to stop. */
   isStopping = false
+  /** No upstream breaks a connection, or spoils the answer to a write that it has made. */
+  isCalm = false
   #checkouts = new Map()
 
   #of(requestId) {
@@ -24,15 +26,15 @@ export class CheckoutLedger {
   /** `fate` is `made`, `refused` with a 4xx, or `lost`: not made, though nothing tells Braid so. */
   writeArrived(requestId, operation, reservationId, fate) {
     const checkout = this.#of(requestId)
-    checkout.writes.push({ operation, reservationId, fate })
+    checkout.writes.push({ operation, reservationId, fate, isCalm: this.isCalm })
     checkout.metShutdown ||= this.isStopping
   }
 
   /** Takes any line of Braid's log. */
-  logged({ msg, requestId, operation, outcome, writes }) {
+  logged({ msg, requestId, operation, outcome, kind, writes }) {
     if (msg === LEFT_STANDING) this.#of(requestId).standing = writes
     if (!OPERATIONS.includes(operation)) return
-    if (msg === 'a write failed') this.#of(requestId).failures[operation] = outcome
+    if (msg === 'a write failed') this.#of(requestId).failures[operation] = { outcome, kind }
     if (msg === 'a write ended after its request') this.#of(requestId).outlivedRequest = true
   }
 
@@ -88,7 +90,12 @@ function faultOfWrites({ isCleared, writes }) {
 function faultOfRemains({ writes, failures, standing }) {
   const { reserve, create, release } = fatesOf(writes)
   const logged = outcomesOf(standing)
-  if (failures.create === 'failed' && !release && !failures.release) return 'an undo was due, and not tried'
+  const isBrokenOff = ({ operation }) => failures[operation] && failures[operation].kind !== 'timeout'
+  if (writes.some((write) => write.isCalm && write.fate === 'made' && isBrokenOff(write))) {
+    return 'a write was dropped on its way'
+  }
+  if (failures.create?.outcome === 'failed' && !release && !failures.release)
+    return 'an undo was due, and not tried'
   if (release && !failures.create) return 'a release followed no failure'
   if (failures.create && create === 'made' && !logged.create)
     return 'an order stands, and the log does not list it'

@@ -13,10 +13,12 @@ function auditOf({
   told,
   isDone,
   isCutOff,
+  isCalm,
   headers = {},
 }) {
   const ledger = new CheckoutLedger()
   const requestId = 'r'
+  ledger.isCalm = isCalm
   if (isCleared) ledger.buyerCleared(requestId)
   for (const write of arrived.split(', ')) {
     const [operation, fate, reservationId = 'own'] = write.split(' ')
@@ -65,6 +67,7 @@ t.test('it catches each kind of untruth', async (t) => {
     [{ ...LOST, standing: undefined }, /left in silence/],
     [{ ...UNDONE, arrived: 'reserve made, create refused, release lost' }, /left in silence/],
     [{ ...ORDERED, failures: { create: 'unknown' } }, /log does not list it/],
+    [{ ...LOST, ...ORDERED, isCalm: true }, /dropped on its way/],
     [{ ...ORDERED, isCutOff: true }, /cut off after a write/],
     [{ ...UNDONE, isDone: true }, /success with no order/],
     [{ ...LOST, told: IN_DOUBT, headers: { 'retry-after': '1' } }, /Retry-After/],

@@ -1,4 +1,5 @@
 // Bounded, seeded load on the built service while its upstreams misbehave. docs/resilience.md says what it checks.
+import { setMaxListeners } from 'node:events'
 import { createReadStream } from 'node:fs'
 import http from 'node:http'
 import { join } from 'node:path'
@@ -96,9 +97,9 @@ function nextRequest(kind = pick(REQUESTS)) {
   }
 }
 
-async function send(braid, agent, request) {
+async function send(braid, agent, request, leaving) {
   const { path, method, json, headers, leavesAfterMs, requestId, rows, isCheckout } = request
-  const signal = AbortSignal.timeout(leavesAfterMs ?? 30_000)
+  const signal = leaving ?? AbortSignal.timeout(leavesAfterMs ?? 30_000)
   const began = performance.now()
   let answer
   try {
@@ -117,7 +118,7 @@ async function send(braid, agent, request) {
   } catch (error) {
     // A service that is stopping may turn a request away, but not one for which it has written.
     if (!answer && checkouts.isStopping && !signal.aborted) checkouts.cutOff(requestId)
-    else if (answer || leavesAfterMs === undefined) {
+    else if (answer || (leavesAfterMs === undefined && !leaving?.aborted)) {
       faults.push(`${error.message}: ${path} ${JSON.stringify(headers)} ${answer?.text ?? ''}`)
     }
     return 'abandoned'
@@ -169,14 +170,20 @@ async function comeToRest(braid, idle) {
   return now
 }
 
-/** Sends SIGTERM in the middle of a run of checkouts. Some are then in flight, and some are still to be sent. */
-async function stopUnderLoad(braid) {
+/**
+ * Sends SIGTERM in the middle of a run of checkouts. If `allLeave`, every caller leaves at that moment, so that only the
+ * unfinished writes keep the process alive.
+ */
+async function stopUnderLoad(braid, allLeave) {
   const agent = new http.Agent({ keepAlive: true })
+  const stopped = new AbortController()
+  setMaxListeners(0, stopped.signal)
+  stopped.signal.onabort = () => (checkouts.isStopping = braid.child.kill('SIGTERM'))
   let sent = 0
   async function work() {
     while (sent++ < CHECKOUTS_PER_SHUTDOWN + CONCURRENCY) {
-      if (sent === CHECKOUTS_PER_SHUTDOWN) checkouts.isStopping = braid.child.kill('SIGTERM')
-      await send(braid, agent, nextRequest(checkout))
+      if (sent === CHECKOUTS_PER_SHUTDOWN) stopped.abort()
+      await send(braid, agent, nextRequest(checkout), allLeave ? stopped.signal : undefined)
     }
   }
   await Promise.all(Array.from({ length: CONCURRENCY }, work))
@@ -222,10 +229,12 @@ await withCleanup(async (scope) => {
   const seconds = Math.round((performance.now() - began) / 1000)
   const after = await comeToRest(braid, idle)
 
-  await Promise.all(upstreams.map((upstream) => upstream.setMood('flaky')))
   for (let round = 0; round < SHUTDOWNS; round++) {
-    const stopping = round === 0 ? braid : await start()
-    await stopUnderLoad(stopping)
+    // The first is on healthy upstreams, where a write that breaks off can only have been dropped by Braid.
+    const isFirst = (checkouts.isCalm = round === 0)
+    const stopping = isFirst ? braid : await start()
+    await Promise.all(upstreams.map((upstream) => upstream.setMood(isFirst ? 'healthy' : 'flaky')))
+    await stopUnderLoad(stopping, isFirst)
     await readLog(stopping)
   }
   const { chains, faults: ofChains } = ledger.audit()
