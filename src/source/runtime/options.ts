@@ -1,7 +1,9 @@
 import type { AdviceCode } from './advice.js'
 import type { Awaited } from './awaited.js'
+import type { Outcome } from './outcome.js'
 import type { ReadOnlyMode } from './read-only.js'
 import type { Tag } from './tag.js'
+import type { Task } from './task.js'
 import type { TaskIndex } from './task-index.js'
 import type { WriteRecord } from './write-record.js'
 
@@ -27,11 +29,19 @@ export interface SourceRun {
 /** Where the tools see a request's guards, steps and undos. */
 export interface Inspector {
   /** Called before anything with this tag starts. */
-  began?(tag: Tag): void
+  began?(tag: Tag, task: Task<unknown>): void
+  /** A tag names only who started a task. This tells of all who need it, even if it has ended. */
+  waits?(parent: Task<unknown>, child: Task<unknown>): void
+  /** `task` calls an operation. Without one, it runs a `source()`, and `upstream` is its name. */
+  calls?(task: Task<unknown>, upstream: string | undefined, operation?: string): void
+  /** `task` runs a member of the record that the route has returned. */
+  member?(task: Task<unknown>, name: string, isDeclared: boolean): void
   /** Called with what a guard's check gave. Its result takes the place of that. */
   verdict?(tag: Tag, passes: boolean): boolean
-  /** Takes the place of the process's warning. */
-  readonly advice?: (code: AdviceCode, message: string) => void
+  /** Called when a guard has decided. It may fail on a `true` too, if that rests on a fallback. */
+  judged?(tag: Tag, outcome: Outcome<void>): void
+  /** Takes the place of the process's warning. `route` is such as `GET /orders/:id`. */
+  readonly advice?: (code: AdviceCode, message: string, route: string) => void
 }
 
 /** What all the scopes of one request have in common. */
