@@ -95,12 +95,17 @@ function checkReport(trial, { writes: told = [] }, headers) {
   if (mayHaveWritten) assert.equal(headers['retry-after'], undefined)
 }
 
+/** An async function that is cancelled cannot resume. So if a chain needs it later, it starts afresh. */
+function sharedAsyncNodesOf(graph) {
+  const inShared = nodesOf(graph).flatMap((node) => (node.shared ? nodesOf(node) : []))
+  return inShared.flatMap((node) => (node.op === 'steps' ? [node, ...nodesOf(node.next)] : []))
+}
+
 /** Makes one request, and checks all that holds of any request. */
 export async function attempt(rig, graph, route, options) {
   const trial = await rig.request(route, options)
   checkWrites(graph, options, trial)
-  // An async function that was cancelled cannot resume, so it starts afresh if it is needed again.
-  const restartable = trial.cutShort.flatMap((node) => [node, ...nodesOf(node.next)])
+  const restartable = mayFail(graph) || !trial.answer ? sharedAsyncNodesOf(graph) : []
   const called = trial.continued.map(({ node }) => node).filter((node) => !restartable.includes(node))
   // The answer at a deadline is worked out apart, and so is each step of a stream.
   if (options.deadline !== 'short' && options.format !== 'stream') {

@@ -50,7 +50,6 @@ function startRig(clock, response) {
   const world = {
     tick,
     continued: (node) => trial.continued.push({ node, startTick: tick() }),
-    cutShort: (node) => trial.cutShort.push(node),
     leaf: (node, given) =>
       source(
         async (signal) => {
@@ -119,7 +118,6 @@ function startRig(clock, response) {
       ticks: 0,
       leaves: [],
       continued: [],
-      cutShort: [],
       logs: [],
       route,
     })

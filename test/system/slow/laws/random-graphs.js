@@ -223,13 +223,7 @@ function buildParts(graph, world) {
         return steps(async (step) => {
           await step(input)
           world.continued(node)
-          if (!node.awaitsNext) return build(node.next)
-          try {
-            return await step(build(node.next))
-          } catch (error) {
-            if (/^(not run: nothing waits|no answer within)/.test(error.message)) world.cutShort(node)
-            throw error
-          }
+          return node.awaitsNext ? step(build(node.next)) : build(node.next)
         })
       case 'verdict': {
         const said = input ? input.map(() => node.says) : node.says

@@ -73,6 +73,10 @@ t.test(
               assert(causesOf(trial).includes(cause), `${cause} is not told`)
             }
             assert.notEqual(model.answer.status, 200)
+          } else if (options.isStrict && hasWritten && JSON.stringify(chain).includes('branches')) {
+            // Of two fallbacks that were taken side by side, a strict caller may be told of either.
+            assert.equal(trial.answer.status === 200, model.answer.status === 200)
+            assert.deepEqual(trial.answer.body.n, model.answer.body.n)
           } else assert.deepEqual(meaningOf(trial), meaningOf(model), `the answer of ${style} differs`)
           assert.deepEqual(toldBy(trial), toldBy(model), `${style} tells of other writes`)
           if (trial.answer.status !== 200) saw(hasWritten ? 'failed after a write' : 'failed')
