@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8'
 import type { Logger } from 'pino'
 import type { OpenRecords } from '../source/runtime/open-records.js'
-import { containLeaks } from './contain-leaks.js'
+import { containLeaks } from '../server/app/contain-leaks.js'
 import { explainListenError } from './listen-error.js'
 import { openServer } from './open-server.js'
 import { routeFiles } from './route-files.js'

@@ -1,34 +1,57 @@
 import { Failure } from './failure.js'
-import { failed, mainDegradation, type Outcome, success } from './runtime/outcome.js'
+import { Gate } from './gate.js'
+import { degraded, failed, mainDegradation, type Outcome, success } from './runtime/outcome.js'
 import { Effect, plan, type Plan } from './runtime/plan.js'
 import type { Tag } from './runtime/tag.js'
 import type { Task } from './runtime/task.js'
-import { Source } from './source.js'
+import { isLazy, Source } from './source.js'
 import type { Returned } from './steps/types.js'
 import { asSource } from './zip.js'
 
 /** What a guard decides by. Only `true` lets the caller in. */
 export type Check = boolean | Source<boolean>
 
+/** The failure of a guard whose check gave `false`. */
+export class Refusal extends Failure {
+  constructor() {
+    super('denied', 'the check of a guard gave false')
+  }
+}
+
+const NEVER_RUN =
+  'guard(check) was called and never run, so it stopped nobody. Write await step(guard(check)) in an async route, ' +
+  'or make the check the guard of the route'
+
 /**
  * Starts `value` only once `check` has given `true`. On `false` it fails as `denied`.
+ * With no value, it is a step that stops a caller.
  *
  * @example
  * const salary = guard(isManager, hr.salary(id)).orElse(null, 'denied')
  */
-export function guard<T = void>(check: Check, value?: T): Source<Returned<T>> {
+export function guard(check: Check): Source<void>
+export function guard<T>(check: Check, value: T): Source<Returned<T>>
+export function guard(check: Check, ...rest: unknown[]): Source<unknown> {
+  const [value] = rest
   if (typeof value === 'function') {
     throw new TypeError(
       'guard takes the source itself, and no function: a source does not start when it is made',
     )
   }
-  const guarded = asSource(value)
+  if (isLazy(value) && !(value instanceof Source)) {
+    throw new TypeError(
+      'guard cannot take a stream; make the check the guard of the route, or add .toArray()',
+    )
+  }
+  if (rest.length > 1)
+    throw new TypeError('guard takes one check and one value; join several checks with zip and map')
   const verdict = verdictOn(check, 'guard')
+  if (rest.length === 0) return Source.mustBeUsed(new Gate(verdict), NEVER_RUN)
+  const guarded = asSource(value)
   // The value's own effect, so that `?fields=` skips a guarded read, and never a guarded write.
   const own = Source.planOf(guarded).effect
   const effect = verdict.effect | own | (own && Effect.MayWrite)
-  const chained = Source.planOf(new Source(verdict).flatMap(() => guarded))
-  return new Source({ ...chained, effect } as Plan<Returned<T>>)
+  return new Source({ ...Source.planOf(new Source(verdict).flatMap(() => guarded)), effect })
 }
 
 /** Succeeds only if `check` gives a `true` that rests on real data. */
@@ -43,7 +66,8 @@ export function verdictOn(check: unknown, kind: Tag['kind']): Plan<void> {
   return plan(input.effect, (task) => {
     const tag = task.tagAs(kind)
     task.watch(input, (outcome) => {
-      const judged = judge(outcome, task, tag)
+      // A plain boolean was worked out by the route's own code, from whatever that had been given.
+      const judged = judge(check instanceof Source ? outcome : degraded(outcome, task.restsOn), task, tag)
       task.scope.options.inspector?.judged?.(tag, judged)
       task.settle(judged)
     })
@@ -56,10 +80,11 @@ function judge(outcome: Outcome<unknown>, { scope }: Task<void>, tag: Tag): Outc
   if (typeof value !== 'boolean') {
     // Not the value itself, which may be a secret.
     const given = value === null || value === undefined ? String(value) : `a value of type ${typeof value}`
-    throw new TypeError(`A guard's check must give true or false; it gave ${given}`)
+    const hint = value === undefined ? '. Return the check itself, with no guard() around it' : ''
+    throw new TypeError(`A guard's check must give true or false; it gave ${given}${hint}`)
   }
   const passes = scope.options.inspector?.verdict?.(tag, value) ?? value
-  if (!passes) return failed(new Failure('denied', 'the check of a guard gave false'), degradations)
+  if (!passes) return failed(new Refusal(), degradations)
   const covered = mainDegradation(degradations)
   return covered ? failed(covered.failure, degradations) : success(undefined)
 }

@@ -6,7 +6,7 @@ import { type Covered, nullIfAbsent, withFailureMapped, withFallback } from './o
 import { expectNoProblem, type Problem } from './problem.js'
 import { advise, isVerdict } from './runtime/advice.js'
 import { AwaitWatch } from './runtime/awaited.js'
-import { callingRequest, constant } from './runtime/constants.js'
+import { callingRequest, constant, runningRequest } from './runtime/constants.js'
 import { Order } from './runtime/order.js'
 import { degraded, failed, success } from './runtime/outcome.js'
 import { Effect, plan, type Plan } from './runtime/plan.js'
@@ -47,6 +47,16 @@ export class Source<out T> {
     this.#isWatched = true
     AwaitWatch.noteAwaited(this)
     return undefined
+  }
+
+  /** @internal Fails the calling request, as an awaited source does, unless `source` is given to something. */
+  static mustBeUsed<T>(source: Source<T>, message: string): Source<T> {
+    const request = callingRequest()
+    if (!request) return source
+    source.#isWatched = true
+    if (runningRequest()) (request.awaited ??= new Map()).set(source, new TypeError(message))
+    else AwaitWatch.noteAwaited(source, message)
+    return source
   }
 
   /** Whoever takes the plan uses the source. */
@@ -94,6 +104,7 @@ export class Source<out T> {
     return forwarding(chosen.effect | Effect.MayWrite, (task) =>
       task.watch(chosen, (first) => {
         if (!first.ok) return task.settle(first)
+        task.restOn(first.degradations)
         const inner = Source.planOf(first.value as ValueOf<Next>)
         task.watch(
           inner,

@@ -1,5 +1,6 @@
 import { isPlainRecord } from '../util/is-record.js'
 import { Failure, groupFailures } from './failure.js'
+import { behind, isGate } from './gate.js'
 import { joinMembers, type Members, membersOf } from './members.js'
 import { type AdviceCode, doubtfulMembers, faultAsGuard } from './runtime/advice.js'
 import { Order, orderAfter } from './runtime/order.js'
@@ -53,7 +54,8 @@ const LEFT_OUT = success(undefined, NO_DEGRADATIONS, true)
 
 function combine<T>(user: string, members: Members, waitForAll: boolean): Source<T> {
   const { names, values } = membersOf(user, members)
-  const plans = values.map((value) => Source.planOf(value))
+  const gates = values.filter(isGate)
+  const plans = values.map((value) => behind(gates, value))
   const effect = plans.reduce<number>((all, plan) => all | plan.effect, Effect.ReadOnly)
 
   return forwarding(effect, (task) => {

@@ -58,7 +58,7 @@ const FAMILIES: Family[] = [
   family(
     'counter',
     'writes_left_standing_total',
-    'Async functions that threw, and left a write that could not be undone.',
+    'Async functions that failed, and left a write that could not be undone.',
     ({ metrics }) =>
       metrics
         .routes()

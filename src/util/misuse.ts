@@ -41,5 +41,7 @@ export function declaring<T>(owner: string, declare: () => T): T {
 export function expectNoPromise(user: string, value: unknown): void {
   if (!(value instanceof Promise)) return
   value.catch(() => {})
-  throw new TypeError(`${user} cannot take a promise; wrap async work as source((signal) => …)`)
+  throw new TypeError(
+    `${user} cannot take a promise; wrap async work as steps(async (step) => …), or as source((signal) => …) if it runs no source`,
+  )
 }

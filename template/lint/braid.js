@@ -15,7 +15,7 @@ const NODE_TEST = {
 
 export default {
   // The pattern covers a file that is made while an editor has this loaded.
-  files: ['{routes,test}/**/*.ts', ...compiledFiles(PROJECT)],
+  files: ['{routes,test}/**/*.{ts,js,mjs}', ...compiledFiles(PROJECT)],
   languageOptions: { parser: ts.parser, parserOptions: { projectService: true, tsconfigRootDir: PROJECT } },
   plugins: { '@typescript-eslint': ts.plugin, braid: { rules: { 'no-unrun-source': noUnrunSource } } },
   rules: {

@@ -11,7 +11,7 @@ export function compiledFiles(project) {
   const program = ts.createProgram(fileNames, { ...options, noLib: true, types: [] })
   return program
     .getSourceFiles()
-    .filter(({ fileName, isDeclarationFile }) => !isDeclarationFile && /\.[cm]?tsx?$/.test(fileName))
+    .filter(({ fileName, isDeclarationFile }) => !isDeclarationFile && /\.[cm]?[jt]sx?$/.test(fileName))
     .map(({ fileName }) => relative(project, fileName).replaceAll(sep, '/'))
     .map((path) => path.replace(/[^\w./-]/gu, '\\$&'))
 }

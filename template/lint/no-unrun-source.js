@@ -29,6 +29,8 @@ export const noUnrunSource = {
       awaited: 'Awaiting a {{kind}} does not run it. {{advice}}',
       discarded: 'This {{kind}} is discarded, so it never runs. {{advice}}',
       ignored: 'The {{kind}} that this function returns is ignored, so it never runs. {{advice}}',
+      unheeded:
+        'This boolean is ignored, so false stops nobody. If it is a check, run `guard(check)` in its place.',
       tested: 'A {{kind}} is always truthy, and testing it does not run it. {{advice}}',
     },
   },
@@ -66,6 +68,13 @@ export const noUnrunSource = {
       if (kind) context.report({ node, messageId, data: { kind, advice: ADVICE[kind] } })
     }
 
+    /** As `await step(isOwner)` does. */
+    function givesCheck(node) {
+      const [source] = node.argument.arguments ?? []
+      const isBoolean = membersOf(typeOf(node)).every(({ flags }) => flags & ts.TypeFlags.BooleanLike)
+      return isBoolean && source !== undefined && kindOf(typeOf(source)) === 'Source'
+    }
+
     function checkDiscarded(node) {
       if (node.type === 'AssignmentExpression') return
       if (node.type === 'LogicalExpression') return checkDiscarded(node.right)
@@ -75,6 +84,8 @@ export const noUnrunSource = {
       if (node.type === 'SequenceExpression') return checkDiscarded(node.expressions.at(-1))
       if (node.type === 'ChainExpression') return checkDiscarded(node.expression)
       if (node.type === 'AwaitExpression' && kindOf(typeOf(node.argument))) return
+      if (node.type === 'AwaitExpression' && givesCheck(node))
+        return context.report({ node, messageId: 'unheeded' })
       if (CHANGES_A_LIST.test(methodOf(node)) && checker.isArrayType(typeOf(node.callee.object))) return
       report(node, 'discarded', kindWithin(typeOf(node)))
     }

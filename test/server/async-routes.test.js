@@ -189,14 +189,34 @@ t.test('a problem, the log and a metric tell what was undone and what stands', a
   )
 })
 
-t.test('the first write of an operation has the key of the caller, and no undo has', async (t) => {
-  const { post, mock } = await serveBank(t, (bank) => async ({ step }) => {
+t.test('a retry has the same keys, except for a write that was undone', async (t) => {
+  const { post, mock } = await serveBank(t, (bank) => async ({ step, query }) => {
     await step(bank.debit(1), { undo: () => bank.refund(1) })
-    await step(bank.debit(409))
+    await step(bank.debit(query.n))
   })
-  for (let tries = 0; tries < 2; tries++) await post({ headers: { 'idempotency-key': 'K' } })
-  const keys = mock.calls.map(({ headers }) => headers['idempotency-key'])
-  t.strictSame([keys[0], new Set(keys).size, keys.slice(0, 3)], ['K', 3, keys.slice(3)])
+  async function keysOf(status, authorization = 'ann') {
+    await post({ headers: { 'idempotency-key': 'K', authorization } }, `?n=${status}`)
+    return mock.calls.splice(0).map(({ headers }) => headers['idempotency-key'])
+  }
+  const unsettled = await keysOf(500)
+  t.strictSame([unsettled[0], await keysOf(500)], ['K', unsettled])
+  const [refunded, again] = [await keysOf(409), await keysOf(409)]
+  t.strictSame([refunded[0], again[1]], ['K', refunded[1]])
+  t.equal(new Set([...refunded, ...again]).size, 5, 'a new debit, and a new refund for it')
+  t.equal((await keysOf(500, 'bob'))[0], 'K')
+})
+
+t.test('a write that is returned and fails leaves the steps standing, and the log says so', async (t) => {
+  const app = await serveBank(t, (bank) => async ({ step, query }) => {
+    await step(bank.debit(1), { undo: () => bank.refund(1) })
+    return { a: 1, b: query.n ? bank.credit(query.n) : bank.read(503).orElse(null) }
+  })
+  t.match(await app.post({}, '?fields=b'), { status: 200, degraded: 'b=unavailable' })
+  t.strictSame(writesOf(await app.post({}, '?n=409')), ['debit made', 'credit failed'])
+  t.match(
+    app.logs.filter(({ level }) => level === 50),
+    { length: 1, 0: { why: /only a step/ } },
+  )
 })
 
 t.test("a caller's precondition cannot fail an undo", async (t) => {

@@ -2,27 +2,14 @@ import { AsyncResource } from 'node:async_hooks'
 import { setImmediate } from 'node:timers/promises'
 import Fastify from 'fastify'
 import t from 'tap'
-import {
-  braid,
-  composite,
-  concat,
-  each,
-  Failure,
-  guard,
-  run,
-  source,
-  steps,
-  stream,
-  Type,
-  zip,
-} from 'braid-bff'
+import { braid, composite, concat, each, Failure, run, source, steps, stream, Type, zip } from 'braid-bff'
 import { startApp } from '../helpers/app.js'
 import { Query, serveBank, writesOf } from '../helpers/bank.js'
 import { PROGRESSIVE, STRICT } from '../helpers/http.js'
 import { bearer, mockIssuer } from '../helpers/issuer.js'
 
 const elsewhere = AsyncResource.bind((done) => done())
-const deny = () => guard(false)
+const deny = () => source(() => Promise.reject(new Failure('denied')))
 const failing = () => source(() => Promise.reject(new Failure('timeout')))
 const Account = Type.Object({ balance: Type.Integer() })
 const response = Type.Object({ a: Type.Optional(Account), b: Type.Optional(Type.Array(Account)) })

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { composite, concat, guard, proxy, source, stream, Type } from 'braid-bff'
+import { composite, concat, Failure, guard, proxy, source, stream, Type, zip } from 'braid-bff'
 import { Query, serveBank } from '../helpers/bank.js'
 import { EVENTS, PROGRESSIVE } from '../helpers/http.js'
 
@@ -125,6 +125,92 @@ t.test('a guarded part can be left out, and is skipped with its check unless it 
   t.strictSame(app.mock.urls(), ['/read/6', '/debit/1'])
 })
 
+t.test('a guard in the middle of a function stops the caller, however it is mistreated', async (t) => {
+  const no = (bank) => bank.read(1).map(() => false)
+  const slips = {
+    'never run': [() => () => (guard(false), { a: 42 }), 500],
+    'never run, async': [
+      (bank) =>
+        async ({ step }) => (await null, guard(false), step(bank.debit(1))),
+      500,
+    ],
+    optional: [
+      (bank) =>
+        async ({ step }) => (await step(guard(bank.read(404)).optional()), { a: 42 }),
+      500,
+    ],
+    'with a fallback': [
+      (bank) =>
+        ({ step }) =>
+          step(guard(no(bank)).timeout(1).orElse({ a: 42 })),
+      500,
+    ],
+    'not async': [
+      (bank) =>
+        ({ step }) => (step(guard(no(bank))), { a: 42 }),
+      500,
+    ],
+    'beside a write': [(bank) => () => ({ allowed: guard(no(bank)), a: bank.debit(1) }), 403],
+    'in a step with a write': [
+      (bank) =>
+        ({ step }) =>
+          step([bank.debit(1), guard(no(bank))]),
+      403,
+    ],
+    'not awaited before a write': [
+      (bank) =>
+        async ({ step }) => (step(guard(no(bank))), step(bank.debit(1))),
+      403,
+    ],
+    'beside a failure that is caught': [
+      (bank) =>
+        async ({ step }) => {
+          await Promise.all([
+            step(guard(no(bank))),
+            step(source(() => Promise.reject(new Failure('timeout')))),
+          ]).catch(() => {})
+          return { a: 42 }
+        },
+      403,
+    ],
+    "on a step's fallback": [
+      (bank) =>
+        async ({ step }) => ({ a: guard(await step(bank.read(503).orElse(true)), 42) }),
+      502,
+    ],
+    'on that, as a step': [
+      (bank) =>
+        async ({ step }) => (await step(guard(await step(bank.read(503).orElse(true)))), { a: 42 }),
+      502,
+    ],
+    "on a chain's fallback": [
+      (bank) => () =>
+        bank
+          .read(503)
+          .orElse(true)
+          .flatMap((ok) => zip({ a: guard(ok, 42) })),
+      502,
+    ],
+  }
+  for (const [name, [route, wanted]] of Object.entries(slips)) {
+    const { post, mock } = await serveBank(t, route)
+    t.strictSame([(await post()).status, /debit/.test(mock.urls().join())], [wanted, false], name)
+  }
+  const passing = await serveBank(t, (bank) => () => ({
+    allowed: guard(bank.read(1).map(() => true)),
+    a: bank.debit(1),
+  }))
+  t.strictSame([(await passing.post()).status, passing.mock.urls()], [200, ['/read/1', '/debit/1']])
+})
+
+t.test("a route's guard makes no write that it could not undo", async (t) => {
+  const spec = (bank) => ({
+    guard: async ({ step }) => !!(await step(bank.debit(1), { undo: () => bank.refund(1) })),
+  })
+  const { post, mock } = await serveBank(t, () => () => ({}), { spec })
+  t.strictSame([(await post()).status, mock.urls()], [500, []])
+})
+
 t.test('a guard that would be ignored stops the start', async (t) => {
   const check = () => true
   for (const [spec, message] of [
@@ -138,6 +224,7 @@ t.test('a guard that would be ignored stops the start', async (t) => {
   ]) {
     for (const kind of [composite, proxy]) t.throws(() => kind({ path: '/', ...spec }, check), message)
   }
+  t.throws(() => guard(true, concat([])), /guard of the route/)
   t.throws(() => guard(true, check), /the source itself/)
   t.throws(() => guard(Promise.resolve(true), 1), /cannot take a promise/)
 })

@@ -109,6 +109,29 @@ const TABLE = {
     'a un-a',
     'a undone',
   ],
+  'a write that a nested function covers too, once': [
+    ({ step, write, undo }) =>
+      step(
+        steps((step) => step(write('a'), undo('un-a'))),
+        undo('again'),
+      ),
+    'a un-a',
+    'a undone',
+  ],
+  'only as many writes as a shared undo takes back': [
+    async ({ step, write }) => {
+      const shared = write('back')
+      for (const name of 'ab') await step(write(name), { undo: () => shared })
+    },
+    'a b back',
+    'a made, b undone',
+    /undo failed/,
+  ],
+  'by a list of sources': [
+    ({ step, write }) => step(write('a'), { undo: () => [write('one'), write('two')] }),
+    'a one two',
+    'a undone',
+  ],
   'a step that Braid does not know to write': [
     ({ step, undo }) =>
       step(
@@ -133,6 +156,12 @@ const BAD_UNDOS = {
   'is refused': [(write) => write('un-b:rejected'), 'un-b', 'made'],
   'times out': [(write) => write('un-b:timeout'), 'un-b', 'unknown'],
   'hides its failure': [(write) => write('un-b:rejected').orElse(null), 'un-b', 'made'],
+  'takes its 404 for data': [(write) => write('un-b:not-found').optional(), 'un-b', 'made'],
+  'catches its failure': [
+    (write) => steps((step) => step(write('un-b:rejected')).catch(() => {})),
+    'un-b',
+    'made',
+  ],
   'is half made': [(write) => write('half').flatMap(() => write('un-b:rejected')), 'half un-b', 'unknown'],
   'returns nothing': [(write) => void write('un-b'), '', 'made'],
   'does not run its write': [(write) => zip([]).map(() => write('un-b')), '', 'made'],

@@ -33,22 +33,20 @@ async function checkOut(t, release, ...paths) {
     cwd: ROOT,
   })
   await succeed('tar', ['-xf', 'release.tar'], { cwd: directory })
+  symlinkSync(join(ROOT, 'node_modules'), join(directory, 'node_modules'))
   return directory
 }
 
 /** The release as it was, and the command that runs it. */
 async function buildRelease(t, release) {
   const cwd = await checkOut(t, release)
-  // Through a link, the compiler could not name the packages' types.
-  await succeed('cp', ['-R', join(ROOT, 'node_modules'), cwd])
-  await succeed(process.execPath, ['scripts/build.js'], { cwd })
+  await succeed(process.execPath, [TSC[0], '--noCheck', '--declaration', 'false'], { cwd })
   return { cwd, command: [process.execPath, join(cwd, 'dist/src/cli.js')] }
 }
 
 /** The release's routes, docs and tests, around this build. */
 async function onThisBuild(t, release) {
   const cwd = await checkOut(t, release, 'routes', 'docs', 'README.md', 'test')
-  symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'))
   for (const path of ['package.json', 'dist/src', 'dist/demo', 'demo']) {
     cpSync(join(ROOT, path), join(cwd, path), { recursive: true })
   }

@@ -44,7 +44,8 @@ export function callerOf(call: (request: FastifyRequest) => unknown) {
     }
     const result = callWith(step)
     hasReturned = true
-    if (!called && !isThenable(result)) {
+    if (!isThenable(result)) {
+      if (called) throw new TypeError(NOT_AWAITED)
       if (request.step === step) request.step = undefined
       return result
     }
@@ -54,6 +55,8 @@ export function callerOf(call: (request: FastifyRequest) => unknown) {
     return new Promised(resultOfCalled(called))
   }
 }
+
+const NOT_AWAITED = 'A function that calls step must be async, and await it'
 
 const NOT_ASYNC =
   "step works only while an async route's function runs. In a generator, a source() or the function of another source, " +

@@ -3,6 +3,7 @@ import { verdictOn } from '../../source/guard.js'
 import { degraded, type Outcome, success } from '../../source/runtime/outcome.js'
 import { Effect, plan, type Plan, type Selection } from '../../source/runtime/plan.js'
 import type { Task } from '../../source/runtime/task.js'
+import { mayStand } from '../../source/runtime/write.js'
 import { Source } from '../../source/source.js'
 import { asSource } from '../../source/zip.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
@@ -13,6 +14,8 @@ import { ITEM } from './dto.js'
 
 /** What a route's guard is named in problems and logs. */
 const GUARD = 'guard'
+
+const RETURNED = 'a source that the function had returned failed, and only a step can lead to an undo'
 
 /** The way to what a route's function returns, if that has to wait for a guard or for the function's steps. */
 export class Entrance {
@@ -32,6 +35,7 @@ export class Entrance {
       this.isAsync = result instanceof Promised
       const leave = (outcome: Outcome<unknown>) => {
         if (!outcome.ok) return task.settle(outcome)
+        task.restOn(outcome.degradations)
         if (task.isCommitted) this.#seeThrough(task, outcome.value)
         task.settle(degraded(success({ built: outcome.value }), outcome.degradations))
       }
@@ -45,12 +49,18 @@ export class Entrance {
   }
 
   /** The writes that a function returns follow those that it has made, so they too are made if the caller has gone. */
-  #seeThrough({ scope, order }: Task<unknown>, built: unknown): void {
+  #seeThrough({ scope, order, restsOn }: Task<unknown>, built: unknown): void {
     const rest = Source.planOf(asSource(built))
     if (rest.effect === Effect.ReadOnly) return
+    const { writes } = scope
+    const made = writes.writes.filter(({ isUndo }) => !isUndo)
     const chain = plan<unknown>(rest.effect, (task) => {
-      // While there is a caller, it is the answer that tells of a failure.
-      const end = (outcome: Outcome<unknown>) => task.settle(scope.writes.isAnswered ? outcome : success(0))
+      const end = (outcome: Outcome<unknown>) => {
+        const standing = outcome.ok ? [] : made.filter(mayStand)
+        if (!outcome.ok && standing.length > 0) writes.logLeftStanding(standing, RETURNED, outcome.error)
+        task.settle(writes.isAnswered && standing.length === 0 ? outcome : success(undefined))
+      }
+      task.restOn(restsOn)
       task.watch(rest, end, this.selection)
     })
     scope.taskOf(chain, undefined, order, true).commit()

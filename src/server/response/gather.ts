@@ -1,5 +1,6 @@
 import { conform } from '../../schema/shape.js'
 import { Failure, type FieldFailure, groupFailures, isOutage } from '../../source/failure.js'
+import { behind, type Gate, isGate } from '../../source/gate.js'
 import { expectNoSourceIn } from '../../source/loose.js'
 import { advise, adviseOnStripped, adviseOnUnused, faultAsGuard } from '../../source/runtime/advice.js'
 import { droppedSourceOf, expectNoDroppedSource } from '../../source/runtime/awaited.js'
@@ -60,6 +61,9 @@ export function gather(
   const { options } = scope
   const { jointShape } = dto
   const held: Field[] | undefined = onField && []
+  const gates: Gate[] = []
+  // The steps of a sale are real, even if all that is shown of it is a default.
+  const isReal = scope.writes.count > 0 && scope.writes.writes.some(({ outcome }) => outcome === 'made')
   let pending = 0
   let pendingGuards = 0
   let hasFailed = false
@@ -69,7 +73,7 @@ export function gather(
   function start(name: string, declared: DtoField | undefined) {
     const given = record[name]
     if (given === undefined && !declared?.isRequired && earlier.length === 0) return
-    const member = Source.planOf(given)
+    const member = behind(gates, given)
     const isShown = declared && !jointShape && (!chosen || chosen.has(name))
     const isGuard = !declared || jointShape !== undefined
     if (!isShown && !isGuard && scope.isReadOnly(member.effect)) return
@@ -115,14 +119,18 @@ export function gather(
     if (jointShape) showJointly(dto, fields, chosen)
     if (held && !isRefused) for (const field of held.splice(0)) onField!(field)
     if (pending > 0) return
-    const outcome = conclude(fields)
+    const outcome = conclude(fields, isReal)
     if (options.unused && outcome.ok && !chosen && fields.flatMap(degradationsOf).length === 0)
       adviseOnUnused(options)
     root.settle(outcome)
   }
 
   // Before anything starts, and whatever is selected.
-  for (const name in record) if (!(record[name] instanceof Source)) expectNoSourceIn(record[name], name)
+  for (const name in record) {
+    const member = record[name]
+    if (isGate(member)) gates.push(member)
+    else if (!(member instanceof Source)) expectNoSourceIn(member, name)
+  }
   dto.fields.forEach((declared, name) => start(name, declared))
   for (const name in record) {
     // A promise is refused there. Passed over, it would look like a guard and be none.
@@ -144,6 +152,7 @@ export function whenBuilt(
 ): void {
   if (!(opened instanceof Entrance)) return use(opened, NO_DEGRADATIONS)
   root.watch(opened.plan, (outcome) => {
+    root.restOn(outcome.degradations)
     if (outcome.ok) return use(outcome.value.built, outcome.degradations)
     const name = opened.waitsFor
     fields.push({ name, token: name, outcome, ms: performance.now() - began, shown: undefined })
@@ -162,9 +171,9 @@ function showJointly(dto: Dto, fields: readonly Field[], chosen: Chosen | undefi
 
 const COMPLETE = success(undefined)
 
-function conclude(fields: readonly Field[]): Outcome<void> {
+function conclude(fields: readonly Field[], isReal = false): Outcome<void> {
   const failures: FieldFailure[] = []
-  let onlyDefaults = true
+  let onlyDefaults = !isReal
   for (const { name, outcome } of fields) {
     if (outcome?.ok) onlyDefaults &&= outcome.isDefault
     else if (outcome?.error instanceof Failure) failures.push({ field: name, failure: outcome.error })

@@ -3,6 +3,7 @@ import { type FailureDetails, UpstreamFailure } from '../../policy/upstream-fail
 import { stringifyJson } from '../../schema/json.js'
 import { isSendableHeader } from '../../settings/kinds.js'
 import { CallLimitError, Failure, type FailureKind, singleFailures } from '../../source/failure.js'
+import { Refusal } from '../../source/guard.js'
 import { isErrorStatus, Problem } from '../../source/problem.js'
 import type { WriteEntry } from '../../source/runtime/write.js'
 import { isRecord } from '../../util/is-record.js'
@@ -87,7 +88,9 @@ export function problemOf(error: unknown): Problem {
     ...(status === 416 && passedHeaders),
     ...(challenge && { 'www-authenticate': challenge }),
   }
-  const detail = isRoutesOwn ? `A source failed as ${main.kind}.` : `The ${main.upstream} service ${says}.`
+  const own =
+    main instanceof Refusal ? 'The caller is not allowed to do this.' : `A source failed as ${main.kind}.`
+  const detail = isRoutesOwn ? own : `The ${main.upstream} service ${says}.`
   return new BraidProblem(answered, detail, { failures: entriesOf(error), headers, cause: error })
 }
 

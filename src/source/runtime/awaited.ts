@@ -47,11 +47,11 @@ export class AwaitWatch {
     return current.getStore()
   }
 
-  static noteAwaited(source: object): void {
+  static noteAwaited(source: object, message = DROPPED): void {
     const watch = current.getStore()
     // A promise that passes the source on awaits it again, at a place that says less.
     if (watch && !watch.isOver) {
-      if (!watch.#awaited?.has(source)) (watch.#awaited ??= new Map()).set(source, new TypeError(DROPPED))
+      if (!watch.#awaited?.has(source)) (watch.#awaited ??= new Map()).set(source, new TypeError(message))
       return
     }
     const error = unwatched.get(source)?.error ?? new TypeError(DROPPED)

@@ -18,6 +18,8 @@ import type { Write } from './write.js'
  * runs by itself are outside the request's graph, and this is how their defaults and writes still reach the answer.
  */
 export class Enclosure extends AwaitWatch {
+  /** Set once something calls `takeLeak` for the process. */
+  static hearsLeaks = false
   readonly options: ScopeOptions
   /** Those of the sources that the code has run by itself. */
   readonly writes: Write[]

@@ -21,7 +21,7 @@ export interface Selection {
 
 /** How a source runs. It holds no state: that belongs to the task, which belongs to one request. */
 export interface Plan<T> {
-  start(task: Task<T>): void
+  start(this: void, task: Task<T>): void
   readonly effect: number
   /** Only passes other sources' values on, so it may run once for each selection without repeating any work. */
   readonly prunable: boolean

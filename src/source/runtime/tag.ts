@@ -5,7 +5,11 @@ export interface Tag {
   readonly within: Tag | undefined
 }
 
-export function isInUndo(tag: Tag | undefined): boolean {
-  while (tag && tag.kind !== 'undo') tag = tag.within
+export function isWithin(kind: Tag['kind'], tag: Tag | undefined): boolean {
+  while (tag && tag.kind !== kind) tag = tag.within
   return tag !== undefined
+}
+
+export function isInUndo(tag: Tag | undefined): boolean {
+  return isWithin('undo', tag)
 }

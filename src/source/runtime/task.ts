@@ -1,7 +1,7 @@
 import { CallLimitError, Failure } from '../failure.js'
 import type { Deeds } from './deeds.js'
 import { Order } from './order.js'
-import { failed, type Outcome } from './outcome.js'
+import { type Degradation, failed, mergeDegradations, NO_DEGRADATIONS, type Outcome } from './outcome.js'
 import type { Plan, Selection } from './plan.js'
 import type { Scope } from './scope.js'
 import type { Tag } from './tag.js'
@@ -39,6 +39,8 @@ export class Task<T> {
   /** Frees what the task holds. `expiredMs` is the length of the deadline that ended it, if one did. */
   stop: ((expiredMs?: number) => void) | undefined = undefined
   tag: Tag | undefined = undefined
+  /** The fallbacks whose values the function that made its source may have seen. */
+  restsOn = NO_DEGRADATIONS
   deeds: Deeds | undefined = undefined
   /** Belongs to the scheduler. */
   nextToStart: Task<unknown> | undefined = undefined
@@ -75,6 +77,7 @@ export class Task<T> {
     const child = this.scope.isAnsweringLate(this)
       ? new Task(this.scope, plan, selection, own)
       : this.scope.taskOf(plan, selection, own, this.followsWrite || this.isCommitted, this.tag)
+    if (child.#neededBy === 0) child.restsOn = this.restsOn
     this.waitFor(child, listener)
     return child
   }
@@ -110,6 +113,11 @@ export class Task<T> {
 
   pendingDependencies(): Dependency[] {
     return this.dependencies().filter(({ child }) => !child.ended)
+  }
+
+  /** Says that the sources which it goes on to start were made after these fallbacks. */
+  restOn(degradations: readonly Degradation[]): void {
+    this.restsOn = mergeDegradations(this.restsOn, degradations)
   }
 
   /** Gives this task, and all that it goes on to start, a tag of its own. */

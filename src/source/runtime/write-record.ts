@@ -33,6 +33,8 @@ export class WriteRecord {
   outer: Enclosure | undefined = undefined
   /** Called when a function has thrown and has left writes standing. */
   onLeftStanding: (() => void) | undefined = undefined
+  /** Told of a write whose idempotency key a retry must not use again. */
+  onKeySpent: ((write: Write) => void) | undefined = undefined
   readonly #log: Log | undefined
   readonly #open: OpenRecords | undefined
   #chains: Set<Chain> | undefined = undefined
@@ -66,6 +68,8 @@ export class WriteRecord {
     write.outcome = outcome
     write.endedAt ??= moment()
     this.#outerRecord?.end(write, outcome)
+    // The undo's own key too, or the refund of the next try would be taken for a repeat of this one.
+    if (outcome === (write.isUndo ? 'made' : 'undone')) this.onKeySpent?.(write)
     if (!this.isAnswered || write.isUndo) return
     const { upstream, operation } = write
     this.#log?.warn(
@@ -128,7 +132,7 @@ export class WriteRecord {
     this.onLeftStanding?.()
     this.#log?.error(
       { requestId: this.requestId, writes: entriesOf(writes), why, ...(!!error && causeOf(error)) },
-      'a function threw, and its writes could not all be undone',
+      'a function failed, and its writes could not all be undone',
     )
   }
 

@@ -3,22 +3,28 @@ import { isPlainRecord } from '../../util/is-record.js'
 import { describe } from '../../util/misuse.js'
 import { currentTurn } from '../../util/turn.js'
 import { arrivalOfBodies } from '../failure.js'
+import { behind, type Gate, isGate } from '../gate.js'
 import { expectNoSourceIn } from '../loose.js'
 import type { StepRecord } from '../runtime/deeds.js'
 import type { Failed, Outcome } from '../runtime/outcome.js'
 import { plan, type Plan } from '../runtime/plan.js'
-import type { Tag } from '../runtime/tag.js'
+import { isWithin, type Tag } from '../runtime/tag.js'
 import type { Task } from '../runtime/task.js'
 import { moment } from '../runtime/write.js'
 import { isLazy, Source } from '../source.js'
 import { zip } from '../zip.js'
 import { StepPromise } from './step-promise.js'
 
+const UNDO_IN_GUARD =
+  "A route's guard has returned before the route can fail, so its undo would not run. Take that step in the route's function"
+
 /** One call of `step`: its arguments, its task and its promise. */
 export class StepCall implements StepRecord {
   readonly plan: Plan<unknown>
   readonly undo: StepRecord['undo']
   readonly order: number
+  /** Set if the step is a `guard(check)`. */
+  readonly gate: Gate | undefined
   readonly promise: StepPromise<unknown>
   readonly beganAt = moment()
   readonly turn = currentTurn()
@@ -31,8 +37,9 @@ export class StepCall implements StepRecord {
   #reject!: (error: unknown) => void
 
   /** Throws if the arguments are wrong, so that nothing is written whose undo could not run. */
-  constructor(given: unknown, options: unknown, order: number) {
-    this.plan = planOf(given)
+  constructor(given: unknown, options: unknown, order: number, pendingGates: readonly Gate[]) {
+    this.plan = behind(pendingGates, sourceOf(given))
+    this.gate = isGate(given) ? given : undefined
     this.undo = undoOf(options)
     this.order = order
     this.promise = new StepPromise((resolve, reject) => {
@@ -44,6 +51,7 @@ export class StepCall implements StepRecord {
   /** Runs it for `owner`. A later start takes the place of this one. */
   start(owner: Task<unknown>, listener: (outcome: Outcome<unknown>) => void): void {
     const own = plan(this.plan.effect, (task) => {
+      if (this.undo && isWithin('route guard', task.tag)) throw new TypeError(UNDO_IN_GUARD)
       this.tag = task.tagAs('step')
       task.watch(this.plan, (outcome) => {
         if (outcome.ok) {
@@ -88,9 +96,9 @@ export class StepCall implements StepRecord {
   }
 }
 
-function planOf(given: unknown): Plan<unknown> {
-  if (given instanceof Source) return Source.planOf(given)
-  if (Array.isArray(given) || isPlainRecord(given)) return Source.planOf(zip(given))
+function sourceOf(given: unknown): Source<unknown> {
+  if (given instanceof Source) return given
+  if (Array.isArray(given) || isPlainRecord(given)) return zip(given)
   if (given instanceof Promise) given.catch(() => {})
   const hint =
     given instanceof Promise

@@ -1,5 +1,6 @@
-import { afterMicrotasks, currentTurn } from '../../util/turn.js'
+import { afterMicrotasks, atEndOfTurn, currentTurn } from '../../util/turn.js'
 import { Failure } from '../failure.js'
+import type { Gate } from '../gate.js'
 import { droppedBy } from '../loose.js'
 import { Problem } from '../problem.js'
 import { onBehalfOf } from '../runtime/constants.js'
@@ -22,8 +23,8 @@ const STEPS_PER_TURN = 256
 const MAX_STEPS = 10_000
 
 const TOO_LATE =
-  'step was called after its function had ended. Await all that the function starts; ' +
-  'in a generator, a source() or the function of another source, use steps(async (step) => …)'
+  'step was called after its function had ended. Await all that the function starts. In a source that it returns, ' +
+  'a generator or an undo, write steps(async (step) => …), and use that step, not the outer one'
 
 /** One call of an async function that runs sources with `step`. Its task waits for each step, and ends as it does. */
 export class StepFunction implements Deeds {
@@ -39,6 +40,8 @@ export class StepFunction implements Deeds {
   #ending: Outcome<unknown> | undefined = undefined
   /** Set once no step may start: what each rejects with. */
   #refusal: Error | undefined = undefined
+  /** The guards among those steps. */
+  #gates: readonly Gate[] = []
   #leaked: Outcome<never> | undefined = undefined
   #order: number = Order.Fixed
   #turnOfLastEnd: number | undefined = undefined
@@ -57,7 +60,11 @@ export class StepFunction implements Deeds {
   readonly step = ((given: unknown, options?: unknown) => {
     // Which of several steps reaches its write first may differ when the request is tried again.
     if (this.#inFlight.size > 0) this.#order = Order.Varies
-    const step = onBehalfOf(this.#options, () => new StepCall(given, options, this.#order), undefined)
+    const step = onBehalfOf(
+      this.#options,
+      () => new StepCall(given, options, this.#order, this.#gates),
+      undefined,
+    )
     const { maxCalls } = this.#options.limits
     if (this.steps.length >= MAX_STEPS && (this.steps.length >= maxCalls || maxCalls === Infinity)) {
       // Its promise stays pending, since the loop may catch whatever it is given.
@@ -71,6 +78,7 @@ export class StepFunction implements Deeds {
     if (this.#inFlight.size === 0 && (this.#turnOfLastEnd ?? step.turn) !== step.turn) {
       this.#task?.scope.tasks.forgetLookups()
     }
+    if (step.gate) this.#gates = [...this.#gates, step.gate]
     this.#inFlight.add(step)
     if (this.steps.push(step) % STEPS_PER_TURN === 0) setImmediate(() => this.#start(step))
     else {
@@ -83,7 +91,10 @@ export class StepFunction implements Deeds {
 
   /** Makes `task` the one that runs the steps. At a deadline, that moves the steps in flight to another scope. */
   runIn(task: Task<unknown>): this {
-    if (this.#task) this.#task.stop = undefined
+    if (this.#task) {
+      this.#task.stop = undefined
+      task.restOn(this.#task.restsOn)
+    }
     this.#task = task
     task.deeds = this
     task.stop = (expiredMs) => this.#cancel(expiredMs)
@@ -124,6 +135,7 @@ export class StepFunction implements Deeds {
     if (step.outcome) return
     step.end(outcome)
     this.#enclosure.addDegradations(outcome.degradations)
+    this.#task?.restOn(outcome.degradations)
     if (outcome.ok) {
       // Had it ended within the call of `step`, as a cached one may, the next of a `Promise.all` would not overlap it.
       if (this.#isTaking) queueMicrotask(() => this.#heardOf(step))
@@ -148,6 +160,7 @@ export class StepFunction implements Deeds {
 
   #heardOf(step: StepCall): void {
     this.#inFlight.delete(step)
+    if (step.gate) this.#gates = this.#gates.filter((gate) => gate !== step.gate)
     this.#turnOfLastEnd = currentTurn()
     // A helper that was waiting for this step may be about to take another.
     if (this.#ending) afterMicrotasks(() => this.#endIfIdle())
@@ -155,11 +168,12 @@ export class StepFunction implements Deeds {
 
   /**
    * Whether a step that outlives its function's return lacks an `await`. The loser of a race does not, and neither does
-   * the sibling of a step whose failure was caught.
+   * the sibling of a step whose failure was caught, unless it is a guard.
    */
-  #isForgotten({ promise: { use }, turn }: StepCall): boolean {
-    if (use === 'none') return true
-    if (use === 'caught' || this.#hasRejected) return false
+  #isForgotten({ promise: { use }, turn, gate }: StepCall): boolean {
+    if (use === 'caught') return false
+    if (use === 'none' || gate) return true
+    if (this.#hasRejected) return false
     return use === 'awaited' || turn >= this.#turnOfEnding
   }
 
@@ -171,12 +185,16 @@ export class StepFunction implements Deeds {
   }
 
   /** After a write it waits for every step. Before one, it waits only for those whose failure would be lost. */
-  #endIfIdle(): void {
+  #endIfIdle(hasWaited = false): void {
     const task = this.#task
     if (!task || !this.#ending || this.#isOver) return
     const isOk = this.#ending.ok
     for (const step of this.#inFlight) {
       if (task.isCommitted || (isOk && (this.#isForgotten(step) || step.promise.use === 'caught'))) return
+    }
+    // Node tells of an unhandled rejection only after the microtasks, and a helper's may be a check that failed.
+    if (isOk && Enclosure.hearsLeaks && !hasWaited && !task.scope.isOutOfTime) {
+      return atEndOfTurn(() => this.#endIfIdle(true))
     }
     this.#isOver = true
     this.#refusal ??= new TypeError(TOO_LATE)

@@ -4,7 +4,7 @@ import type { Tagged, Zipped } from '../zip.js'
 
 export interface StepOptions<T> {
   /** Makes the source that takes this step back if the function throws later. `null` says that the step is harmless. */
-  undo?: ((value: T) => Source<unknown>) | null
+  undo?: ((value: T) => Source<unknown> | readonly Source<unknown>[]) | null
 }
 
 /**

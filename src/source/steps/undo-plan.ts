@@ -8,8 +8,6 @@ import type { Write } from '../runtime/write.js'
 /** A step with the writes that it led to. */
 interface Surveyed {
   readonly step: StepRecord
-  /** Those that are not within a nested function. */
-  readonly own: readonly Write[]
   readonly all: readonly Write[]
 }
 
@@ -28,15 +26,14 @@ export interface Undo {
 }
 
 /** What `task` and all that it waited for have written. */
-export function survey(task: Task<unknown> | undefined): Survey & { own: Write[] } {
+export function survey(task: Task<unknown> | undefined): Survey {
   const { deeds, running } = deedsUnder(task)
-  const found = { steps: [] as Surveyed[], writes: [] as Write[], own: [] as Write[], running }
+  const found: Survey = { steps: [], writes: [], running }
   for (const one of deeds) {
-    for (const write of one.writes) (one.steps ? found.writes : found.own).push(write)
+    for (const write of one.writes) found.writes.push(write)
     addSteps(found, one)
   }
-  found.writes = [...new Set([...found.own, ...found.writes])]
-  return found
+  return { ...found, writes: [...new Set(found.writes)] }
 }
 
 /** The same for a function that has just thrown, whose own steps are still to be undone. */
@@ -53,7 +50,7 @@ function addSteps(found: Survey, { steps = [], hasThrown }: Deeds): void {
     for (const write of inner.writes) found.writes.push(write)
     if (hasThrown) continue
     for (const nested of inner.steps) found.steps.push(nested)
-    found.steps.push({ step, own: inner.own, all: inner.writes })
+    found.steps.push({ step, all: inner.writes })
   }
 }
 
@@ -62,10 +59,10 @@ export function planUndos({ steps, writes }: Survey): { undos: Undo[]; obstacle:
   const covered = new Set<Write>()
   const candidates: Undo[] = []
   for (const surveyed of steps.toSorted((a, b) => a.step.endedAt - b.step.endedAt)) {
-    const { step, own, all } = surveyed
+    const { step, all } = surveyed
     const fresh = all.filter((write) => !covered.has(write) && !write.isHarmless)
-    // Two steps that share one write must not both take it back.
-    const isRepeat = own.length > 0 && own.every((write) => covered.has(write))
+    // Two steps that share a write, or of which one is nested in the other, must not both take it back.
+    const isRepeat = all.some((write) => covered.has(write)) && !fresh.some(isMade)
     if (step.undo === null) for (const write of fresh) write.isHarmless = true
     else if (
       step.undo &&

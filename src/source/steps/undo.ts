@@ -6,8 +6,9 @@ import { failed, type Outcome, success } from '../runtime/outcome.js'
 import { Effect, plan } from '../runtime/plan.js'
 import { Scope } from '../runtime/scope.js'
 import type { Task } from '../runtime/task.js'
-import { mayStand, type Write, type WriteOutcome } from '../runtime/write.js'
-import { Source } from '../source.js'
+import { mayStand, moment, type Write, type WriteOutcome } from '../runtime/write.js'
+import { isLazy, Source } from '../source.js'
+import { zipAll } from '../zip.js'
 import {
   isMade,
   planUndos,
@@ -68,13 +69,16 @@ function runUndo(
   done: (outcome: WriteOutcome, error: unknown) => void,
 ): void {
   const undone = step.task!.outcome as Outcome<unknown> & { ok: true }
+  const beganAt = moment()
   const undoing = plan(Effect.MayWrite, (task) => {
     task.tagAs('undo', step.tag)
     task.commit()
     let result: Outcome<unknown> | undefined
     task.stop = () => {
       result ??= task.outcome ?? failed(new Error('The undo was cancelled'))
-      const outcome = outcomeOfUndone(result, survey(task).writes, tookFallback(undone))
+      const { writes } = survey(task)
+      const fresh = writes.filter(({ endedAt = Infinity }) => endedAt > beganAt)
+      const outcome = outcomeOfUndone(result, fresh, writes.length > 0 || tookFallback(undone))
       done(outcome, result.ok ? (result.degradations[0]?.failure ?? NOT_TAKEN_BACK) : result.error)
     }
     const end = (outcome: Outcome<unknown>) => {
@@ -82,7 +86,8 @@ function runUndo(
       afterWrites(task, survey, () => task.settle(success(undefined)))
     }
     try {
-      const source = step.undo!(undone.value)
+      const given = step.undo!(undone.value)
+      const source: unknown = Array.isArray(given) && given.every(isLazy) ? zipAll(given) : given
       if (!(source instanceof Source)) throw notASource(source)
       task.watch(Source.planOf(source.map((value) => expectNoSourceIn(value, 'The value of an undo'))), end)
     } catch (error) {
@@ -98,15 +103,17 @@ function runUndo(
 
 const NOT_TAKEN_BACK = new Failure(
   'invalid',
-  'the undo gave a value, but its writes do not show that it was made',
+  'the undo gave a value, but its write failed, was skipped, or is a source that had run already',
 )
 
-/** What has become of the writes that an undo was to take back. `wasGivenFallback` says that it ran on a made-up value. */
-function outcomeOfUndone(result: Outcome<unknown>, writes: Write[], wasGivenFallback: boolean): WriteOutcome {
-  if (writes.some(({ outcome }) => outcome === 'unknown')) return 'unknown'
-  const isWhole = tookFallback(result) ? writes.length > 0 && writes.every(isMade) : true
-  if (result.ok && isWhole && (!wasGivenFallback || writes.some(isMade))) return 'undone'
-  return writes.some(isMade) ? 'unknown' : 'made'
+/**
+ * What has become of the writes that an undo was to take back. `fresh` are the undo's writes, less those of a source
+ * that had run before it. `needsWrite` says that a success with no write made is no undo.
+ */
+function outcomeOfUndone(result: Outcome<unknown>, fresh: Write[], needsWrite: boolean): WriteOutcome {
+  if (fresh.some(({ outcome }) => outcome === 'unknown')) return 'unknown'
+  if (!fresh.some(isMade)) return result.ok && !needsWrite && !tookFallback(result) ? 'undone' : 'made'
+  return result.ok && (!tookFallback(result) || fresh.every(isMade)) ? 'undone' : 'unknown'
 }
 
 function notASource(given: unknown): TypeError {

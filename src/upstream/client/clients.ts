@@ -13,6 +13,7 @@ import { TlsContexts } from '../http/tls-contexts.js'
 import { Client } from './client.js'
 import type { Declaration } from './declaration.js'
 import { instruments, type SourceLayer } from './instruments.js'
+import { SpentKeys } from './write-key.js'
 
 interface ClientsOptions {
   readonly env: Env
@@ -46,6 +47,7 @@ export class Clients {
   readonly limits: Limits
   readonly log: Log
   readonly unfinishedWrites = new OpenRecords()
+  readonly spentKeys = new SpentKeys()
   readonly instruments = instruments.getStore()
   /** Outermost first. */
   readonly sourceLayers: readonly SourceLayer[]

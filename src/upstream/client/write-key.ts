@@ -1,5 +1,7 @@
 import { hash } from 'node:crypto'
+import { LRUCache } from 'lru-cache'
 import { parseRecord, stringifyJson } from '../../schema/json.js'
+import type { Write } from '../../source/runtime/write.js'
 import type { WriteRecord } from '../../source/runtime/write-record.js'
 import type { Caller } from './caller.js'
 import type { Invocation } from './invocation.js'
@@ -15,6 +17,31 @@ interface KeyOptions {
   readonly hasFixedOrder: boolean
   /** The upstream may know Braid and not the caller, and would then take two callers' keys for one. */
   readonly hidesCaller: boolean
+}
+
+const MAX_SPENT_KEYS = 100_000
+
+/**
+ * The keys of this process's writes that were undone. Under such a key an upstream would report the old write and make
+ * none, so that a retry would get its goods for a charge that has been refunded.
+ */
+export class SpentKeys {
+  readonly #names = new LRUCache<string, true>({ maxSize: MAX_SPENT_KEYS, sizeCalculation: () => 1 })
+
+  add({ upstream, key }: Write, caller: Caller): void {
+    if (key !== undefined) this.#names.set(spentName(upstream, key, caller), true)
+  }
+
+  /** `key`, or the first key after it that is not spent. */
+  successorOf(key: string, upstream: string, caller: Caller): string {
+    while (this.#names.size > 0 && this.#names.get(spentName(upstream, key, caller)))
+      key = derivedFrom(key, 'undone')
+    return key
+  }
+}
+
+function spentName(upstream: string | null, key: string, caller: Caller): string {
+  return hash('sha1', stringifyJson([upstream, key, identityOf(caller) ?? null]), 'base64url')
 }
 
 /** Gives the caller's key to `write`, unless a write of the same operation or to the same URL has it. */
@@ -34,17 +61,13 @@ export function keyOf(
   const own = write.headers?.[KEY_HEADER]
   if (own !== undefined || !caller.headers[KEY_HEADER]) return own
   const given = String(caller.headers[KEY_HEADER])
-  const derived = (...parts: unknown[]) => {
-    const quote = given.startsWith('"') ? '"' : ''
-    return quote + uuidOf(stringifyJson(parts)) + quote
-  }
   const identity = hidesCaller || write.headers?.authorization ? identityOf(caller) : undefined
-  const callersKey = identity ? derived(given, identity) : given
+  const callersKey = identity ? derivedFrom(given, identity) : given
 
   if (hasFixedOrder) claimKey(record, write)
   if (record.holdsKey(nameOf(write), write) && record.repeatsOf(nameOf(write)) === 0) return callersKey
   const content = hash('sha256', JSON.stringify([write.resource, write.body, write.headers]), 'base64url')
-  return derived(callersKey, content, record.repeatsOf(content))
+  return derivedFrom(callersKey, content, record.repeatsOf(content))
 }
 
 function nameOf({ declaration, operation }: Invocation): string {
@@ -61,7 +84,9 @@ function identityOf({ claims, headers: { authorization } }: Caller): unknown {
   return subject === undefined ? authorization : [iss ?? null, subject]
 }
 
-/** In the form of a name-based UUID, since some upstreams accept nothing else. */
-function uuidOf(name: string): string {
-  return hash('sha1', name).replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-5$3-8$4-$5')
+/** In the form of a name-based UUID, since some upstreams accept nothing else. It is quoted if `key` is. */
+function derivedFrom(key: string, ...parts: unknown[]): string {
+  const quote = key.startsWith('"') ? '"' : ''
+  const digest = hash('sha1', stringifyJson([key, ...parts]))
+  return quote + digest.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-5$3-8$4-$5') + quote
 }

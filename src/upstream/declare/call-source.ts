@@ -80,8 +80,12 @@ export function withIdempotencyKey(
 ): Invocation {
   const context = contextOf(scope)
   const { hidesCaller } = context.clients.of(call.declaration)
-  write.key = keyOf(call, context, scope.writes, { hasFixedOrder: order !== Order.Varies, hidesCaller })
-  return write.key === undefined ? call : { ...call, headers: { ...call.headers, [KEY_HEADER]: write.key } }
+  const key = keyOf(call, context, scope.writes, { hasFixedOrder: order !== Order.Varies, hidesCaller })
+  if (key === undefined) return call
+  const { spentKeys } = context.clients
+  scope.writes.onKeySpent ??= (spent) => spentKeys.add(spent, context)
+  write.key = spentKeys.successorOf(key, call.declaration.name, context)
+  return { ...call, headers: { ...call.headers, [KEY_HEADER]: write.key } }
 }
 
 function settle<T>(task: Task<T>, result: Result, client: Client, take: Take<T>): void {

@@ -4,7 +4,7 @@ import { mockUpstream } from '../../helpers/mock-upstream.js'
 import { scratch, startCli } from '../../helpers/processes.js'
 
 const ROUTES = `
-import { composite, guard, source, upstream } from 'braid-bff'
+import { composite, guard, Problem, source, Type, upstream } from 'braid-bff'
 
 const bank = upstream('bank', { read: { path: '/read/{id}' }, write: { method: 'POST', path: '/{what}' } })
 
@@ -24,6 +24,14 @@ export default [
     ;[false].forEach(async (check) => await step(guard(check)))
     await step(bank.read(1))
     await step(bank.write('debit'))
+  }),
+  composite({ path: '/helper/:when', params: Type.Object({ when: Type.String() }) }, async ({ step, params }) => {
+    async function mustOwn() {
+      if (params.when === 'later') await step(bank.read(1))
+      throw new Problem(403, 'No.')
+    }
+    mustOwn()
+    return {}
   }),
   composite({ path: '/late', hooks: { onSend: async () => void (await bank.write('audit')) } }, () => ({})),
 ]`
@@ -71,7 +79,8 @@ t.test('a rejection that an async route leaks fails that route, and not the proc
   await braid.says(/rejected before anything awaited it/)
 
   bank.answer = (call) => call.send(204)
-  t.equal((await braid.ask('/leak')).status, 403)
+  for (const path of ['/leak', '/helper/now', '/helper/later'])
+    t.equal((await braid.ask(path)).status, 403, path)
   t.notMatch(bank.urls().join(), /debit/)
 })
 

@@ -31,6 +31,8 @@ const SLIPS = [
   ['return await (cond ? deny() : run(deny()))', AWAITED],
   ['return await Promise.all([deny(), deny()])', /await-thenable/],
   ['await Promise.all(items.map(write))', /await-thenable/],
+  ['await step(isOwner())', /^This boolean is ignored/],
+  ['await run(isOwner())', /^This boolean is ignored/],
   ['deny()', DISCARDED],
   ['renamed()', DISCARDED],
   ['void deny()', DISCARDED],
@@ -129,6 +131,13 @@ t.test("it passes a new project, with generated files and the guide's routes", a
   for (const out of ['api.ts', 'web/client.ts', 'test/api.ts']) await braid('client', '--out', out)
   for (const [name, text] of Object.entries(guideFiles())) if (name.startsWith('routes/')) save(name, text)
   t.strictSame(await lint(), { code: 0, stdout: '', stderr: '' })
+})
+
+t.test('it reads a route in JavaScript too', async (t) => {
+  const route = `import { users } from './upstreams/users.js'
+export default () => (users.byId(1) ? 1 : 0)`
+  save('routes/plain.js', route)
+  t.match((await lint('routes/plain.js')).stdout, /A Source is always truthy/)
 })
 
 t.test('it reports each slip, and none of the correct forms', async (t) => {

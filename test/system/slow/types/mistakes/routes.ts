@@ -26,7 +26,7 @@ composite(spec, async ({ step }) => {
   // says: Property 'size' does not exist
   const { size } = await step(title)
   await step(title, {
-    // says: is not assignable to type '(value: string) => Source<unknown>'
+    // says: is not assignable to type '(value: string) => Source<unknown>
     undo: (text) => text,
   })
   return { title: String(size) }

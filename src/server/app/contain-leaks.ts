@@ -1,0 +1,27 @@
+import { Enclosure } from '../../source/runtime/enclosure.js'
+import type { Log } from '../../util/log.js'
+import { messageOf } from '../../util/misuse.js'
+
+const EVENT = 'unhandledRejection'
+
+/**
+ * Makes a rejection that an async route has not handled fail that route, and not the process: any caller can make its
+ * steps reject by leaving. Returns the function that stops this.
+ */
+export function containLeaks(log: Log): () => void {
+  const listener = (reason: unknown) => {
+    const request = Enclosure.takeLeak(reason)
+    if (request) {
+      const fields = { requestId: request.writes?.requestId, cause: messageOf(reason) }
+      log.error(fields, 'an async route started a promise that was rejected before anything awaited it')
+    } else if (process.listenerCount(EVENT) === 1) throw reason
+  }
+  Enclosure.hearsLeaks = true
+  process.on(EVENT, listener)
+  return () => void process.off(EVENT, listener)
+}
+
+/** For the plugin. An app with no listener of its own ends on such a rejection, and that is not Braid's to change. */
+export function containLeaksIfSurvived(log: Log): (() => void) | undefined {
+  return process.listenerCount(EVENT) > 0 ? containLeaks(log) : undefined
+}
