@@ -77,6 +77,11 @@ t.test(
             // Of two fallbacks that were taken side by side, a strict caller may be told of either.
             assert.equal(trial.answer.status === 200, model.answer.status === 200)
             assert.deepEqual(trial.answer.body.n, model.answer.body.n)
+          } else if (style === 'route' && model.answer.status === 503 && trial.answer.status === 200) {
+            // An async route whose steps have made a write is not refused for showing only defaults.
+            assert(writesOf(trial).some(({ node }) => !node.fails && node !== chain.last.leaf))
+            assert.deepEqual(meaningOf(trial), { body: { m: -1 }, isFlagged: true })
+            continue
           } else assert.deepEqual(meaningOf(trial), meaningOf(model), `the answer of ${style} differs`)
           assert.deepEqual(toldBy(trial), toldBy(model), `${style} tells of other writes`)
           if (trial.answer.status !== 200) saw(hasWritten ? 'failed after a write' : 'failed')

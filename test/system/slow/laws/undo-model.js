@@ -30,7 +30,8 @@ export function undoModelOf({ functions }, leaves) {
   function undo(called) {
     const writes = weightyWritesOf(called.steps)
     if (writes.some(({ outcome }) => outcome === 'unknown')) return { undone: [], why: 'unknown' }
-    const undoable = stepsOf(called).filter(isUndoable)
+    const isCovered = ({ inner }) => inner?.steps.every(isUndoable)
+    const undoable = stepsOf(called).filter((taken) => isUndoable(taken) && !isCovered(taken))
     // A write belongs to the innermost step that can undo it.
     const ownerOf = (write) => undoable.find((taken) => weightyWritesOf([taken]).includes(write))
     const ownedBy = (taken) => writes.filter((write) => ownerOf(write) === taken)

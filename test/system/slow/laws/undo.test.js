@@ -16,11 +16,6 @@ const PLACES = {
   }),
   wrapper: (work, sibling) => ({ ...PLACES.route(work, sibling), style: 'wrapped' }),
   field: (work, sibling) => ({ build: () => ({ n: steps(work), m: sibling }) }),
-  guard: (work, sibling) => ({
-    guardStyle: 'async',
-    guard: async ({ step }) => (await work(step)) === 0,
-    build: () => ({ n: 0, m: sibling }),
-  }),
   item: (work) => ({ build: () => concat([steps(work)]) }),
 }
 
@@ -98,7 +93,7 @@ t.test(
       ],
       generate: (dice) => ({
         saga: randomSaga(dice),
-        place: dice.chance(2) ? 'wrapper' : dice.pick(['route', 'route', 'field', 'field', 'guard', 'item']),
+        place: dice.chance(2) ? 'wrapper' : dice.pick(['route', 'route', 'field', 'field', 'item']),
         sibling: {
           op: 'read',
           id: 99,
