@@ -47,6 +47,17 @@ t.test('the loser of a race is cancelled, and so is the sibling of a caught fail
   }
 })
 
+t.test('a helper that a failure leaves behind runs its finally', async (t) => {
+  const ended = []
+  const helper = (step, work) => step(work).finally(() => ended.push(work))
+  const works = [failing(), manual().source]
+  await t.rejects(run(steps((step) => Promise.all(works.map((work) => helper(step, work))))), {
+    kind: 'rejected',
+  })
+  await flush()
+  t.equal(ended.length, 2)
+})
+
 t.test('a function is not called before it is needed, and once however often it is', async (t) => {
   let calls = 0
   const counted = steps(async () => ++calls)

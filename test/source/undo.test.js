@@ -48,6 +48,16 @@ const TABLE = {
     'a unknown, b made',
     /unknown/,
   ],
+  'nor by a nested function': [
+    async ({ step, write, undo }) => {
+      await step(write('a:timeout')).catch(() => {})
+      await step(steps(async (step) => (await step(write('b'), undo('un-b')), step(write('c:rejected')))))
+    },
+    'a b c',
+    'a unknown, b made, c failed',
+    /unknown/,
+    2,
+  ],
   'up to a write with no undo': [
     async ({ step, write, undo }) => {
       await step(write('a'), undo('un-a'))
@@ -176,10 +186,10 @@ for (const [name, [undoOf, calls, outcome]] of Object.entries(BAD_UNDOS)) {
 }
 
 t.test('a function that throws is undone', async (t) => {
-  for (const [name, [work, calls, outcomes, why]] of Object.entries(TABLE)) {
+  for (const [name, [work, calls, outcomes, why, errorCount = why ? 1 : 0]] of Object.entries(TABLE)) {
     const { running, made, errors, told } = attempt(work)
     while (!running.outcome) await flush()
-    t.strictSame([made.join(' '), told(), errors.length], [calls, outcomes, why ? 1 : 0], name)
+    t.strictSame([made.join(' '), told(), errors.length], [calls, outcomes, errorCount], name)
     if (why) t.match(errors[0], why, name)
     t.type(running.outcome.error, Failure, name)
   }

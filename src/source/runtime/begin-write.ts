@@ -1,7 +1,7 @@
 import { Failure } from '../failure.js'
 import { droppedSourceOf } from './awaited.js'
 import { failed } from './outcome.js'
-import { isInUndo } from './tag.js'
+import { isHarmless, isInUndo } from './tag.js'
 import type { Task } from './task.js'
 import type { Write } from './write.js'
 
@@ -27,6 +27,7 @@ export function beginWrite(
     operation: operation ?? null,
     outcome: 'unknown',
     isUndo,
+    isHarmless: isHarmless(task.tag),
   }
   writes.begin(write)
   task.deeds = { writes: [write] }

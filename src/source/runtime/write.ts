@@ -20,6 +20,8 @@ export interface Write extends WriteEntry {
   readonly isUndo?: boolean
   /** Its step has `undo: null`. */
   isHarmless?: boolean
+  /** It was made, and an undo of it has begun. */
+  hasUndo?: boolean
   /** The `moment()` at which its outcome became known. */
   endedAt?: number
 }

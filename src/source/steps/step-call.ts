@@ -53,6 +53,7 @@ export class StepCall implements StepRecord {
     const own = plan(this.plan.effect, (task) => {
       if (this.undo && isWithin('route guard', task.tag)) throw new TypeError(UNDO_IN_GUARD)
       this.tag = task.tagAs('step')
+      if (this.undo !== undefined) this.tag.isHarmless = this.undo === null
       task.watch(this.plan, (outcome) => {
         if (outcome.ok) {
           expectNoSourceIn(outcome.value, 'The value of a step', task.scope)

@@ -204,6 +204,8 @@ export class StepFunction implements Deeds {
       task.settle(outcome)
     }
     this.#enclosure.end(false)
+    // So that the `finally` of a helper that is left behind still runs.
+    this.#rejectInFlight(undefined)
     if (ending.ok) return settle(this.#enclosure.outcomeOf(ending.value))
     this.hasThrown = true
     const failure = this.#enclosure.failureOf(ending.error)
@@ -232,13 +234,20 @@ export class StepFunction implements Deeds {
   }
 
   #cancel(expiredMs: number | undefined): void {
-    this.#refusal ??=
-      expiredMs === undefined
-        ? new Failure('unavailable', 'not run: nothing waits for its result any longer')
-        : new Failure('timeout', `no answer within ${expiredMs} ms`)
+    this.#refusal ??= cancellation(expiredMs)
     this.#enclosure.end(true)
-    for (const step of this.#inFlight) this.#settle(step, failed(this.#refusal))
+    this.#rejectInFlight(expiredMs)
   }
+
+  #rejectInFlight(expiredMs: number | undefined): void {
+    for (const step of this.#inFlight) this.#settle(step, failed(cancellation(expiredMs)))
+  }
+}
+
+function cancellation(expiredMs: number | undefined): Failure {
+  return expiredMs === undefined
+    ? new Failure('unavailable', 'not run: nothing waits for its result any longer')
+    : new Failure('timeout', `no answer within ${expiredMs} ms`)
 }
 
 /** Asking a source for its `then` would count as awaiting it. */

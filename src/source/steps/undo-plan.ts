@@ -55,7 +55,10 @@ function addSteps(found: Survey, { steps = [], hasThrown }: Deeds): void {
 }
 
 /** The undos to run, in order, and why the other writes stay, if any do. */
-export function planUndos({ steps, writes }: Survey): { undos: Undo[]; obstacle: string } {
+export function planUndos(
+  { steps, writes }: Survey,
+  ofRequest: readonly Write[],
+): { undos: Undo[]; obstacle: string } {
   const covered = new Set<Write>()
   const candidates: Undo[] = []
   for (const surveyed of steps.toSorted((a, b) => a.step.endedAt - b.step.endedAt)) {
@@ -76,7 +79,11 @@ export function planUndos({ steps, writes }: Survey): { undos: Undo[]; obstacle:
   }
 
   const weighty = writes.filter(({ isHarmless }) => !isHarmless)
-  if (weighty.some(({ outcome }) => outcome === 'unknown')) {
+  // Beyond the function, only a write that has ended counts. One in flight, or being undone, is another's work.
+  const others = ofRequest.filter(
+    (write) => write.endedAt && !write.isHarmless && !write.hasUndo && !write.isUndo,
+  )
+  if ([...weighty, ...others].some(({ outcome }) => outcome === 'unknown')) {
     return { undos: [], obstacle: 'the outcome of a write is unknown' }
   }
   // A step that began before a standing write had ended is spared. It then stands too, and spares others in its turn.

@@ -26,7 +26,7 @@ const reported = new WeakSet<Write>()
 export function undoSteps(task: Task<unknown>, done: () => void): void {
   const { scope } = task
   afterWrites(task, surveyOfThrown, (found) => {
-    const { undos, obstacle } = planUndos(found)
+    const { undos, obstacle } = planUndos(found, scope.writes.writes)
     const finish = (why: string, error?: unknown) => {
       const left = found.writes.filter(
         (write) => mayStand(write) && !write.isHarmless && !reported.has(write),
@@ -38,7 +38,7 @@ export function undoSteps(task: Task<unknown>, done: () => void): void {
     const next = () => {
       const undo = undos.shift()
       if (!undo) return finish(obstacle)
-      for (const write of undo.writes) write.outcome = 'unknown'
+      for (const write of undo.writes) Object.assign(write, { outcome: 'unknown', hasUndo: true })
       runUndo(scope, undo, (outcome, error) => {
         for (const write of undo.writes) scope.writes.end(write, outcome)
         scope.tasks.forgetLookups()

@@ -82,7 +82,7 @@ export function buildSaga(saga, world, history) {
       if (node.throws) throw new Problem(409, 'No.')
       return 0
     } catch (error) {
-      called.hasThrown = true
+      Object.assign(called, { hasThrown: true, throwTick: world.tick() })
       throw error
     }
   }

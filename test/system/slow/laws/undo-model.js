@@ -9,6 +9,7 @@ export function undoModelOf({ functions }, leaves) {
       .filter(({ node }) => node.op === 'write')
       .map((leaf) => [leaf.node, { ...leaf, outcome: truthOf(leaf.node) }]),
   )
+  const undoLeaves = functions.flatMap(({ steps }) => steps.map(({ node }) => node.undo?.leaf))
   const writesOf = ({ node, inner }) =>
     node.body
       ? (inner?.steps ?? []).flatMap(writesOf)
@@ -29,7 +30,15 @@ export function undoModelOf({ functions }, leaves) {
 
   function undo(called) {
     const writes = weightyWritesOf(called.steps)
-    if (writes.some(({ outcome }) => outcome === 'unknown')) return { undone: [], why: 'unknown' }
+    const idleTick = Math.max(
+      called.throwTick,
+      ...[...called.steps, ...called.steps.flatMap(writesOf)].map(({ endTick }) => endTick),
+    )
+    const isLostEarlier = ({ node, endTick, isHarmless }) =>
+      truthOf(node) === 'unknown' && endTick < idleTick && !isHarmless && !undoLeaves.includes(node)
+    const isUnknown =
+      writes.some(({ outcome }) => outcome === 'unknown') || [...ledger.values()].some(isLostEarlier)
+    if (isUnknown) return { undone: [], why: 'unknown' }
     const isCovered = ({ inner }) => inner?.steps.every(isUndoable)
     const undoable = stepsOf(called).filter((taken) => isUndoable(taken) && !isCovered(taken))
     // A write belongs to the innermost step that can undo it.
@@ -67,7 +76,6 @@ export function undoModelOf({ functions }, leaves) {
       left: writes.filter(({ outcome }) => ['made', 'unknown'].includes(outcome)),
     }
   })
-  const undoLeaves = functions.flatMap(({ steps }) => steps.map(({ node }) => node.undo?.leaf))
   return { thrown, writes: [...ledger.values()].filter(({ node }) => !undoLeaves.includes(node)) }
 }
 
