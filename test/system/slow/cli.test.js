@@ -43,6 +43,11 @@ t.test('with no upstream set, every route works on the demo services', async (t)
       [50, undefined, 120, 2],
     )
     t.equal(JSON.stringify(rows.lines[0]), SAMPLE)
+    const purchase = { userId: 1, productId: 203, quantity: 2, country: 'SE' }
+    t.match(await braid.ask('/checkout', { json: purchase }), {
+      status: 201,
+      body: { order: { totalAmount: 40 } },
+    })
     t.equal(
       /braid_upstream_batched_total\{upstream="product"\} [1-9]/.test((await braid.ask('/metrics')).text),
       batch !== '',
