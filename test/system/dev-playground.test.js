@@ -208,7 +208,8 @@ t.test("the shop's routes answer their examples on mocks, and run on the demo se
     await route.click()
     await send()
     await page.locator('#verdict:not([data-state=pending])').waitFor()
-    t.match(await textOf('#verdict'), /^200 OK/, await route.textContent())
+    const name = await route.textContent()
+    t.match(await textOf('#verdict'), name === 'POST /checkout' ? /^201 Created/ : /^200 OK/, name)
   }
   const demo = await startDev(t, {}, { args, env: { DEMO: 'true' } })
   t.equal((await demo.ask('/combined-data')).body.user.name, 'John Doe')
