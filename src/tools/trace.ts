@@ -84,7 +84,7 @@ export class CallTrace {
   }
 
   /** Records a request's guards, steps and undos, and its coded warnings. */
-  inspect(requestId: string): Required<Omit<Inspector, 'verdict'>> {
+  inspect(requestId: string): Required<Pick<Inspector, 'began' | 'judged' | 'advice'>> {
     const { calls, guards, warnings, parts } = this.#requestOf(requestId)
     return {
       began: (tag) => parts.add(tag),
