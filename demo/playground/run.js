@@ -56,9 +56,9 @@ export class Run {
       this.isStream = !route.fields
       if (this.isStream) for await (const item of api[route.name](all)) this.#addItem(item)
       // One request and no more: healing would ask again.
-      else if (route.isCheckout)
+      else if (route.isCheckout) {
         this.#show({ ...(await api.checkout({ ...all, body: purchase })), pending: [] })
-      else {
+      } else {
         for await (const snapshot of api[route.name].live({ ...all, heal: heals && HEALING })) {
           this.#show(snapshot)
         }

@@ -80,8 +80,9 @@ function faultOfWrites({ isCleared, writes }) {
   if (writes.length > 0 && !isCleared) return 'a write was made past its guard'
   if (new Set(writes.map(({ operation }) => operation)).size < writes.length) return 'a write was repeated'
   if ((create || release) && reserve !== 'made') return 'a write followed no reservation'
-  if (new Set(writes.map(({ reservationId }) => reservationId)).size > 1)
+  if (new Set(writes.map(({ reservationId }) => reservationId)).size > 1) {
     return 'a foreign reservation was used'
+  }
   if (release && create === 'made') return 'a release stands beside an order'
   if (release && create === 'lost') return 'a release followed an order that Braid could not know had failed'
 }
@@ -94,11 +95,13 @@ function faultOfRemains({ writes, failures, standing }) {
   if (writes.some((write) => write.isCalm && write.fate === 'made' && isBrokenOff(write))) {
     return 'a write was dropped on its way'
   }
-  if (failures.create?.outcome === 'failed' && !release && !failures.release)
+  if (failures.create?.outcome === 'failed' && !release && !failures.release) {
     return 'an undo was due, and not tried'
+  }
   if (release && !failures.create) return 'a release followed no failure'
-  if (failures.create && create === 'made' && !logged.create)
+  if (failures.create && create === 'made' && !logged.create) {
     return 'an order stands, and the log does not list it'
+  }
   if (reserve !== 'made' || create === 'made' || release === 'made') return undefined
   if (!logged.reserve) return 'a reservation was left in silence'
 }

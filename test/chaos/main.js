@@ -246,8 +246,9 @@ await withCleanup(async (scope) => {
   if (values.requests >= WARM_UP_REQUESTS && Object.values({ ...verdicts, ...chains }).includes(0)) {
     faults.push('some kind of answer or chain never occurred')
   }
-  for (const [name, count] of Object.entries(counts))
+  for (const [name, count] of Object.entries(counts)) {
     if (count === 0) faults.push(`never occurred: a checkout ${name}`)
+  }
   console.log(`${values.requests} requests with seed ${values.seed} in ${seconds} s:`, verdicts)
   console.log('chains of writes, with those of the warm-up:', chains)
   console.log(`checkouts, with those of the warm-up and of ${SHUTDOWNS} shutdowns:`, counts)
