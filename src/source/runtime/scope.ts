@@ -192,10 +192,12 @@ export class Scope implements Chain {
 
   /**
    * Once the root's outcome has been used. A request that waited may be in V8's old generation by now, and even as
-   * garbage it would then keep its values alive through every young collection. A chain of writes may still need them.
+   * garbage it would then keep its values alive through every young collection. A chain or an undo may still need them.
    */
   forgetValues(): void {
-    if (!this.hasWritten) this.tasks.forgetOutcomes()
+    if (this.hasWritten && (this.#isChain || !this.#root!.outcome?.ok)) return
+    this.tasks.forgetOutcomes()
+    this.writes.forgetTasks()
   }
 
   /** Cancels even what is committed. */

@@ -113,6 +113,11 @@ export class WriteRecord {
     for (const task of first.all()) if (task.isCommitted) this.keep(task)
   }
 
+  /** The record may outlive its request as garbage, and must not keep the whole graph from the collector. */
+  forgetTasks(): void {
+    this.#firstTasks = undefined
+  }
+
   committedTaskOf<T>(plan: Plan<T>): Task<T> | undefined {
     return this.#committed?.get(plan) as Task<T> | undefined
   }

@@ -123,7 +123,8 @@ export class StepFunction implements Deeds {
   #start(step: StepCall, isPutOff = false): void {
     const task = this.#task
     if (!task || step.outcome || step.task?.scope === task.scope) return
-    if (this.#refusal && !step.task) return this.#settle(step, failed(this.#refusal))
+    const refusal = this.#refusal ?? (this.#isOver && new TypeError(TOO_LATE))
+    if (refusal && !step.task) return this.#settle(step, failed(refusal))
     // What was awaited may have been a check, which must not be lost before a write. Helpers get a moment to use theirs.
     const dropped = step.plan.effect !== Effect.ReadOnly && droppedBy(this.#enclosure, undefined)
     if (!dropped) step.start(task, (outcome) => this.#settle(step, outcome))
@@ -197,7 +198,6 @@ export class StepFunction implements Deeds {
       return atEndOfTurn(() => this.#endIfIdle(true))
     }
     this.#isOver = true
-    this.#refusal ??= new TypeError(TOO_LATE)
     const ending = this.#checked(this.#ending)
     const settle = (outcome: Outcome<unknown>) => {
       task.stop = undefined
