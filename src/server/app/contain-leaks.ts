@@ -8,7 +8,7 @@ const EVENT = 'unhandledRejection'
  * Makes a rejection that an async route has not handled fail that route, and not the process: any caller can make its
  * steps reject by leaving. Returns the function that stops this.
  */
-export function containLeaks(log: Log): () => void {
+export function containLeaks(log: Pick<Log, 'error'>): () => void {
   const listener = (reason: unknown) => {
     const request = Enclosure.takeLeak(reason)
     if (request) {

@@ -89,8 +89,12 @@ class RouteCheck {
       guards.push(...(await this.#guards.takeRows(vary)))
     } while (done < this.#settings.size)
 
+    const { auth } = route
     return {
       table: {
+        ...(auth !== undefined && {
+          auth: typeof auth === 'object' ? { scopes: auth.scopes.toSorted() } : auth,
+        }),
         healthy: outcome,
         longestChain: longestChainOf(calls),
         operations,

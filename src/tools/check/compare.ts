@@ -7,12 +7,14 @@ import { messageOf } from '../../util/misuse.js'
 import { callsInWords, chainInWords } from './print.js'
 import { followsRefusal } from './setting.js'
 import {
+  authInWords,
   type GuardRow,
   identityOf,
   inWords,
   isProblem,
   type OperationRow,
   type Outcome,
+  refusalInWords,
   type RouteTable,
   TABLE,
   type Table,
@@ -59,6 +61,7 @@ function inFirstFormat({ healthy, longestChain, operations }: RouteTable, stored
 function changesOfRoute(before: RouteTable, now: RouteTable): string[] {
   return [
     ...change('the healthy answer', inWords(before.healthy), inWords(now.healthy)),
+    ...change('what a caller needs', authInWords(before), authInWords(now)),
     ...compared(guardsOf(before), guardsOf(now), changesOfGuard),
     ...compared(before.operations, now.operations, changesOfOperation),
     ...change('its longest chain', chainInWords(before.longestChain), chainInWords(now.longestChain)),
@@ -68,8 +71,8 @@ function changesOfRoute(before: RouteTable, now: RouteTable): string[] {
 
 /** By identity, what their refusals give. */
 function guardsOf({ guards = [] }: RouteTable): Record<string, string> {
-  const inShort = ({ refusal, count }: GuardRow) =>
-    `${refusal ? inWords(refusal) : 'no known refusal'}${count ? `, ${count} times` : ''}`
+  const inShort = (guard: GuardRow) =>
+    `${refusalInWords(guard) ?? 'no known refusal'}${guard.count ? `, ${guard.count} times` : ''}`
   const alike = (guard: GuardRow) => guards.filter((other) => identityOf(other) === identityOf(guard))
   return Object.fromEntries(
     guards.map((guard) => [identityOf(guard), alike(guard).map(inShort).sort().join('; ')]),

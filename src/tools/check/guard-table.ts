@@ -1,6 +1,6 @@
 import type { SeenGuard } from './inspection.js'
-import { MAX_CALLS_ALONE, REFUSED, type Setting, type Vary } from './setting.js'
-import { guardName, type GuardRow, identityOf, type Outcome } from './table.js'
+import { countsOf, MAX_CALLS_ALONE, REFUSED, type Setting, type Vary } from './setting.js'
+import { guardName, type GuardRow, identityOf } from './table.js'
 import type { TrialResult } from './trials.js'
 
 /** The guards that the trials of one route come upon. */
@@ -26,19 +26,21 @@ export class GuardTable {
     const rows: GuardRow[] = []
     for (let next; (next = this.#pending.shift());) {
       const { setting, alike } = next
-      const byRefusal = new Map<string | undefined, GuardRow>()
-      let refusal: Outcome | undefined
+      const byRefusal = new Map<string, GuardRow>()
+      let refused: Pick<GuardRow, 'refusal' | 'stillCalls'> = {}
       // An endless stream is left at no certain guard.
       for (const [index, { nth, gave, ...guard }] of alike
         .slice(0, setting.result.hasEnded ? undefined : 1)
         .entries()) {
-        if (gave === undefined) refusal = undefined
+        if (gave === undefined) refused = {}
         else if (index < MAX_CALLS_ALONE) {
-          refusal = (await vary(setting, { refuses: nth }, `${guardName(guard)} ${REFUSED}`)).outcome
+          const { outcome, calls } = await vary(setting, { refuses: nth }, `${guardName(guard)} ${REFUSED}`)
+          const others = [...countsOf(calls).keys()].filter((label) => !guard.consults.includes(label)).sort()
+          refused = { refusal: outcome, ...(others.length > 0 && { stillCalls: others }) }
         }
-        const same = byRefusal.get(JSON.stringify(refusal))
+        const same = byRefusal.get(JSON.stringify(refused))
         if (same) same.count = (same.count ?? 1) + 1
-        else byRefusal.set(JSON.stringify(refusal), { ...guard, ...(refusal && { refusal }) })
+        else byRefusal.set(JSON.stringify(refused), { ...guard, ...refused })
       }
       rows.push(...byRefusal.values())
     }

@@ -1,10 +1,12 @@
 import type { CheckedRoute } from './check-route.js'
 import {
+  authInWords,
   guardName,
   type GuardRow,
   inWords,
   type OperationRow,
   type Outcome,
+  refusalInWords,
   writesInWords,
   type WritesRow,
 } from './table.js'
@@ -38,6 +40,7 @@ function linesOf({ table, notes, warnings }: CheckedRoute): string[] {
     `${inWords(healthy)} with ${calls} ${calls === 1 ? 'call' : 'calls'}${chain}`,
     ...(rows.length > 0 ? aligned([['operation', 'calls', 'outage', 'not found'], ...cells]) : []),
     ...rows.flatMap(([label, { but = {} }]) => exceptionsInWords(but).map((line) => `but ${label} ${line}`)),
+    ...(table.auth ? [`a caller needs ${authInWords(table)}`] : []),
     ...guardLines(guards),
     ...writesLines(writes),
     ...unbatched.map(([label]) => `! ${label} is called for each item, and has no batch form`),
@@ -54,7 +57,7 @@ function guardLines(guards: readonly GuardRow[]): string[] {
   const cells = guards.map((guard) => [
     `${guardName(guard)}${guard.count ? `, ${guard.count} times` : ''}`,
     guard.consults.join(', ') || 'nothing',
-    guard.refusal ? inWords(guard.refusal) : '',
+    refusalInWords(guard) ?? '',
   ])
   return cells.length > 0 ? aligned([['guard', 'consults', 'refusal'], ...cells]) : []
 }

@@ -37,15 +37,17 @@ const Guard = Type.Object({
   consults: Type.Array(Type.String()),
 })
 
+const Labels = Type.Optional(Type.Array(Type.String()))
+
 const GuardRow = Type.Object({
   ...Guard.properties,
   /** Only if it stands for several, as in a list. */
   count: Type.Optional(Type.Integer()),
   /** When its check gives `false`. An implicit guard refuses by throwing what it likes, so it has none. */
   refusal: Type.Optional(Outcome),
+  /** The other operations that are called though it refuses, and so those that it does not guard. */
+  stillCalls: Labels,
 })
-
-const Labels = Type.Optional(Type.Array(Type.String()))
 
 /** What one failure leaves of the request's writes. */
 const WritesRow = Type.Object({
@@ -59,6 +61,8 @@ const WritesRow = Type.Object({
 })
 
 const RouteTable = Type.Object({
+  /** The route's key, if it has that. */
+  auth: Type.Optional(Type.Union([Type.Boolean(), Type.Object({ scopes: Type.Array(Type.String()) })])),
   /** When nothing fails. */
   healthy: Outcome,
   longestChain: Type.Array(Type.String()),
@@ -108,6 +112,15 @@ export function guardName({ kind, field }: Guard): string {
 /** Tells a guard from most others of its route, whichever trial it is seen in. */
 export function identityOf(guard: Guard): string {
   return `${guardName(guard)}, which consults ${guard.consults.join(' and ') || 'nothing'}`
+}
+
+export function refusalInWords({ refusal, stillCalls }: GuardRow): string | undefined {
+  return refusal && `${inWords(refusal)}${stillCalls ? `; still calls ${stillCalls.join(', ')}` : ''}`
+}
+
+export function authInWords({ auth }: RouteTable): string {
+  if (typeof auth === 'object') return `a token with ${auth.scopes.join(' and ') || 'any scope'}`
+  return auth === undefined ? 'as AUTH_REQUIRED says' : auth ? 'a token' : 'no token'
 }
 
 export function writesInWords({ status, made, unknown, undone, undos }: WritesRow): string {

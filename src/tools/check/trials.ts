@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import { containLeaks } from '../../server/app/contain-leaks.js'
 import { type Definition, Route } from '../../server/route.js'
 import { Failure, type FailureKind } from '../../source/failure.js'
 import type { AdviceCode } from '../../source/runtime/advice.js'
@@ -168,6 +169,9 @@ export class Trials {
           build: onStandIn(route.build, standIn, note),
         }),
     )
+    const noteLeak = (_: object, message: string) =>
+      void this.#found.caveats.add(`An await is missing: ${message}`)
+    containLeaks({ error: noteLeak })
     // Given claims are also for the routes that only that setting guards.
     const env = this.#claims ? { AUTH_REQUIRED: 'true' } : {}
     this.#app = await openOfflineApp({ routes, plugins: [], env, instruments: this.instruments })

@@ -12,8 +12,6 @@ type SourceStub = (call: SourceCall) => unknown
 export class SourceStubs {
   readonly calls: SourceCall[] = []
   readonly #byName = new Map<string, SourceStub>()
-  /** The names of those whose own functions were called. */
-  readonly #real = new Set<string>()
   readonly #mocksTheRest: boolean
   readonly #mistakes: unknown[]
 
@@ -35,7 +33,6 @@ export class SourceStubs {
     const stub = this.#byName.get(name)
     if (stub) return this.#answer(about, () => stub(call))
     if (mock) return this.#answer(about, () => this.#mockOf(about))
-    this.#real.add(name)
     return work()
   }
 
@@ -46,19 +43,33 @@ export class SourceStubs {
   noteUnused(operations: readonly string[], isOver: boolean): void {
     const used = new Set(this.calls.map(({ name }) => name))
     const unstubbed = [...used].filter((name) => !this.#byName.has(name))
-    const real = unstubbed.filter((name) => this.#real.has(name))
     for (const name of [...this.#byName.keys()].filter((one) => !used.has(one))) {
       const unused = `No source() named ${name} has used its stub`
-      const meant = spellingOf(name, unstubbed)
-      const ranForReal = `${unused}, and these ran for real: ${real.join(', ')}. Correct the name, or remove the stub`
+      const meant = meantBy(name, unstubbed)
+      const othersRan = `${unused}, and these ran with none: ${unstubbed.join(', ')}. Correct the name, or remove the stub`
       if (operations.includes(name)) {
         this.#refuse(name, `${unused}. To stub the operation, give it in place of its name`)
       } else if (meant) {
         this.#refuse(name, `${unused}, and ${meant} has none. Correct the name, or stub that one too`)
-      } else if (real.length > 0 && isOver) this.#refuse(name, ranForReal)
+      } else if (unstubbed.length > 0 && isOver) this.#refuse(name, othersRan)
       // Many tests never close their app.
-      else if (real.length > 0) warnOnce(ranForReal)
+      else if (unstubbed.length > 0) warnOnce(othersRan)
     }
+  }
+
+  /** An empty list for a misspelt name would pass for proof that the source never ran. */
+  callsOf(name: string): SourceCall[] {
+    const own = this.calls.filter((call) => call.name === name)
+    const isKnown = own.length > 0 || this.#byName.has(name)
+    const meant =
+      !isKnown &&
+      meantBy(
+        name,
+        this.calls.map((call) => call.name),
+      )
+    if (meant)
+      throw new Error(`No source() named ${name} has run, but ${meant} has. Correct the name, or stub it`)
+    return own
   }
 
   #refuse(name: string, message: string): void {
@@ -88,6 +99,11 @@ export class SourceStubs {
       throw new Failure('invalid', 'its stub failed', { upstream: name })
     }
   }
+}
+
+/** `check` prints a source as `source(name)`. */
+function meantBy(name: string, known: readonly string[]): string | undefined {
+  return spellingOf(name.replace(/^source\((.*)\)$/, '$1'), known)
 }
 
 /** A copy, since one failure may answer several sources. A subclass cannot be copied, and names its upstream itself. */

@@ -83,7 +83,7 @@ export async function testApp(options: TestAppOptions): Promise<TestApp> {
       return testResponseOf(response, report)
     },
     calls(target?: unknown) {
-      if (typeof target === 'string') return sources.calls.filter(({ name }) => name === target)
+      if (typeof target === 'string') return sources.callsOf(target)
       const label = target === undefined ? undefined : labelOf(target)
       return stubs.calls.filter((call) => label === undefined || call.operation === label)
     },

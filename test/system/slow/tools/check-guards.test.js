@@ -109,7 +109,7 @@ t.test('guards of every kind are listed, gone past, and missed when they go', as
   t.match(stderr, 'GET /shared: a guard is gone: guard() in b, which consults api.doc')
   t.match(
     stderr,
-    /GET \/list: a refusal by guard\(\) in a.* was \[403, 3 times] and is now \[200 degraded: a/,
+    /GET \/list: a refusal by guard\(\) in a.* was \[403; still calls api.docs, 3 times] and is now \[200 degraded: a/,
   )
 })
 
@@ -250,4 +250,28 @@ t.test("the page's example gives the table that it shows", async (t) => {
   const check = (...args) => runCli(t, ['check', ...args], {}, cwd)
   const [, shown] = blocksOf('docs/check.md', 'text')
   t.match((await check()).stdout, shown)
+})
+
+t.test('a guard that moves behind a write, or a scope that goes, is a difference', async (t) => {
+  const [check, write] = ['await step(guard(true));', 'await step(api.charge());']
+  const { store, expect, edit } = project(
+    t,
+    `post('/order', async ({ step }) => { ${check}${write} return {} }),
+    route('/admin', () => ({ a: 1 }), { auth: { scopes: ['admin'] } })`,
+  )
+  await store()
+  edit(check + write, write + check)
+  edit("{ scopes: ['admin'] }", 'true')
+  const { code, stderr } = await expect()
+  t.equal(code, 1)
+  t.match(stderr, 'was [403] and is now [403; still calls api.charge]')
+  t.match(stderr, 'was [a token with admin] and is now [a token]')
+})
+
+t.test('a helper that is not awaited gets a note, and the other routes their table', async (t) => {
+  const { check } = project(
+    t,
+    `post('/slip', async ({ step }) => { (async () => await step(guard(isBoss())))(); await step(api.charge()); return {} })`,
+  )
+  t.match(await check(), { code: 0, stdout: /POST \/slip[^]*An await is missing/ })
 })

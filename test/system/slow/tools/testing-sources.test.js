@@ -91,20 +91,26 @@ t.test('a stub that no source uses does not pass in silence', async (t) => {
   await t.rejects((await stubbing('api.role')).request('/both'), /To stub the operation/)
 
   const idle = await stubbing('cache')
-  await idle.request('/pop')
+  idle.stub('db', 'stub')
+  await idle.request('/db')
   await idle.close()
   await nextTurn()
-  t.strictSame(warnings, [], 'if nothing ran for real, it is harmless')
+  t.strictSame(warnings, [], 'if nothing ran with none, it is harmless')
 
   const wrong = await stubbing('database')
   t.equal(await bodyOf(wrong, '/db'), 'real')
   await nextTurn()
-  t.match(warnings, [/named database has used its stub, and these ran for real: db/])
+  t.match(warnings, [/named database has used its stub, and these ran with none: db/])
   await t.rejects(wrong.close(), /named database/)
 
   const later = await stubbing('db')
   t.strictSame([await bodyOf(later, '/clock'), await bodyOf(later, '/db')], ['real', 'stub'])
   await later.close()
+
+  const mocked = await stubbing('storage')
+  await mocked.request('/pop')
+  t.throws(() => mocked.calls('source(db)'), /but db has/)
+  await t.rejects(mocked.close(), /named storage/, 'nor where the mock of another name answered')
 })
 
 t.test('a guard, steps and a held undo', async (t) => {
