@@ -53,8 +53,9 @@ export function checkRoute(kind: keyof typeof OWN_KEYS, spec: Spec, build: unkno
   for (const [key, value] of Object.entries(spec)) {
     const meant = value !== undefined && key !== 'guard' && spellingOf(key, ['guard', 'idempotent'])
     if (meant === 'guard') throw refuse(`there is no key ${key}; it is spelt guard, and takes one function`)
-    if (meant)
+    if (meant) {
       throw refuse(`there is no key ${key}: Braid does not keep a retried request from writing again`)
+    }
   }
   const keys = [...KEYS, ...OWN_KEYS[kind]]
   const unread = kind === 'proxy' && (['body', 'response'] as const).find((key) => spec[key])

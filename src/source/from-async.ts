@@ -95,7 +95,7 @@ export function asyncPlan<T>(
       return options.aroundSource(() => work(signal), about) as T
     }
     // The promises too, since each of them awaits a source that the function returns.
-    enclosure.surround(() =>
+    void enclosure.surround(() =>
       new Promise<T>((resolve) => resolve(begin())).catch(classify).then(succeed, fail),
     )
   })

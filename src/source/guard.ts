@@ -43,8 +43,9 @@ export function guard(check: Check, ...rest: unknown[]): Source<unknown> {
       'guard cannot take a stream; make the check the guard of the route, or add .toArray()',
     )
   }
-  if (rest.length > 1)
+  if (rest.length > 1) {
     throw new TypeError('guard takes one check and one value; join several checks with zip and map')
+  }
   const verdict = verdictOn(check, 'guard')
   if (rest.length === 0) return Source.mustBeUsed(new Gate(verdict), NEVER_RUN)
   const guarded = asSource(value)

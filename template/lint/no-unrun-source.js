@@ -84,8 +84,9 @@ export const noUnrunSource = {
       if (node.type === 'SequenceExpression') return checkDiscarded(node.expressions.at(-1))
       if (node.type === 'ChainExpression') return checkDiscarded(node.expression)
       if (node.type === 'AwaitExpression' && kindOf(typeOf(node.argument))) return
-      if (node.type === 'AwaitExpression' && givesCheck(node))
+      if (node.type === 'AwaitExpression' && givesCheck(node)) {
         return context.report({ node, messageId: 'unheeded' })
+      }
       if (CHANGES_A_LIST.test(methodOf(node)) && checker.isArrayType(typeOf(node.callee.object))) return
       report(node, 'discarded', kindWithin(typeOf(node)))
     }

@@ -255,8 +255,9 @@ t.test('the forms that let a refused caller in work as before, with one warning 
     }
     return Object.entries(forms).map(([name, build]) => composite({ path: `/${name}`, response }, build))
   })
-  for (const path of ['/ignored', '/result', '/beside', '/chained', '/ignored'])
+  for (const path of ['/ignored', '/result', '/beside', '/chained', '/ignored']) {
     t.equal((await app.ask(path)).status, 200)
+  }
   t.strictSame(warnings, [
     ['BRAID_IGNORED_CHECK', 'GET /ignored'],
     ['BRAID_GUARD_RESULT', 'GET /result'],

@@ -1,26 +1,17 @@
 import { conform } from '../../schema/shape.js'
-import { Failure, type FieldFailure, groupFailures, isOutage } from '../../source/failure.js'
 import { behind, type Gate, isGate } from '../../source/gate.js'
 import { expectNoSourceIn } from '../../source/loose.js'
 import { advise, adviseOnStripped, adviseOnUnused, faultAsGuard } from '../../source/runtime/advice.js'
 import { droppedSourceOf, expectNoDroppedSource } from '../../source/runtime/awaited.js'
 import { Order, orderAfter } from '../../source/runtime/order.js'
-import {
-  type Degradation,
-  degraded,
-  failed,
-  NO_DEGRADATIONS,
-  type Outcome,
-  success,
-} from '../../source/runtime/outcome.js'
+import { type Degradation, degraded, type Outcome } from '../../source/runtime/outcome.js'
 import { asAsked } from '../../source/runtime/strict.js'
 import type { Task } from '../../source/runtime/task.js'
 import { Source } from '../../source/source.js'
 import type { FieldReport } from '../../telemetry/report.js'
 import type { Chosen } from '../request/selection.js'
+import { conclude, degradationsOf } from './conclude.js'
 import { type Dto, type DtoField, ITEM, tokenOf } from './dto.js'
-import { Entrance } from './entrance.js'
-import { onlyDefaultsProblem } from './problem.js'
 import { Projection, trim } from './projection.js'
 
 export interface Field extends FieldReport {
@@ -120,8 +111,9 @@ export function gather(
     if (held && !isRefused) for (const field of held.splice(0)) onField!(field)
     if (pending > 0) return
     const outcome = conclude(fields, isReal)
-    if (options.unused && outcome.ok && !chosen && fields.flatMap(degradationsOf).length === 0)
+    if (options.unused && outcome.ok && !chosen && fields.flatMap(degradationsOf).length === 0) {
       adviseOnUnused(options)
+    }
     root.settle(outcome)
   }
 
@@ -143,23 +135,6 @@ export function gather(
   if (pending === 0) advance()
 }
 
-/** Calls `use` with what the route's function returns, at once or when its guard and its steps have ended. */
-export function whenBuilt(
-  root: Task<void>,
-  opened: unknown,
-  { began, fields }: Pick<GatherOptions, 'began' | 'fields'>,
-  use: (built: unknown, earlier: readonly Degradation[]) => void,
-): void {
-  if (!(opened instanceof Entrance)) return use(opened, NO_DEGRADATIONS)
-  root.watch(opened.plan, (outcome) => {
-    root.restOn(outcome.degradations)
-    if (outcome.ok) return use(outcome.value.built, outcome.degradations)
-    const name = opened.waitsFor
-    fields.push({ name, token: name, outcome, ms: performance.now() - began, shown: undefined })
-    root.settle(conclude(fields))
-  })
-}
-
 function showJointly(dto: Dto, fields: readonly Field[], chosen: Chosen | undefined): void {
   const entries = fields.flatMap(({ name, outcome }) =>
     outcome?.ok && outcome.value !== undefined && dto.fields.has(name) ? [[name, outcome.value]] : [],
@@ -167,31 +142,4 @@ function showJointly(dto: Dto, fields: readonly Field[], chosen: Chosen | undefi
   const shown = trim(conform(dto.jointShape!, Object.fromEntries(entries), 'The answer'), chosen) as object
   const values = new Map(Object.entries(shown))
   for (const field of fields) field.shown = values.get(field.name)
-}
-
-const COMPLETE = success(undefined)
-
-function conclude(fields: readonly Field[], isReal = false): Outcome<void> {
-  const failures: FieldFailure[] = []
-  let onlyDefaults = !isReal
-  for (const { name, outcome } of fields) {
-    if (outcome?.ok) onlyDefaults &&= outcome.isDefault
-    else if (outcome?.error instanceof Failure) failures.push({ field: name, failure: outcome.error })
-    else if (outcome) return outcome
-  }
-  if (failures.length > 0) return failed(groupFailures(failures))
-  const problem = onlyDefaults && refuseOnlyDefaults(fields.flatMap(degradationsOf))
-  return problem ? failed(problem) : COMPLETE
-}
-
-function degradationsOf({ name, outcome }: Field): Degradation[] {
-  return outcome?.ok ? outcome.degradations.map((degradation) => ({ ...degradation, field: name })) : []
-}
-
-/** The problem for an answer made of defaults alone, if an outage is among their causes. */
-export function refuseOnlyDefaults(degradations: readonly Degradation[]) {
-  if (!degradations.some(({ kind }) => isOutage(kind))) return undefined
-  return onlyDefaultsProblem(
-    groupFailures(degradations.map(({ field = ITEM, failure }) => ({ field, failure }))),
-  )
 }

@@ -16,11 +16,12 @@ import type { Composite } from '../route.js'
 import { compileDto, compileItemDto, type Dto, ITEM, NO_DTO } from './dto.js'
 import { Entrance, openerOf } from './entrance.js'
 import { framingAskedFor } from './framing.js'
-import { gather, whenBuilt } from './gather.js'
+import { gather } from './gather.js'
 import type { LineSettings } from './line-sender.js'
 import { Projection, trim } from './projection.js'
 import { setRouteHeaders } from './route-headers.js'
 import { runRoute } from './run-route.js'
+import { whenBuilt } from './when-built.js'
 import { bodyOf, type Draft, jsonWriter, progressiveWriter, type Writer } from './writers.js'
 
 export function serveComposite(route: Composite, settings: LineSettings) {

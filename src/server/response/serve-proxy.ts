@@ -14,10 +14,11 @@ import { degradedSources, serverTiming, USUAL_CACHE_CONTROL } from './answer-hea
 import { cutOff, cutOffIfStalled } from './cut-off.js'
 import { ITEM, NO_DTO } from './dto.js'
 import { openerOf } from './entrance.js'
-import { type Field, gather, whenBuilt } from './gather.js'
+import { type Field, gather } from './gather.js'
 import { problemOf } from './problem.js'
 import { appendHeader, exposeToBrowsers } from './route-headers.js'
 import { runRoute, sendFailure } from './run-route.js'
+import { whenBuilt } from './when-built.js'
 
 type Proxy = Definition & { kind: 'proxy' }
 

@@ -79,8 +79,9 @@ export class AwaitWatch {
   /** Unset if there are none. */
   get awaited(): Awaited | undefined {
     const since = this.#since
-    if (since === undefined || since === unwatchedCount)
+    if (since === undefined || since === unwatchedCount) {
       return this.#awaited?.size ? this.#awaited : undefined
+    }
     const later = [...unwatched].filter(([, { nth }]) => nth > since)
     const all = [...(this.#awaited ?? []), ...later.map(([source, { error }]) => [source, error] as const)]
     return all.length > 0 ? new Map(all) : undefined

@@ -106,8 +106,9 @@ export class Task<T> {
   /** The latest first. */
   dependencies(): Dependency[] {
     const all = []
-    for (let dependency = this.#latestDependency; dependency; dependency = dependency.earlier)
+    for (let dependency = this.#latestDependency; dependency; dependency = dependency.earlier) {
       all.push(dependency)
+    }
     return all
   }
 

@@ -5,7 +5,7 @@ export class StepPromise<T> extends Promise<T> {
 
   static {
     // `await` reads this, and nothing else. Given `Promise`, it takes its quick way.
-    Object.defineProperty(this.prototype, 'constructor', {
+    void Object.defineProperty(this.prototype, 'constructor', {
       get(this: StepPromise<unknown>) {
         if (this.use === 'none') this.use = 'awaited'
         return Promise

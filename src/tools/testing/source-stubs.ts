@@ -67,8 +67,9 @@ export class SourceStubs {
         name,
         this.calls.map((call) => call.name),
       )
-    if (meant)
+    if (meant) {
       throw new Error(`No source() named ${name} has run, but ${meant} has. Correct the name, or stub it`)
+    }
     return own
   }
 

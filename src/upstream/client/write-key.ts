@@ -34,8 +34,9 @@ export class SpentKeys {
 
   /** `key`, or the first key after it that is not spent. */
   successorOf(key: string, upstream: string, caller: Caller): string {
-    while (this.#names.size > 0 && this.#names.get(spentName(upstream, key, caller)))
+    while (this.#names.size > 0 && this.#names.get(spentName(upstream, key, caller))) {
       key = derivedFrom(key, 'undone')
+    }
     return key
   }
 }

@@ -79,8 +79,9 @@ t.test('a rejection that an async route leaks fails that route, and not the proc
   await braid.says(/rejected before anything awaited it/)
 
   bank.answer = (call) => call.send(204)
-  for (const path of ['/leak', '/helper/now', '/helper/later'])
+  for (const path of ['/leak', '/helper/now', '/helper/later']) {
     t.equal((await braid.ask(path)).status, 403, path)
+  }
   t.notMatch(bank.urls().join(), /debit/)
 })
 

@@ -81,7 +81,7 @@ t.test('guards of every kind are listed, gone past, and missed when they go', as
   ])
   t.equal(rowsOf('/instead')['api.range'].only, 'after guard() in b refused')
   t.strictSame(guardsOf('/list'), [
-    { kind: 'guard()', field: 'a', consults: [], refusal: FORBIDDEN, count: 3 },
+    { kind: 'guard()', field: 'a', consults: [], refusal: FORBIDDEN, stillCalls: ['api.docs'], count: 3 },
   ])
   t.strictSame(guardsOf('/implicit'), [{ kind: 'implicit', field: 'allowed', consults: ['api.doc'] }])
   t.equal(routes['POST /effect'].guards, undefined)
