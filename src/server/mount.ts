@@ -20,6 +20,7 @@ import { requestChecks } from './request/request-checks.js'
 import { sendProblem, stateOf } from './request/request-state.js'
 import { acceptAnyBodies } from './request/upload.js'
 import { watchingHooks } from './request/watch-hooks.js'
+import { decorateWithStep } from './response/call-function.js'
 import { sendEncodedBodies } from './response/encoded-body.js'
 import { cutOffFeeds, isFeed } from './response/feeds.js'
 import { appendHeader } from './response/route-headers.js'
@@ -42,6 +43,7 @@ export function mountRoutes(app: FastifyInstance, routes: readonly Route[], host
   const definitions = routes.map((route) => Route.definitionOf(route))
   const proxies = definitions.filter(({ kind }) => kind === 'proxy')
   acceptJsonBodies(app)
+  decorateWithStep(app)
   if (host.hasTeamHooks || definitions.some(({ hooks }) => hooks)) sendEncodedBodies(app)
   if (definitions.some(isFeed)) app.addHook('preClose', (done) => (cutOffFeeds(app), done()))
   app.setErrorHandler(errorHandlerOf(host))

@@ -6,6 +6,7 @@ let earlyAnswers: Step[] | undefined
 let starts: Step[] = []
 let isScheduled = false
 let isFlushing = false
+let flushesTwice = false
 let hasAccepted = false
 /** How long `starts` may wait for connections to be accepted, and since when they have. */
 let maxHoldMs = Infinity
@@ -38,6 +39,11 @@ export function answerInTurn(step: Step): void {
   else atEndOfTurn(step)
 }
 
+/** An async function goes on only after the steps of a turn. From now on, what it then adds still runs in that turn. */
+export function noteAsyncFunction(): void {
+  flushesTwice = true
+}
+
 /** Runs `step` once no microtask is left, and before any socket is read. */
 export function afterMicrotasks(step: Step): void {
   queueMicrotask(() => process.nextTick(step))
@@ -48,7 +54,7 @@ let isCounting = false
 
 /** A number that stays the same across microtasks, and has changed after a timer or a socket has been waited for. */
 export function currentTurn(): number {
-  if (!isCounting) setImmediate(() => (turns++, (isCounting = false)))
+  if (!isCounting) setImmediate(() => (turns++, (isCounting = false))).unref()
   isCounting = true
   return turns
 }
@@ -71,8 +77,10 @@ export function noteConnection(): void {
 }
 
 function schedule(): void {
-  if (!isScheduled) setImmediate(flush)
+  if (isScheduled) return
   isScheduled = true
+  setImmediate(flush, !flushesTwice)
+  if (flushesTwice) setImmediate(runSteps, true)
 }
 
 function isAccepting(): boolean {
@@ -81,13 +89,17 @@ function isAccepting(): boolean {
   return mayHaveMore && performance.now() - (heldSince ??= performance.now()) < maxHoldMs
 }
 
-function flush(): void {
+function flush(isLast: boolean): void {
   if (!isAccepting()) {
     for (const start of starts) steps.push(start)
     starts = []
     maxHoldMs = Infinity
     heldSince = undefined
   }
+  runSteps(isLast)
+}
+
+function runSteps(isLast: boolean): void {
   isFlushing = true
   // Steps that are added on the way form the next stage.
   for (let at = 0; at < steps.length; at++) {
@@ -99,6 +111,7 @@ function flush(): void {
   }
   steps = []
   earlyAnswers = undefined
-  isFlushing = isScheduled = false
+  isFlushing = false
+  isScheduled = !isLast
   if (starts.length > 0) schedule()
 }

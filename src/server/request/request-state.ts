@@ -37,6 +37,8 @@ export class RequestState implements Report {
   writes: readonly WriteEntry[] | undefined = undefined
   span: unknown = undefined
   context: RequestContext | undefined = undefined
+  /** What stands behind `request.step` while the route's function or guard runs. */
+  step: object | undefined = undefined
   /** Hooks other than Braid's own may see its answer. */
   hasTeamHooks = true
   /** A long answer and its UTF-8, while it passes through those hooks. */

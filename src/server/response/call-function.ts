@@ -1,11 +1,12 @@
 import { isAsyncFunction } from 'node:util/types'
-import type { FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { unwatchedSoFar } from '../../source/runtime/awaited.js'
 import type { Plan } from '../../source/runtime/plan.js'
 import { isThenable, StepFunction } from '../../source/steps/step-function.js'
 import { resultOf, resultOfCalled } from '../../source/steps/steps.js'
 import type { Step } from '../../source/steps/types.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
+import { type RequestState, stateOf } from '../request/request-state.js'
 
 /** What an async function is going to return. */
 export class Promised {
@@ -16,43 +17,72 @@ export class Promised {
   }
 }
 
-const GIVEN = Symbol('has been given step')
+/** Gives requests their `step`, unless the app has one of its own. A hook that sets it keeps what it has set. */
+export function decorateWithStep(app: FastifyInstance): void {
+  if (app.hasRequestDecorator('step')) return
+  app.decorateRequest('step', {
+    getter() {
+      const given = (stateOf(this) as RequestState | null)?.step
+      return given instanceof PlainCall ? given.takeStep() : given
+    },
+    setter(value: unknown) {
+      Object.defineProperty(this, 'step', { value, writable: true, enumerable: true, configurable: true })
+    },
+  })
+}
 
-type WithStep = FastifyRequest & { [GIVEN]?: true }
+/** The call of a function that is not declared async. Only its result shows whether it wraps one that is. */
+class PlainCall {
+  hasReturned = false
+  readonly #context: RequestContext
+  readonly #since = unwatchedSoFar()
+  #called: StepFunction | undefined = undefined
+
+  constructor(context: RequestContext) {
+    this.#context = context
+  }
+
+  get hasBegun(): boolean {
+    return this.#called !== undefined
+  }
+
+  get called(): StepFunction {
+    return (this.#called ??= new StepFunction(this.#context, this.#since))
+  }
+
+  takeStep(): Step {
+    return (...args) => {
+      if (this.hasReturned && !this.hasBegun) throw new TypeError(NOT_ASYNC)
+      return this.called.step(...args)
+    }
+  }
+}
 
 /** Calls a route's function or its guard with `step` on the request. Gives its result, or a `Promised`. */
 export function callerOf(call: (request: FastifyRequest) => unknown) {
   let isAsync = isAsyncFunction(call)
 
-  return (request: WithStep, context: RequestContext): unknown => {
-    // A program may have a `step` of its own there.
-    const isOurs = request[GIVEN] ?? !('step' in request)
-    const callWith = (step: Step) => {
-      if (isOurs) request.step = step
+  const enclosed = (request: FastifyRequest, context: RequestContext) =>
+    resultOf((step) => {
+      stateOf(request).step = step
       return context.declaring(call, request)
-    }
-    if (isOurs) request[GIVEN] = true
-    if (isAsync) return new Promised(resultOf(callWith))
+    })
 
-    // A wrapper of an async function shows only by its result. A plain function must not pay for an enclosure.
-    const since = unwatchedSoFar()
-    let called: StepFunction | undefined
-    let hasReturned = false
-    const step: Step = (...args) => {
-      if (hasReturned && !called) throw new TypeError(NOT_ASYNC)
-      return (called ??= new StepFunction(context, since)).step(...args)
-    }
-    const result = callWith(step)
-    hasReturned = true
+  return (request: FastifyRequest, context: RequestContext): unknown => {
+    if (isAsync) return new Promised(enclosed(request, context))
+    // A plain function must not pay for an enclosure.
+    const state = stateOf(request)
+    const plain = (state.step = new PlainCall(context))
+    const result = context.declaring(call, request)
+    plain.hasReturned = true
     if (!isThenable(result)) {
-      if (called) throw new TypeError(NOT_AWAITED)
-      if (request.step === step) request.step = undefined
+      state.step = undefined
+      if (plain.hasBegun) throw new TypeError(NOT_AWAITED)
       return result
     }
     isAsync = true
-    called ??= new StepFunction(context, since)
-    called.follow(result)
-    return new Promised(resultOfCalled(called))
+    plain.called.follow(result)
+    return new Promised(resultOfCalled(plain.called))
   }
 }
 

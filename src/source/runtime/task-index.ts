@@ -69,7 +69,9 @@ export class TaskIndex {
 
   /** Whether `value` is a lookup's as it arrived, so that it is plain data. */
   isUntouched(value: unknown): boolean {
-    return this.#untouched?.some(({ outcome }) => outcome?.ok && outcome.value === value) ?? false
+    if (!this.#untouched) return false
+    for (const { outcome } of this.#untouched) if (outcome?.ok && outcome.value === value) return true
+    return false
   }
 
   /** The outcome of a lookup for another call of it, with a value of its own. */
