@@ -99,7 +99,7 @@ export class Source<out T> {
   flatMap<Next>(next: (value: T) => Next): Source<ValueOf<Next>> {
     expectFunction('flatMap', next)
     // A plan of its own, so that `next` is called once however many selections reach it.
-    const chosen = mapped(this.#plan, next)
+    const chosen = mapped(this.#plan, next, true)
     const order = chosen.effect & Effect.MaySkipWrite ? Order.Varies : Order.Fixed
     return forwarding(chosen.effect | Effect.MayWrite, (task) =>
       task.watch(chosen, (first) => {
@@ -197,7 +197,7 @@ export function forwarding<T>(effect: number, start: Plan<T>['start']): Source<T
   return new Source(plan(effect, start, true))
 }
 
-function mapped<T, U>(input: Plan<T>, change: (value: T) => U): Plan<U> {
+function mapped<T, U>(input: Plan<T>, change: (value: T) => U, runsResult = false): Plan<U> {
   return plan(input.effect, (task) =>
     task.watch(input, (outcome) => {
       if (!outcome.ok) return task.settle(outcome)
@@ -216,6 +216,8 @@ function mapped<T, U>(input: Plan<T>, change: (value: T) => U): Plan<U> {
       }
       expectNoPromise('map or flatMap', value)
       expectNoProblem('map or flatMap', value)
+      // It counts as used from now, since another branch may begin a write before it starts.
+      if (runsResult && value instanceof Source) Source.planOf(value)
       task.settle(success(value, outcome.degradations, outcome.isDefault))
     }),
   )

@@ -203,6 +203,19 @@ t.test('a guard in the middle of a function stops the caller, however it is mist
   t.strictSame([(await passing.post()).status, passing.mock.urls()], [200, ['/read/1', '/debit/1']])
 })
 
+t.test('a guard that a function has just returned holds up no write of another branch', async (t) => {
+  const { post } = await serveBank(t, (bank) => () => {
+    const row = bank.read(1)
+    return { a: row.flatMap(() => bank.debit(1)), b: row.map((one) => one).flatMap(() => guard(true)) }
+  })
+  t.equal((await post()).status, 200)
+  const reversed = await serveBank(t, (bank) => () => {
+    const row = bank.read(1)
+    return { a: row.map((one) => one).flatMap(() => guard(true)), b: row.flatMap(() => bank.debit(1)) }
+  })
+  t.equal((await reversed.post()).status, 200)
+})
+
 t.test("a route's guard makes no write that it could not undo", async (t) => {
   const spec = (bank) => ({
     guard: async ({ step }) => !!(await step(bank.debit(1), { undo: () => bank.refund(1) })),
