@@ -168,7 +168,7 @@ export function problems(error: unknown) {
     expectTypeOf(error.status).toEqualTypeOf<422>()
     expectTypeOf(error.problem.fields).toEqualTypeOf<{ [name: string]: string } | undefined>()
     expectTypeOf(error.problem.writes?.[0]?.outcome).toEqualTypeOf<
-      'made' | 'failed' | 'unknown' | undefined
+      'made' | 'failed' | 'unknown' | 'undone' | undefined
     >()
   } else if (api.signUp.isProblem(error, 409)) {
     // @ts-expect-error only a 422 has them
