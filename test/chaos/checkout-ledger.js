@@ -1,5 +1,5 @@
 const OPERATIONS = ['reserve', 'create', 'release']
-const LEFT_STANDING = 'a function threw, and its writes could not all be undone'
+const LEFT_STANDING = 'a function failed, and its writes could not all be undone'
 
 /** What a run must have met for its silence to mean something. */
 const ENDS = ['ordered', 'undone', 'left standing', 'refused by the guard']

@@ -26,7 +26,7 @@ function auditOf({
   }
   for (const entry of entriesOf(failures)) ledger.logged({ msg: 'a write failed', requestId, ...entry })
   if (standing) {
-    const msg = 'a function threw, and its writes could not all be undone'
+    const msg = 'a function failed, and its writes could not all be undone'
     ledger.logged({ msg, requestId, writes: entriesOf(standing) })
   }
   if (told) ledger.answered(requestId, { status: 502, headers, body: { writes: entriesOf(told) } })

@@ -31,7 +31,7 @@ export class WriteRecord {
   barredBy: Failure | undefined = undefined
   /** Of a nested run: the code around it, whose request is told everything too. */
   outer: Enclosure | undefined = undefined
-  /** Called when a function has thrown and has left writes standing. */
+  /** Called when a function has failed and has left writes standing. */
   onLeftStanding: (() => void) | undefined = undefined
   /** Told of a write whose idempotency key a retry must not use again. */
   onKeySpent: ((write: Write) => void) | undefined = undefined
