@@ -88,7 +88,7 @@ export function withFailureMapped<T>(input: Plan<T>, change: (failure: Failure) 
 }
 
 /** Calls `step` once the upstream's error body is there for a route's function to read. */
-export function onceReadable(task: Task<unknown>, failure: Failure, step: () => void): void {
+function onceReadable(task: Task<unknown>, failure: Failure, step: () => void): void {
   const arrival = !task.scope.isOutOfTime && arrivalOfBodies(failure)
   if (!arrival) return step()
   const waiting = plan<void>(

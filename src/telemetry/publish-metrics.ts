@@ -31,6 +31,14 @@ const eachBy = (label: string, read: (counts: Counts) => Record<string, number>)
     })),
   )
 
+/** Only the routes of sources, and so no probe. */
+const eachRoute = (count: 'degraded' | 'leftStanding') => (source: MetricSource) =>
+  source.metrics
+    .routes()
+    .flatMap((route) =>
+      route.degraded === undefined ? [] : { labels: route.requests.labels, value: route[count]! },
+    )
+
 const family = (type: Family['type'], name: string, help: string, samples: Family['samples']): Family => ({
   type,
   name: `braid_${name}`,
@@ -48,23 +56,17 @@ const FAMILIES: Family[] = [
   family('gauge', 'requests_in_flight', 'Requests in progress.', ({ metrics }) => [
     { labels: {}, value: metrics.inFlight },
   ]),
-  family('counter', 'degraded_answers_total', 'Answers that held a default or stale data.', ({ metrics }) =>
-    metrics
-      .routes()
-      .flatMap(({ requests, degraded }) =>
-        degraded === undefined ? [] : { labels: requests.labels, value: degraded },
-      ),
+  family(
+    'counter',
+    'degraded_answers_total',
+    'Answers that held a default or stale data.',
+    eachRoute('degraded'),
   ),
   family(
     'counter',
     'writes_left_standing_total',
     'Async functions that failed, and left a write that could not be undone.',
-    ({ metrics }) =>
-      metrics
-        .routes()
-        .flatMap(({ requests, degraded, leftStanding }) =>
-          degraded === undefined ? [] : { labels: requests.labels, value: leftStanding },
-        ),
+    eachRoute('leftStanding'),
   ),
   family(
     'counter',

@@ -8,6 +8,11 @@ export function describe(value: unknown): string {
   return `an instance of ${value.constructor?.name ?? 'Object'}`
 }
 
+/** Like `describe`, for a value of the route's, whose text may be a secret. */
+export function describeData(value: unknown): string {
+  return typeof value === 'string' ? 'a string' : describe(value)
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }

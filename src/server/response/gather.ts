@@ -7,6 +7,7 @@ import { Order, orderAfter } from '../../source/runtime/order.js'
 import { type Degradation, degraded, type Outcome } from '../../source/runtime/outcome.js'
 import { asAsked } from '../../source/runtime/strict.js'
 import type { Task } from '../../source/runtime/task.js'
+import { isMade } from '../../source/runtime/write.js'
 import { Source } from '../../source/source.js'
 import type { FieldReport } from '../../telemetry/report.js'
 import type { Chosen } from '../request/selection.js'
@@ -54,7 +55,7 @@ export function gather(
   const held: Field[] | undefined = onField && []
   const gates: Gate[] = []
   // The steps of a sale are real, even if all that is shown of it is a default.
-  const isReal = scope.writes.count > 0 && scope.writes.writes.some(({ outcome }) => outcome === 'made')
+  const isReal = scope.writes.writes.some(isMade)
   let pending = 0
   let pendingGuards = 0
   let hasFailed = false

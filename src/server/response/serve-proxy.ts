@@ -6,7 +6,7 @@ import { Source } from '../../source/source.js'
 import { asSource } from '../../source/zip.js'
 import type { RequestContext } from '../../upstream/client/request-context.js'
 import { Transfer } from '../../upstream/http/transfer.js'
-import { describe } from '../../util/misuse.js'
+import { describeData } from '../../util/misuse.js'
 import type { RequestState } from '../request/request-state.js'
 import { pickHeaders, RequestUpload, type UploadLimits } from '../request/upload.js'
 import type { Definition } from '../route.js'
@@ -68,8 +68,9 @@ export function serveProxy(route: Proxy, limits: UploadLimits) {
 }
 
 function notRaw(value: unknown): TypeError {
-  const given = typeof value === 'string' ? 'a string' : describe(value)
-  return new TypeError(`A proxy route must return the source of a raw operation; it gave ${given}`)
+  return new TypeError(
+    `A proxy route must return the source of a raw operation; it gave ${describeData(value)}`,
+  )
 }
 
 function sendTransfer(

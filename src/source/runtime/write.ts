@@ -55,6 +55,10 @@ export function entriesOf(writes: readonly Write[]): WriteEntry[] {
   })
 }
 
+export function isMade({ outcome }: WriteEntry): boolean {
+  return outcome === 'made'
+}
+
 /** Whether its effect is there, or may be. */
 export function mayStand({ outcome }: WriteEntry): boolean {
   return outcome === 'made' || outcome === 'unknown'

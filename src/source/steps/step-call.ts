@@ -1,6 +1,6 @@
 import { isAsyncFunction } from 'node:util/types'
 import { isPlainRecord } from '../../util/is-record.js'
-import { describe } from '../../util/misuse.js'
+import { describe, describeData } from '../../util/misuse.js'
 import { currentTurn } from '../../util/turn.js'
 import { arrivalOfBodies } from '../failure.js'
 import { behind, type Gate, isGate } from '../gate.js'
@@ -107,8 +107,9 @@ function sourceOf(given: unknown): Source<unknown> {
       : isLazy(given)
         ? '. Add .toArray() to a stream'
         : ''
-  const received = typeof given === 'string' ? 'a string' : describe(given)
-  throw new TypeError(`step expects a source, or a record or list of sources; received ${received}${hint}`)
+  throw new TypeError(
+    `step expects a source, or a record or list of sources; received ${describeData(given)}${hint}`,
+  )
 }
 
 function undoOf(options: unknown): StepRecord['undo'] {

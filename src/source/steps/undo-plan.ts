@@ -1,7 +1,7 @@
 import { type Deeds, deedsUnder, type StepRecord } from '../runtime/deeds.js'
 import type { Outcome } from '../runtime/outcome.js'
 import type { Task } from '../runtime/task.js'
-import type { Write } from '../runtime/write.js'
+import { isMade, type Write } from '../runtime/write.js'
 
 // Decides what may be undone. A refund beside a credit that stands would create money, so when in doubt nothing is.
 
@@ -114,8 +114,4 @@ function hasSucceeded({ step, all }: Surveyed): boolean {
 
 export function tookFallback({ degradations }: Outcome<unknown>): boolean {
   return degradations.some(({ kind }) => kind !== 'stale')
-}
-
-export function isMade({ outcome }: Write): boolean {
-  return outcome === 'made'
 }

@@ -1,4 +1,4 @@
-import { describe } from '../../util/misuse.js'
+import { describeData } from '../../util/misuse.js'
 import { Failure } from '../failure.js'
 import { expectNoSourceIn } from '../loose.js'
 import { Order } from '../runtime/order.js'
@@ -6,18 +6,10 @@ import { failed, type Outcome, success } from '../runtime/outcome.js'
 import { Effect, plan } from '../runtime/plan.js'
 import { Scope } from '../runtime/scope.js'
 import type { Task } from '../runtime/task.js'
-import { mayStand, moment, type Write, type WriteOutcome } from '../runtime/write.js'
+import { isMade, mayStand, moment, type Write, type WriteOutcome } from '../runtime/write.js'
 import { isLazy, Source } from '../source.js'
 import { zipAll } from '../zip.js'
-import {
-  isMade,
-  planUndos,
-  type Survey,
-  survey,
-  surveyOfThrown,
-  tookFallback,
-  type Undo,
-} from './undo-plan.js'
+import { planUndos, type Survey, survey, surveyOfThrown, tookFallback, type Undo } from './undo-plan.js'
 
 /** A nested function tells of its own. */
 const reported = new WeakSet<Write>()
@@ -118,8 +110,7 @@ function outcomeOfUndone(result: Outcome<unknown>, fresh: Write[], needsWrite: b
 
 function notASource(given: unknown): TypeError {
   if (given instanceof Promise) given.catch(() => {})
-  const received = typeof given === 'string' ? 'a string' : describe(given)
   return new TypeError(
-    `An undo must return a source, as (seat) => seats.release(seat.id) does; it returned ${received}`,
+    `An undo must return a source, as (seat) => seats.release(seat.id) does; it returned ${describeData(given)}`,
   )
 }

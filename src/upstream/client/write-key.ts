@@ -79,8 +79,8 @@ function nameOf({ declaration, operation }: Invocation): string {
 function identityOf({ claims, headers: { authorization } }: Caller): unknown {
   // Unchecked, it only keeps keys apart, and whoever forges it must still know the other caller's key.
   const payload = /^\S+ +[\w-]+\.([\w-]+)\.[\w-]*$/.exec(String(authorization))?.[1]
-  const { iss, sub, client_id } =
-    claims ?? parseRecord(Buffer.from(payload ?? '', 'base64url').toString()) ?? {}
+  const named = claims ?? (payload ? parseRecord(Buffer.from(payload, 'base64url').toString()) : undefined)
+  const { iss, sub, client_id } = named ?? {}
   const subject = sub ?? client_id
   return subject === undefined ? authorization : [iss ?? null, subject]
 }
